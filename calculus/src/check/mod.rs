@@ -1,0 +1,251 @@
+//! Holds a trace against the reference semantics, one event at a time.
+
+mod describe;
+
+use std::fmt;
+
+use rustc_hash::FxHashSet;
+
+use crate::configuration::{Configuration, Move, Refusal};
+use crate::event::{Ending, Event, Party};
+use crate::rules::name;
+use crate::term::{ChannelId, Form, LabelId};
+use crate::value::plain;
+use crate::{Definition, FreeChannel};
+
+/// Runs a program again in the reference semantics, and accepts only the steps that it allows.
+#[derive(Clone)]
+pub struct Checker {
+    configuration: Configuration,
+    free: std::sync::Arc<[FreeChannel]>,
+    /// For each label of the trace, the same label in the configuration.
+    labels: Vec<LabelId>,
+    transitions: u64,
+    time: u64,
+    ended: bool,
+    /// The weight at which the configuration is tidied next.
+    tidy_at: usize,
+}
+
+/// A trace claims a step that the semantics does not allow.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Rejection {
+    /// The number of the step.
+    pub step: u64,
+    /// What the trace claims.
+    pub claim: String,
+    /// Why that cannot be.
+    pub reason: String,
+    /// Some of the steps that were possible there, the most relevant first.
+    pub possible: Vec<String>,
+}
+
+impl fmt::Display for Rejection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "step {} is rejected: {}", self.step, self.reason)?;
+        write!(f, "  the trace claims: {}\n  possible there:", self.claim)?;
+        if self.possible.is_empty() {
+            f.write_str(" nothing")?;
+        }
+        self.possible.iter().try_for_each(|step| write!(f, "\n    {step}"))
+    }
+}
+
+impl std::error::Error for Rejection {}
+
+/// The reason for a rejection.
+struct Objection(String);
+
+impl From<Refusal> for Objection {
+    #[cold]
+    fn from(refusal: Refusal) -> Self {
+        Self(refusal.to_string())
+    }
+}
+
+#[inline]
+fn require(holds: bool, reason: impl FnOnce() -> String) -> Result<(), Objection> {
+    if holds { Ok(()) } else { Err(Objection(reason())) }
+}
+
+const IMPURE: &str = "the trace was changed, the program was, or a continuation is not pure";
+const SMALLEST_TIDY: usize = 4096;
+/// How many steps a fresh copy of each replication may take to unfold.
+const UNFOLDINGS: u64 = 10_000_000;
+
+impl Checker {
+    /// A checker for a trace of `program`, before its first event.
+    pub fn new(program: &Definition) -> Self {
+        let (process, free) = program.instantiate(&mut |id, _| name(id));
+        Self {
+            configuration: Configuration::new(process),
+            free: free.into(),
+            labels: vec![LabelId::ROOT],
+            transitions: 0,
+            time: 0,
+            ended: false,
+            tidy_at: SMALLEST_TIDY,
+        }
+    }
+
+    /// The state after the events so far.
+    pub fn configuration(&self) -> &Configuration {
+        &self.configuration
+    }
+
+    /// How many basic transitions have been accepted.
+    pub fn transitions(&self) -> u64 {
+        self.transitions
+    }
+
+    /// Takes the next event.
+    ///
+    /// # Errors
+    ///
+    /// Rejects an event that the semantics does not allow, and then stays where it was.
+    #[inline]
+    pub fn accept(&mut self, event: &Event) -> Result<(), Box<Rejection>> {
+        if let Err(Objection(reason)) = self.apply(event) {
+            return Err(self.reject(event, reason));
+        }
+        self.transitions += u64::from(event.is_transition());
+        if self.configuration.weight() >= self.tidy_at {
+            self.configuration.tidy();
+            self.tidy_at = SMALLEST_TIDY.max(4 * self.configuration.weight());
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, event: &Event) -> Result<(), Objection> {
+        require(!self.ended, || "the run has already ended".to_owned())?;
+        let undeclared = self.free.get(self.configuration.steps() as usize);
+        if let Some(channel) = undeclared.filter(|_| event.is_step()) {
+            let declares = matches!(event, &Event::Free { name } if self.text(name) == &*channel.text);
+            require(declares, || format!("the program's next free channel is `{}`", plain(&channel.text)))?;
+        }
+        match *event {
+            Event::Label { parent, ref segment } => {
+                let label = self.configuration.label(self.label(parent)?, segment);
+                self.labels.push(label);
+            }
+            Event::Time(time) => {
+                require(time >= self.time, || "time runs backwards".to_owned())?;
+                self.time = time;
+            }
+            Event::Free { .. } => drop(self.configuration.admit()),
+            Event::Unfold(party) => {
+                self.identify(party)?;
+                self.configuration.unfold(party.origin)?;
+            }
+            Event::Open { scope, name } => {
+                if let Form::New(binder) = self.identify(scope)? {
+                    let hint = binder.hint().unwrap_or_default();
+                    require(hint == self.text(name), || {
+                        format!("the program calls this channel `{}`", plain(hint))
+                    })?;
+                }
+                self.configuration.open(scope.origin)?;
+            }
+            Event::Communicate { send, receive, channel, digest } => {
+                if let Form::Send(actual, message) = self.identify(send)? {
+                    self.same_channel(actual.id(), channel)?;
+                    require(message.digest() == digest, || {
+                        format!("the value sent is {message:?}, which has another digest: {IMPURE}")
+                    })?;
+                }
+                self.identify(receive)?;
+                self.configuration.communicate(send.origin, receive.origin)?;
+            }
+            Event::Output { send, channel, ref value } => {
+                if let Form::Send(actual, message) = self.identify(send)? {
+                    self.same_channel(actual.id(), channel)?;
+                    require(message.data().as_ref() == Ok(value), || {
+                        format!("the value sent is {message:?}: {IMPURE}")
+                    })?;
+                }
+                self.configuration.output(send.origin)?;
+            }
+            Event::Input { receive, channel, ref value } => {
+                self.identify(receive)?;
+                self.same_channel(self.configuration.receive(receive.origin)?, channel)?;
+                self.configuration.input(receive.origin, value)?;
+            }
+            Event::Crash(label) => self.configuration.crash(self.label(label)?),
+            Event::End(ref ending) => {
+                if *ending == Ending::Quiescent {
+                    self.confirm_quiescence()?;
+                }
+                self.ended = true;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn label(&self, label: LabelId) -> Result<LabelId, Objection> {
+        self.labels
+            .get(label.0 as usize)
+            .copied()
+            .ok_or_else(|| Objection(format!("label {} is not defined", label.0)))
+    }
+
+    /// The name that `label` stands for.
+    fn text(&self, label: LabelId) -> &str {
+        self.label(label).map_or("", |label| self.configuration.labels().segment(label))
+    }
+
+    #[inline]
+    fn identify(&self, party: Party) -> Result<&Form, Objection> {
+        let component = self.configuration.component(party.origin)?;
+        require(component.label == self.label(party.label)?, || {
+            format!(
+                "component {} has the label `{}`",
+                party.origin,
+                plain(&self.configuration.labels().path(component.label))
+            )
+        })?;
+        Ok(&component.form)
+    }
+
+    #[inline]
+    fn same_channel(&self, actual: ChannelId, claimed: ChannelId) -> Result<(), Objection> {
+        require(actual == claimed, || format!("the channel is {}", self.channel(actual)))
+    }
+
+    fn confirm_quiescence(&self) -> Result<(), Objection> {
+        let mut replicates = false;
+        for (origin, component) in self.configuration.components() {
+            match &component.form {
+                Form::New(_) | Form::Lazy(_) => {
+                    return Err(Objection(format!("component {origin} can still move")));
+                }
+                Form::Fail(reason) => {
+                    return Err(Objection(format!("component {origin} has failed: {}", plain(reason))));
+                }
+                Form::Replicate(_) => replicates = true,
+                _ => {}
+            }
+        }
+        if !replicates {
+            return self.confirm_stuck(&self.configuration);
+        }
+        // What two fresh copies could do with each other, one can do with itself.
+        let mut unfolded = self.configuration.clone();
+        require(unfolded.saturate(1, UNFOLDINGS), || "a replication can unfold without end".to_owned())?;
+        self.confirm_stuck(&unfolded)
+    }
+
+    fn confirm_stuck(&self, configuration: &Configuration) -> Result<(), Objection> {
+        let taken: FxHashSet<ChannelId> =
+            self.free.iter().filter(|free| free.taken).map(|free| free.name.id()).collect();
+        let enabled = configuration.moves().find(|step| match *step {
+            Move::Communicate(..) => true,
+            Move::Output(send) => configuration.send(send).is_ok_and(|(channel, _)| taken.contains(&channel)),
+            _ => false,
+        });
+        enabled.map_or(Ok(()), |step| {
+            Err(Objection(format!("it can still do {}", self.describe_move(configuration, step))))
+        })
+    }
+}

@@ -1,0 +1,312 @@
+//! A process modulo the structural laws: a set of components under a set of private channels.
+//!
+//! `∥` is associative and commutative with unit `𝟎`, and every `ν` can move to the outside, so a
+//! step only needs to find its one or two components, which takes constant time.
+
+mod moves;
+mod scopes;
+mod tidy;
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::Process;
+use crate::event::Origin;
+use crate::rules::name;
+use crate::term::{ChannelId, Form, LabelId, Labels, Message, Name};
+use crate::value::{Data, ValueError};
+
+pub use moves::Move;
+use scopes::Scopes;
+
+/// A send, a receive, a `ν`, a lazy term, a replication or a failed process.
+#[derive(Clone)]
+pub struct Component {
+    /// The term.
+    pub form: Form,
+    /// Its label, in the configuration's [`labels`](Configuration::labels).
+    pub label: LabelId,
+}
+
+/// The state of a process in the reference semantics.
+#[derive(Clone)]
+pub struct Configuration {
+    components: FxHashMap<Origin, Component>,
+    scopes: Scopes,
+    labels: Arc<Labels>,
+    steps: u64,
+    /// Empty between steps; kept for its allocation.
+    pending: Vec<(Process, LabelId)>,
+}
+
+/// Why a step is not a transition. The configuration is left as it was.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The component was never made, or has been used up.
+    #[error("there is no component {0}")]
+    Absent(Origin),
+    /// The component is not of the kind that the step needs.
+    #[error("component {0} is not {1}")]
+    Kind(Origin, &'static str),
+    /// The two parties use different channels.
+    #[error("the send and the receive are on different channels")]
+    Apart,
+    /// The environment used a channel that it cannot know.
+    #[error("the channel #{0} has not been published to the environment")]
+    Private(ChannelId),
+    /// The value does not fit.
+    #[error("{0}")]
+    Value(#[from] ValueError),
+}
+
+/// The label of a proper output.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Output {
+    /// Where the value is sent.
+    pub channel: ChannelId,
+    /// The private channels that the output publishes, in order of first occurrence.
+    pub opened: Vec<ChannelId>,
+    /// The value.
+    pub value: Data,
+}
+
+impl Configuration {
+    /// The configuration of `process`, before step 1. Each free channel of the process needs a
+    /// step of its own through [`admit`](Self::admit), so that no private one gets its identity.
+    pub fn new(process: Process) -> Self {
+        let mut configuration = Self {
+            components: FxHashMap::default(),
+            scopes: Scopes::default(),
+            labels: Arc::default(),
+            steps: 0,
+            pending: Vec::new(),
+        };
+        configuration.spread(process, LabelId::ROOT);
+        configuration
+    }
+
+    /// The number of the last step.
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    /// The labels of the components.
+    pub fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    /// The label for `segment` under `parent`.
+    pub fn label(&mut self, parent: LabelId, segment: &str) -> LabelId {
+        self.labels
+            .find(parent, segment)
+            .unwrap_or_else(|| Arc::make_mut(&mut self.labels).enter(parent, segment))
+    }
+
+    /// The component that came from `origin`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if there is none.
+    #[inline]
+    pub fn component(&self, origin: Origin) -> Result<&Component, Refusal> {
+        self.components.get(&origin).ok_or(Refusal::Absent(origin))
+    }
+
+    /// All components, oldest first.
+    pub fn components(&self) -> Vec<(Origin, &Component)> {
+        let mut all: Vec<_> =
+            self.components.iter().map(|(&origin, component)| (origin, component)).collect();
+        all.sort_unstable_by_key(|&(origin, _)| origin);
+        all
+    }
+
+    /// How many components there are.
+    pub fn size(&self) -> usize {
+        self.components.len()
+    }
+
+    /// Whether the environment may know `channel`.
+    pub fn is_public(&self, channel: ChannelId) -> bool {
+        (1..=self.steps).contains(&channel) && !self.scopes.is_private(channel)
+    }
+
+    /// The private channels, oldest first.
+    pub fn private(&self) -> Vec<ChannelId> {
+        self.scopes.private().collect()
+    }
+
+    /// The basic transition `ν a` for a private channel: opens its scope and leaves it open.
+    pub fn reveal(&mut self, channel: ChannelId) {
+        self.scopes.publish(channel);
+    }
+
+    /// Takes a step for a channel of the environment, and returns its identity.
+    pub fn admit(&mut self) -> ChannelId {
+        self.steps += 1;
+        self.steps
+    }
+
+    /// Replaces a lazy term by what it builds, or `p∞` by `p ∥ p∞`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the component is neither.
+    pub fn unfold(&mut self, origin: Origin) -> Result<(), Refusal> {
+        let Component { form, label } = self.take(origin)?;
+        let process = match form {
+            Form::Lazy(thunk) => thunk.force(),
+            Form::Replicate(body) => body.get().clone() | Form::Replicate(body).into(),
+            form => return Err(self.put_back(origin, form, label, "a lazy term or a replication")),
+        };
+        self.step(process, label);
+        Ok(())
+    }
+
+    /// Moves a `ν` to the outside, and returns its channel, which is private.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the component is no `ν`.
+    pub fn open(&mut self, origin: Origin) -> Result<ChannelId, Refusal> {
+        let Component { form, label } = self.take(origin)?;
+        let Form::New(binder) = form else { return Err(self.put_back(origin, form, label, "a ν")) };
+        let channel = name(self.steps + 1);
+        self.scopes.restrict(self.steps + 1, &channel);
+        self.step(binder.open(channel), label);
+        Ok(self.steps)
+    }
+
+    /// The channel and the value of a send.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the component is no send.
+    #[inline]
+    pub fn send(&self, origin: Origin) -> Result<(ChannelId, &Message), Refusal> {
+        match &self.component(origin)?.form {
+            Form::Send(channel, message) => Ok((channel.id(), message)),
+            _ => Err(Refusal::Kind(origin, "a send")),
+        }
+    }
+
+    /// The channel of a receive.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the component is no receive.
+    #[inline]
+    pub fn receive(&self, origin: Origin) -> Result<ChannelId, Refusal> {
+        match &self.component(origin)?.form {
+            Form::Receive(channel, _) => Ok(channel.id()),
+            _ => Err(Refusal::Kind(origin, "a receive")),
+        }
+    }
+
+    /// The transition `τ`.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless the components are a send and a receive on one channel.
+    pub fn communicate(&mut self, send: Origin, receive: Origin) -> Result<(), Refusal> {
+        if self.send(send)?.0 != self.receive(receive)? {
+            return Err(Refusal::Apart);
+        }
+        match self.take(send)?.form {
+            Form::Send(_, message) => self.resume(receive, message),
+            _ => Err(Refusal::Kind(send, "a send")),
+        }
+    }
+
+    /// The proper transition `a ◁ ν b₁ … bₙ. x`.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless the component is a send on a public channel.
+    pub fn output(&mut self, send: Origin) -> Result<Output, Refusal> {
+        let (channel, message) = self.send(send)?;
+        self.require_public(channel)?;
+        let value = message.data()?;
+        let mut opened = value.channels();
+        opened.retain(|&id| self.scopes.publish(id));
+        self.take(send)?;
+        self.steps += 1;
+        Ok(Output { channel, opened, value })
+    }
+
+    /// The transition `a ▷ x`.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless the component is a receive on a public channel, and `value` has its type and
+    /// holds only public channels.
+    pub fn input(&mut self, receive: Origin, value: &Data) -> Result<(), Refusal> {
+        let Form::Receive(channel, continuation) = &self.component(receive)?.form else {
+            return Err(Refusal::Kind(receive, "a receive"));
+        };
+        self.require_public(channel.id())?;
+        let names = value.channels().into_iter().map(|id| self.require_public(id).map(|()| name(id)));
+        let message = continuation.decode(value, names.collect::<Result<Vec<Name>, _>>()?)?;
+        self.resume(receive, message)
+    }
+
+    /// Removes every component under `label`. This is an act of the environment, not a transition.
+    pub fn crash(&mut self, label: LabelId) {
+        self.components.retain(|_, component| !self.labels.is_within(component.label, label));
+        self.steps += 1;
+    }
+
+    fn require_public(&self, channel: ChannelId) -> Result<(), Refusal> {
+        if self.is_public(channel) { Ok(()) } else { Err(Refusal::Private(channel)) }
+    }
+
+    #[inline]
+    fn take(&mut self, origin: Origin) -> Result<Component, Refusal> {
+        self.components.remove(&origin).ok_or(Refusal::Absent(origin))
+    }
+
+    fn put_back(&mut self, origin: Origin, form: Form, label: LabelId, expected: &'static str) -> Refusal {
+        self.components.insert(origin, Component { form, label });
+        Refusal::Kind(origin, expected)
+    }
+
+    fn resume(&mut self, receive: Origin, message: Message) -> Result<(), Refusal> {
+        let Component { form, label } = self.take(receive)?;
+        let Form::Receive(channel, continuation) = form else {
+            return Err(self.put_back(receive, form, label, "a receive"));
+        };
+        let (process, next) = continuation.resume(message);
+        if let Some(next) = next {
+            self.components.insert(receive, Component { form: Form::Receive(channel, next), label });
+        }
+        self.step(process, label);
+        Ok(())
+    }
+
+    fn step(&mut self, process: Process, label: LabelId) {
+        self.steps += 1;
+        self.spread(process, label);
+    }
+
+    /// Adds the components of `process`, as those of the last step.
+    fn spread(&mut self, process: Process, label: LabelId) {
+        let mut origin = Origin { step: self.steps, position: 0 };
+        let mut next = Some((process, label));
+        while let Some((process, label)) = next.take().or_else(|| self.pending.pop()) {
+            match process.into() {
+                Form::Stop => {}
+                Form::Parallel(pair) => {
+                    let (left, right) = pair.into_inner();
+                    self.pending.push((right, label));
+                    next = Some((left, label));
+                }
+                Form::Label(segment, body) => next = Some((body.into_inner(), self.label(label, &segment))),
+                form => {
+                    self.components.insert(origin, Component { form, label });
+                    origin.position += 1;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! The paper's two transition systems, rule for rule, on the term tree.
+//!
+//! [`Derivation::apply`] and [`ProperDerivation::apply`] are the rules: each gives the residual
+//! that a derivation proves for a process, or nothing if a premise fails. [`Search`] only proposes
+//! derivations, so a fault in it can miss a transition but never invent one.
+//!
+//! This is slow, and written to be read. [`Configuration`](crate::configuration::Configuration)
+//! is the fast equivalent.
+
+mod basic;
+mod proper;
+mod residual;
+mod search;
+
+pub use basic::{Derivation, Side};
+pub use proper::{ProperDerivation, Reading};
+pub use residual::{Action, BasicResidual, ProperResidual, Publication, Scope, name};
+pub use search::{Search, Transitions};

@@ -1,0 +1,92 @@
+//! Labels, interned as a tree of paths.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+/// A path in a [`Labels`] table. The default is the empty path.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LabelId(pub u32);
+
+impl LabelId {
+    /// The empty path.
+    pub const ROOT: Self = Self(0);
+}
+
+/// The labels of a run, numbered in order of first use. Names of channels are kept here too, as
+/// paths of one segment.
+#[derive(Clone, Debug)]
+pub struct Labels {
+    nodes: Vec<Node>,
+    /// The same few segments recur under every node of a network, so each text is kept once.
+    segments: FxHashMap<Arc<str>, u32>,
+    children: FxHashMap<(LabelId, u32), LabelId>,
+}
+
+#[derive(Clone, Debug)]
+struct Node {
+    parent: LabelId,
+    segment: Arc<str>,
+}
+
+impl Default for Labels {
+    fn default() -> Self {
+        Self {
+            nodes: vec![Node { parent: LabelId::ROOT, segment: "".into() }],
+            segments: FxHashMap::default(),
+            children: FxHashMap::default(),
+        }
+    }
+}
+
+impl Labels {
+    /// The label for `segment` under `parent`, if it has been entered before.
+    pub fn find(&self, parent: LabelId, segment: &str) -> Option<LabelId> {
+        let child = self.children.get(&(parent, *self.segments.get(segment)?)).copied();
+        child.or_else(|| self.ancestors(parent).find(|&id| self.segment(id) == segment))
+    }
+
+    /// The label for `segment` under `parent`, which is added if it is new.
+    pub fn enter(&mut self, parent: LabelId, segment: &str) -> LabelId {
+        if let Some(known) = self.find(parent, segment) {
+            return known;
+        }
+        let (segment, number) = match self.segments.get_key_value(segment) {
+            Some((text, &number)) => (text.clone(), number),
+            None => (Arc::from(segment), self.segments.len() as u32),
+        };
+        let id = LabelId(self.nodes.len() as u32);
+        self.segments.insert(segment.clone(), number);
+        self.children.insert((parent, number), id);
+        self.nodes.push(Node { parent, segment });
+        id
+    }
+
+    /// Whether `label` is in the table.
+    pub fn contains(&self, label: LabelId) -> bool {
+        (label.0 as usize) < self.nodes.len()
+    }
+
+    /// Whether `label` is `ancestor` or lies under it.
+    pub fn is_within(&self, label: LabelId, ancestor: LabelId) -> bool {
+        ancestor == LabelId::ROOT || self.ancestors(label).any(|id| id == ancestor)
+    }
+
+    /// The last segment of `label`.
+    pub fn segment(&self, label: LabelId) -> &str {
+        self.nodes.get(label.0 as usize).map_or("", |node| &node.segment)
+    }
+
+    /// The segments of `label`, joined by `/`.
+    pub fn path(&self, label: LabelId) -> String {
+        let mut segments: Vec<&str> = self.ancestors(label).map(|id| self.segment(id)).collect();
+        segments.reverse();
+        segments.join("/")
+    }
+
+    /// `label` and the labels above it, without the root.
+    fn ancestors(&self, label: LabelId) -> impl Iterator<Item = LabelId> {
+        std::iter::successors(Some(label), |id| self.nodes.get(id.0 as usize).map(|node| node.parent))
+            .take_while(|&id| id != LabelId::ROOT)
+    }
+}
