@@ -123,6 +123,18 @@ pub enum Ending {
     Failed(String),
 }
 
+impl Ending {
+    /// One word for scripts: `quiescent`, `stopped`, `limit` or `failed`.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Quiescent => "quiescent",
+            Self::Stopped => "stopped",
+            Self::Limit(_) => "limit",
+            Self::Failed(_) => "failed",
+        }
+    }
+}
+
 impl fmt::Display for Ending {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -1,0 +1,196 @@
+//! The end of a run: counts what is left waiting, and frees it.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use natcalc_calculus::event::Ending;
+use natcalc_calculus::term::{Form, LabelId, Labels};
+use natcalc_calculus::value::plain;
+use parking_lot::Mutex;
+
+use super::common::Load;
+use super::mailbox::{Entry, Queue};
+use super::{Common, Halt, Item, Lane, Mailbox};
+use crate::{Error, Outcome, Output, Waiting, WaitingKind};
+
+/// Counts by label, name of channel, and kind.
+type Tally = BTreeMap<(LabelId, LabelId, WaitingKind), u64>;
+
+/// Where the mailboxes of one lane report what waits in them as they are freed.
+///
+/// The alignment keeps `run`, which every step reads, away from the reference count.
+#[repr(align(64))]
+pub(super) struct Shard {
+    pub(super) run: u64,
+    load: Arc<Load>,
+    abandoned: Mutex<Tally>,
+}
+
+impl Shard {
+    pub(super) fn new(common: &Common) -> Self {
+        Self { run: common.id, load: common.load.clone(), abandoned: Mutex::default() }
+    }
+
+    #[inline(never)]
+    pub(super) fn abandon(&self, channel: LabelId, queue: &Queue) {
+        let (sends, receives) = count(&mut self.abandoned.lock(), channel, queue);
+        self.load.sends.fetch_sub(sends, Relaxed);
+        self.load.receives.fetch_sub(receives, Relaxed);
+    }
+}
+
+/// Adds `queue` to `tally`, and returns its numbers of sends and receives.
+fn count(tally: &mut Tally, channel: LabelId, queue: &Queue) -> (i64, i64) {
+    let (mut sends, mut receives) = (0, 0);
+    for entry in queue.iter() {
+        let (label, kind) = match entry {
+            Entry::Send(_, tag) if tag.is_outside() => (tag.label, WaitingKind::Input),
+            Entry::Send(_, tag) => (tag.label, WaitingKind::Send),
+            Entry::Receive(next, tag) if next.repeats() || tag.spare.is_some() => {
+                (tag.label, WaitingKind::Server)
+            }
+            Entry::Receive(_, tag) => (tag.label, WaitingKind::Receive),
+            Entry::Taker(_) => continue,
+        };
+        *(if matches!(entry, Entry::Send(..)) { &mut sends } else { &mut receives }) += 1;
+        *tally.entry((label, channel, kind)).or_default() += 1;
+    }
+    (sends, receives)
+}
+
+/// What was left waiting. A network leaves a great many idle servers, so text is made on demand.
+#[derive(Clone, Default)]
+pub(crate) struct Census {
+    labels: Labels,
+    tally: Tally,
+}
+
+impl Census {
+    pub(crate) fn waiting(&self) -> Vec<Waiting> {
+        let mut waiting: Vec<Waiting> = (self.tally.iter())
+            .map(|(&(label, channel, kind), &count)| Waiting {
+                label: self.labels.path(label),
+                channel: (channel != LabelId::ROOT).then(|| self.labels.path(channel)),
+                kind,
+                count,
+            })
+            .collect();
+        waiting.sort();
+        waiting
+    }
+
+    fn process(&self, label: LabelId) -> String {
+        match label {
+            LabelId::ROOT => "a process without a label".to_owned(),
+            _ => format!("process `{}`", plain(&self.labels.path(label))),
+        }
+    }
+
+    /// Names the largest group of the given kinds.
+    fn culprit(&self, kinds: &[WaitingKind]) -> String {
+        let groups = self.tally.iter().filter(|((.., kind), _)| kinds.contains(kind));
+        let Some((&(label, channel, kind), count)) = groups.max_by_key(|&(_, count)| count) else {
+            return String::new();
+        };
+        let who = if kind == WaitingKind::Input { "the environment".to_owned() } else { self.process(label) };
+        match channel {
+            LabelId::ROOT => {
+                format!(": {count} come from {who}, on no named channel (`new_named` gives a name)")
+            }
+            _ => {
+                format!(": {count} come from {who}, on the channel `{}`", plain(self.labels.segment(channel)))
+            }
+        }
+    }
+
+    /// Counts `ready` among the sends and receives that it stands for.
+    fn add_ready(&mut self, ready: &[Item]) {
+        let named = |channel| Mailbox::of(channel).map_or(LabelId::ROOT, |mailbox| mailbox.name);
+        for item in ready {
+            let channel = match item {
+                Item::Component(Form::Send(channel, _) | Form::Receive(channel, _), _) => named(channel),
+                Item::Component(..) => LabelId::ROOT,
+                Item::Once(_, met) | Item::Repeated(_, met) | Item::Server(_, met, ..) => met.channel,
+            };
+            *self.tally.entry((item.label(), channel, WaitingKind::Receive)).or_default() += 1;
+        }
+    }
+
+    fn ending(&self, common: &Common, ready: &[Item]) -> Ending {
+        let limit = |limit: Option<u64>| limit.unwrap_or_default();
+        match common.reason().unwrap_or(Halt::Stopped) {
+            Halt::Quiescent => Ending::Quiescent,
+            Halt::Stopped => Ending::Stopped,
+            Halt::Failed(label, reason) if reason.starts_with("panicked") => {
+                Ending::Failed(format!("{} {reason}", self.process(label)))
+            }
+            Halt::Failed(label, reason) => {
+                Ending::Failed(format!("{} failed: {reason}", self.process(label)))
+            }
+            Halt::TooManyMessages => Ending::Limit(format!(
+                "more than {} messages are queued{}",
+                limit(common.limits.messages),
+                self.culprit(&[WaitingKind::Send, WaitingKind::Input])
+            )),
+            Halt::TooManyProcesses => {
+                let mut all = self.clone();
+                all.add_ready(ready);
+                let culprit = all.culprit(&[WaitingKind::Receive, WaitingKind::Server]);
+                Ending::Limit(format!(
+                    "more than {} processes are live{culprit}",
+                    limit(common.limits.processes)
+                ))
+            }
+            Halt::Spinning(label) => Ending::Limit(format!(
+                "{} is in a loop that takes no virtual time: more than {} steps at one instant",
+                self.process(label),
+                limit(common.limits.steps_per_instant)
+            )),
+        }
+    }
+}
+
+/// Ends a halted run. `lanes` and `ready` must be all of the run's.
+pub(crate) fn conclude(lanes: &mut [&mut Lane], ready: Vec<Item>, time: Duration) -> Result<Outcome, Error> {
+    let common = lanes[0].common.clone();
+    let mut census = Census { labels: std::mem::take(&mut common.labels.write()), tally: Tally::new() };
+    // Emptying every mailbox breaks every cycle. Nothing is dropped until all are counted.
+    let mailboxes: Vec<Arc<Mailbox>> = lanes
+        .iter_mut()
+        .flat_map(|lane| std::mem::take(&mut lane.channels))
+        .filter_map(|weak| Weak::upgrade(&weak))
+        .collect();
+    mailboxes.iter().for_each(|mailbox| _ = count(&mut census.tally, mailbox.name, &mailbox.queue.lock()));
+    // What has been freed is no part of a flood, so it is added afterwards.
+    let ending = census.ending(&common, &ready);
+    for lane in lanes.iter_mut() {
+        lane.report();
+        for (group, count) in std::mem::take(&mut *lane.shard.abandoned.lock()) {
+            *census.tally.entry(group).or_default() += count;
+        }
+    }
+
+    let recorded = common.tape.as_ref().map(|tape| tape.finish(&ending)).transpose();
+    for mailbox in &mailboxes {
+        let queue = std::mem::take(&mut *mailbox.queue.lock());
+        drop(queue);
+    }
+    lanes.iter_mut().for_each(|lane| lane.pending.clear());
+
+    let outputs = std::mem::take(&mut *common.outputs.lock());
+    let outcome = Outcome {
+        ending,
+        transitions: common.transitions.load(Relaxed),
+        time,
+        check: recorded?.flatten(),
+        outputs: outputs
+            .into_iter()
+            .map(|(index, message)| Output::new(common.free()[index].text.clone(), message))
+            .collect(),
+        free: common.free().iter().map(|free| free.text.clone()).collect(),
+        census,
+    };
+    outcome.into_result()
+}

@@ -1,0 +1,142 @@
+//! The state that all threads of a run share.
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicI64, AtomicU64};
+use std::sync::{Arc, OnceLock};
+
+use natcalc_calculus::event::Event;
+use natcalc_calculus::term::{LabelId, Labels, Message, Name};
+use natcalc_calculus::{Chan, FreeChannel, Value};
+use parking_lot::{Mutex, RwLock};
+
+use crate::sync::AtomicBool;
+use crate::trace::Tape;
+use crate::{Control, Error, Limits};
+
+/// Why a run ends.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Halt {
+    Quiescent,
+    Stopped,
+    Failed(LabelId, String),
+    TooManyMessages,
+    TooManyProcesses,
+    /// This process keeps virtual time from passing.
+    Spinning(LabelId),
+}
+
+pub(crate) struct Common {
+    /// Tells this run's channels from those of others. No process can see it.
+    pub(super) id: u64,
+    pub(crate) tape: Option<Tape>,
+    pub(crate) control: Control,
+    pub(crate) limits: Limits,
+    pub(super) labels: RwLock<Labels>,
+    pub(super) free: OnceLock<Vec<FreeChannel>>,
+    /// The outputs that no host code took, with the index of their free channel.
+    pub(super) outputs: Arc<Mutex<Vec<(usize, Message)>>>,
+    pub(super) load: Arc<Load>,
+    pub(super) transitions: AtomicU64,
+    halted: AtomicBool,
+    halt: Mutex<Option<Halt>>,
+}
+
+/// What waits in all mailboxes. Threads report in batches, so it lags a little.
+#[derive(Default)]
+pub(super) struct Load {
+    pub(super) sends: AtomicI64,
+    pub(super) receives: AtomicI64,
+}
+
+impl Common {
+    pub(crate) fn new(tape: Option<Tape>, control: Control, limits: Limits) -> Arc<Self> {
+        static RUNS: AtomicU64 = AtomicU64::new(0);
+        Arc::new(Self {
+            id: RUNS.fetch_add(1, Relaxed),
+            tape,
+            control,
+            limits,
+            labels: RwLock::default(),
+            free: OnceLock::new(),
+            outputs: Arc::default(),
+            load: Arc::default(),
+            transitions: AtomicU64::new(0),
+            halted: AtomicBool::new(false),
+            halt: Mutex::new(None),
+        })
+    }
+
+    /// Ends the run. The first reason stands, except that a failure is never hidden.
+    #[cold]
+    pub(crate) fn halt(&self, reason: Halt) {
+        let mut halt = self.halt.lock();
+        if halt.is_none() || (*halt == Some(Halt::Stopped) && matches!(reason, Halt::Failed(..))) {
+            *halt = Some(reason);
+        }
+        drop(halt);
+        self.halted.store(true, SeqCst);
+    }
+
+    #[inline]
+    pub(crate) fn is_halted(&self) -> bool {
+        self.halted.load(Relaxed)
+    }
+
+    pub(crate) fn reason(&self) -> Option<Halt> {
+        self.halt.lock().clone()
+    }
+
+    /// Ends the run if the user or the recorder asks for it, or if a limit is passed.
+    pub(crate) fn enforce(&self, ready: usize) {
+        let over = |count: &AtomicI64, more: usize, limit: Option<u64>| {
+            limit.is_some_and(|limit| count.load(Relaxed).max(0) as u64 + more as u64 > limit)
+        };
+        if self.control.is_stopped() || self.tape.as_ref().is_some_and(Tape::has_given_up) {
+            self.halt(Halt::Stopped);
+        } else if over(&self.load.sends, 0, self.limits.messages) {
+            self.halt(Halt::TooManyMessages);
+        } else if over(&self.load.receives, ready, self.limits.processes) {
+            self.halt(Halt::TooManyProcesses);
+        }
+    }
+
+    /// Records an event that is not on the hot path, and returns its step, or 0 without a trace.
+    pub(crate) fn record(&self, event: &Event) -> u64 {
+        self.tape.as_ref().map_or(0, |tape| tape.record(event).0)
+    }
+
+    pub(crate) fn label(&self, parent: LabelId, segment: &str) -> LabelId {
+        if let Some(known) = self.labels.read().find(parent, segment) {
+            return known;
+        }
+        let mut labels = self.labels.write();
+        labels.find(parent, segment).unwrap_or_else(|| {
+            // Recorded under the lock, so that the trace numbers labels as we do.
+            self.record(&Event::Label { parent, segment: segment.to_owned() });
+            labels.enter(parent, segment)
+        })
+    }
+
+    /// The label that stands for a channel's name.
+    #[inline]
+    pub(super) fn name(&self, text: Option<&str>) -> LabelId {
+        text.map_or(LabelId::ROOT, |text| self.label(LabelId::ROOT, text))
+    }
+
+    pub(super) fn free(&self) -> &[FreeChannel] {
+        self.free.get().map_or(&[], Vec::as_slice)
+    }
+
+    /// The program's free channel called `name`.
+    pub(crate) fn free_channel<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
+        let Some(channel) = self.free().iter().find(|channel| &*channel.text == name) else {
+            let known = self.free().iter().take(20).map(|channel| channel.text.to_string()).collect();
+            return Err(Error::UnknownChannel { name: name.to_owned(), known });
+        };
+        if channel.value_type != std::any::TypeId::of::<T>() {
+            let (declared, asked) = (channel.type_name, std::any::type_name::<T>());
+            return Err(Error::ChannelType { name: name.to_owned(), declared, asked });
+        }
+        Ok(Chan::from_name(Name::clone(&channel.name)))
+    }
+}

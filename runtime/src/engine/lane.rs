@@ -1,0 +1,132 @@
+//! One thread's share of a run: the channels that it made, and its counts.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
+
+use natcalc_calculus::event::Event;
+use natcalc_calculus::term::{ChannelId, LabelId, Name};
+use natcalc_calculus::{Definition, Process};
+
+use super::census::Shard;
+use super::mailbox::Entry;
+use super::{Common, Mailbox, Scheduler, Taker};
+use crate::sync::Mutex;
+
+pub(crate) struct Lane {
+    pub(crate) common: Arc<Common>,
+    pub(super) shard: Arc<Shard>,
+    /// Lets a crash and the end of the run find everything that waits, and break cycles.
+    pub(super) channels: Vec<Weak<Mailbox>>,
+    sweep_at: usize,
+    /// Without a trace there are no step numbers, so each lane counts its own channels.
+    last_id: ChannelId,
+    /// Empty between steps; kept for its allocation.
+    pub(super) pending: Vec<(Process, LabelId)>,
+    /// The process that is being run, to blame for a panic outside its closures.
+    pub(crate) running: LabelId,
+    /// How often a lock was found taken.
+    pub(crate) collisions: u32,
+    pub(super) transitions: u64,
+    pub(super) sends: i64,
+    pub(super) receives: i64,
+}
+
+/// Small, so that freed mailboxes are used again while they are still in the cache.
+const SMALLEST_SWEEP: usize = 128;
+
+impl Lane {
+    pub(crate) fn new(common: &Arc<Common>, index: usize) -> Self {
+        Self {
+            common: common.clone(),
+            shard: Arc::new(Shard::new(common)),
+            channels: Vec::new(),
+            sweep_at: SMALLEST_SWEEP,
+            last_id: (index as u64 + 1) << 48,
+            pending: Vec::new(),
+            running: LabelId::ROOT,
+            collisions: 0,
+            transitions: 0,
+            sends: 0,
+            receives: 0,
+        }
+    }
+
+    /// Builds the program's process and makes its free channels.
+    pub(crate) fn instantiate(&mut self, program: &Definition) -> Process {
+        let (process, free) = program.instantiate(&mut |id, text| {
+            let name = self.common.name(Some(text));
+            self.common.record(&Event::Free { name });
+            self.allocate(id, name)
+        });
+        self.common.free.get_or_init(|| free);
+        process
+    }
+
+    /// Makes a channel of the environment.
+    pub(crate) fn admit(&mut self, text: Option<&str>) -> Name {
+        let name = self.common.name(text);
+        let step = self.common.record(&Event::Free { name });
+        self.allocate(step, name)
+    }
+
+    /// Makes the channel of `step`, which is 0 without a trace.
+    #[inline]
+    pub(super) fn allocate(&mut self, step: u64, name: LabelId) -> Name {
+        if self.channels.len() >= self.sweep_at {
+            self.channels.retain(|channel| channel.strong_count() > 0);
+            self.sweep_at = SMALLEST_SWEEP.max(2 * self.channels.len());
+        }
+        self.last_id += 1;
+        let id = if step == 0 { self.last_id } else { step };
+        let mailbox = Arc::new(Mailbox { id, name, home: self.shard.clone(), queue: Mutex::default() });
+        self.channels.push(Arc::downgrade(&mailbox));
+        mailbox
+    }
+
+    /// Adds this lane's counts to those of the run.
+    pub(crate) fn report(&mut self) {
+        let transitions = std::mem::take(&mut self.transitions);
+        self.common.transitions.fetch_add(transitions, Relaxed);
+        self.common.control.add_transitions(transitions);
+        self.common.load.sends.fetch_add(std::mem::take(&mut self.sends), Relaxed);
+        self.common.load.receives.fetch_add(std::mem::take(&mut self.receives), Relaxed);
+    }
+
+    fn collector(&self, index: usize) -> Taker {
+        let outputs = self.common.outputs.clone();
+        Taker::host(true, move |message| {
+            outputs.lock().push((index, message));
+            None
+        })
+    }
+
+    /// From now on, keeps the outputs that nobody in the environment waits for.
+    pub(crate) fn collect_outputs(&mut self, scheduler: &mut impl Scheduler) {
+        let common = self.common.clone();
+        for (index, free) in common.free().iter().enumerate().filter(|(_, free)| free.taken) {
+            if Mailbox::of(&free.name).is_some_and(|mailbox| !mailbox.is_attended()) {
+                self.attend(&free.name, self.collector(index), scheduler);
+            }
+        }
+    }
+
+    /// Keeps the outputs that still wait when nothing else can move. Says whether there were any.
+    pub(crate) fn last_call(&mut self, scheduler: &mut impl Scheduler) -> bool {
+        let common = self.common.clone();
+        let mut any = false;
+        for (index, free) in common.free().iter().enumerate().filter(|(_, free)| free.taken) {
+            let Some(mailbox) = Mailbox::of(&free.name) else { continue };
+            let outputs = mailbox
+                .queue
+                .lock()
+                .extract(|entry| matches!(entry, Entry::Send(_, tag) if !tag.is_offered()));
+            for entry in outputs {
+                let Entry::Send(message, tag) = entry else { continue };
+                any = true;
+                self.sends -= 1;
+                self.output(mailbox.id, message, tag, self.collector(index).handler, scheduler);
+            }
+        }
+        any
+    }
+}

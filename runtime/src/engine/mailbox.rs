@@ -1,0 +1,138 @@
+//! A channel: an unbounded bag with any number of senders and receivers.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use natcalc_calculus::term::{ChannelId, Continuation, Endpoint, LabelId, Message, Name};
+
+use super::census::Shard;
+use super::{Handler, Tag, Taker};
+use crate::sync::Mutex;
+
+pub(crate) struct Mailbox {
+    pub(super) id: ChannelId,
+    pub(super) name: LabelId,
+    pub(super) home: Arc<Shard>,
+    pub(super) queue: Mutex<Queue>,
+}
+
+impl Endpoint for Mailbox {
+    fn id(&self) -> ChannelId {
+        self.id
+    }
+}
+
+impl Mailbox {
+    #[inline]
+    pub(crate) fn of(name: &Name) -> Option<&Self> {
+        (&**name as &dyn Any).downcast_ref()
+    }
+
+    /// Takes `handler` out, if it still waits here.
+    pub(crate) fn withdraw(&self, handler: &Arc<Handler>) {
+        let is_it =
+            |entry: &Entry| matches!(entry, Entry::Taker(taker) if Arc::ptr_eq(&taker.handler, handler));
+        let withdrawn = self.queue.lock().extract(is_it);
+        drop(withdrawn);
+    }
+
+    /// Whether the environment already waits here, or has an offer open.
+    pub(crate) fn is_attended(&self) -> bool {
+        self.queue.lock().iter().any(|entry| match entry {
+            Entry::Send(_, tag) => tag.is_offered(),
+            Entry::Receive(..) => false,
+            Entry::Taker(_) => true,
+        })
+    }
+
+    /// How many entries wait here.
+    pub(crate) fn backlog(&self) -> usize {
+        self.queue.lock().len()
+    }
+}
+
+impl Drop for Mailbox {
+    #[inline]
+    fn drop(&mut self) {
+        let queue = self.queue.get_mut();
+        if queue.first.is_some() {
+            let queue = std::mem::take(queue);
+            self.home.abandon(self.name, &queue);
+            // An entry may hold the last reference to another mailbox, and so on without end.
+            stacker::maybe_grow(128 << 10, 2 << 20, || drop(queue));
+        }
+    }
+}
+
+pub(super) enum Entry {
+    Send(Message, Tag),
+    Receive(Continuation, Tag),
+    Taker(Taker),
+}
+
+impl Entry {
+    pub(super) fn tag(&self) -> Option<&Tag> {
+        match self {
+            Self::Send(_, tag) | Self::Receive(_, tag) => Some(tag),
+            Self::Taker(_) => None,
+        }
+    }
+}
+
+/// Oldest first. Most channels never hold two entries, so the first needs no allocation.
+#[derive(Default)]
+pub(super) struct Queue {
+    /// `None` only if the queue is empty.
+    pub(super) first: Option<Entry>,
+    #[expect(clippy::box_collection, reason = "it keeps a mailbox 24 bytes smaller")]
+    rest: Option<Box<VecDeque<Entry>>>,
+}
+
+/// Spare capacity that a queue may keep however short it is.
+const SLACK: usize = 1024;
+
+impl Queue {
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        usize::from(self.first.is_some()) + self.rest.as_ref().map_or(0, |rest| rest.len())
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, entry: Entry) {
+        match self.first {
+            None => self.first = Some(entry),
+            Some(_) => self.rest.get_or_insert_default().push_back(entry),
+        }
+    }
+
+    /// Takes out the entry at `index`. Any but the oldest leaves the others out of order.
+    #[inline]
+    pub(super) fn take(&mut self, index: usize) -> Option<Entry> {
+        let Some(rest) = &mut self.rest else { return self.first.take() };
+        let entry = match index {
+            0 => std::mem::replace(&mut self.first, rest.pop_front()),
+            _ => rest.swap_remove_back(index - 1),
+        };
+        if rest.capacity() > SLACK && rest.len() < rest.capacity() / 8 {
+            rest.shrink_to(rest.capacity() / 2);
+        }
+        entry
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Entry> {
+        self.first.iter().chain(self.rest.iter().flat_map(|rest| rest.iter()))
+    }
+
+    /// Takes out all entries that are `wanted`.
+    pub(super) fn extract(&mut self, wanted: impl Fn(&Entry) -> bool) -> Vec<Entry> {
+        let mut taken = Vec::new();
+        if self.iter().any(&wanted) {
+            let Self { first, rest } = std::mem::take(self);
+            for entry in first.into_iter().chain(rest.into_iter().flat_map(|rest| *rest)) {
+                if wanted(&entry) { taken.push(entry) } else { self.push(entry) }
+            }
+        }
+        taken
+    }
+}

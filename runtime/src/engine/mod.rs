@@ -1,0 +1,42 @@
+//! The stepping core that both schedulers drive.
+//!
+//! Invariants:
+//! - A mailbox holds only sends or only receivers, never both.
+//! - A step is recorded before anything that it turns up becomes visible to another thread, so the
+//!   order of the trace respects causality.
+//! - No user code runs while a mailbox is locked.
+
+mod census;
+mod common;
+mod crash;
+mod item;
+mod lane;
+mod mailbox;
+mod step;
+
+pub(crate) use census::{Census, conclude};
+pub(crate) use common::{Common, Halt};
+pub(crate) use crash::crash;
+pub(crate) use item::{Handler, Item, Tag, Taker};
+pub(crate) use lane::Lane;
+pub(crate) use mailbox::Mailbox;
+
+use std::sync::Arc;
+
+use natcalc_calculus::term::Message;
+
+/// Decides what the core leaves open.
+pub(crate) trait Scheduler {
+    /// Whether sends and receives go to their mailboxes as soon as they turn up. If not, they
+    /// become items too, and so can overtake each other.
+    const EAGER: bool;
+
+    /// Takes something that can move.
+    fn ready(&mut self, item: Item);
+
+    /// Which of `waiting` partners to take, where 0 is the oldest.
+    fn pick(&mut self, waiting: usize) -> usize;
+
+    /// Takes an output for a [`Handler::World`].
+    fn deliver(&mut self, handler: Arc<Handler>, message: Message);
+}

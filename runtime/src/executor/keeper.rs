@@ -1,0 +1,108 @@
+//! The thread that runs the world by the real clock, and ends the run.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Receiver;
+use natcalc_calculus::term::{LabelId, panic_text};
+
+use super::pool::{Pool, Signal};
+use crate::engine::{Halt, Tag};
+use crate::world::Effect;
+use crate::{Error, Outcome, World};
+
+/// How often a quiet run writes out its trace and looks at its control.
+const TICK: Duration = Duration::from_millis(100);
+
+pub(super) struct Keeper {
+    pool: Arc<Pool>,
+    world: World,
+    inbox: Receiver<Signal>,
+    began: Instant,
+    speed: f64,
+}
+
+impl Keeper {
+    pub(super) fn new(pool: Arc<Pool>, world: World, inbox: Receiver<Signal>, speed: f64) -> Self {
+        Self { pool, world, inbox, began: Instant::now(), speed }
+    }
+
+    pub(super) fn run(mut self) -> Result<Outcome, Error> {
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| self.keep())) {
+            self.pool
+                .common
+                .halt(Halt::Failed(LabelId::ROOT, format!("its environment {}", panic_text(&*panic))));
+        }
+        let time = Duration::from_nanos(self.clock()).max(self.world.now());
+        let Self { pool, world, inbox, .. } = self;
+        let outcome = pool.conclude(time);
+        // Whoever gets the outcome may count on every value having been dropped.
+        inbox.try_iter().for_each(drop);
+        drop(world);
+        outcome
+    }
+
+    fn keep(&mut self) {
+        let common = self.pool.common.clone();
+        let mut tick = Instant::now() + TICK;
+        while !common.is_halted() {
+            let mut wait = tick.saturating_duration_since(Instant::now());
+            if let Some(due) = self.world.next_due() {
+                let seconds = due.saturating_sub(self.clock()) as f64 / 1e9 / self.speed;
+                wait = wait.min(Duration::try_from_secs_f64(seconds).unwrap_or(TICK));
+            }
+            let signal = self.inbox.recv_timeout(wait);
+            let now = self.clock();
+            let on_time = self.catch_up(now);
+            if let Ok(Signal::Deliver(handler, message)) = signal {
+                if on_time {
+                    self.world.set_clock(now);
+                }
+                self.world.handle(&handler, message);
+                self.apply_effects();
+            }
+            if Instant::now() >= tick {
+                tick = Instant::now() + TICK;
+                common.tape.iter().for_each(|tape| tape.flush());
+                common.control.set_time(now);
+                common.enforce(0);
+            }
+            if self.world.next_due().is_none() && self.inbox.is_empty() {
+                self.pool.close_if_quiescent(|| self.inbox.is_empty());
+            }
+        }
+    }
+
+    /// Does what was due by `now`, each at its own time, so that a late wake-up shifts nothing.
+    /// Says whether it got through all of it.
+    fn catch_up(&mut self, now: u64) -> bool {
+        for _ in 0..1024 {
+            let due = self.world.next_due().filter(|&due| due <= now && !self.pool.common.is_halted());
+            let Some(due) = due else { return true };
+            self.world.advance(due);
+            self.apply_effects();
+        }
+        false
+    }
+
+    fn clock(&self) -> u64 {
+        (self.began.elapsed().as_nanos() as f64 * self.speed) as u64
+    }
+
+    pub(super) fn apply_effects(&mut self) {
+        while let Some(effect) = self.world.next_effect() {
+            match effect {
+                Effect::Send(channel, message) => {
+                    self.pool.with_outside(|lane, scheduler| {
+                        lane.send(channel, message, Tag::offered(), scheduler)
+                    });
+                }
+                Effect::Attend(channel, taker) => {
+                    self.pool.with_outside(|lane, scheduler| lane.attend(&channel, taker, scheduler));
+                }
+                Effect::Crash(label) => self.pool.crash(label),
+            }
+        }
+    }
+}

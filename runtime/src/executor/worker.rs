@@ -1,0 +1,228 @@
+//! A worker task: runs on into what it unblocks, and shares what it cannot get to.
+//!
+//! Within a turn the newest work goes first, which keeps data in the cache and trees shallow. At
+//! the end of a turn all that is left goes to the back of the pool's queue, so nothing starves.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crossbeam_deque::{Steal, Stealer, Worker};
+use natcalc_calculus::term::Message;
+
+use super::pool::{Handover, Pool, Signal};
+use crate::engine::{Halt, Handler, Item, Lane, Mailbox, Scheduler};
+
+/// How long a worker keeps its thread before it yields to the user's other tasks.
+const TURN: Duration = Duration::from_micros(250);
+/// The most steps between two looks at the time.
+const STRIDE: u32 = 64;
+/// Workers that find this many locks taken within a stride slow each other down.
+const CROWDED: u32 = 4;
+const SHORTEST_NAP: Duration = Duration::from_micros(60);
+const NAP_DOUBLINGS: u32 = 7;
+
+/// What a worker works with. It is locked for the length of a turn.
+pub(super) struct Desk {
+    pub(super) lane: Lane,
+    /// What is ready beyond the next item. Other workers steal from here.
+    surplus: Worker<Item>,
+    next: Option<Item>,
+    /// How many more steps a server with a backlog may take ahead of the queue.
+    grace: Option<usize>,
+}
+
+#[derive(PartialEq)]
+enum Turn {
+    Full,
+    Crowded,
+    /// The work ran out, after some steps or at once.
+    Idle {
+        worked: bool,
+    },
+}
+
+struct Fused<'a> {
+    pool: &'a Arc<Pool>,
+    surplus: &'a Worker<Item>,
+    next: Option<Item>,
+}
+
+impl Scheduler for Fused<'_> {
+    const EAGER: bool = true;
+
+    #[inline]
+    fn ready(&mut self, item: Item) {
+        // A continuation that has its message goes before what only makes more work.
+        let surplus = match &mut self.next {
+            None => return self.next = Some(item),
+            Some(next @ Item::Component(..)) if !matches!(item, Item::Component(..)) => {
+                std::mem::replace(next, item)
+            }
+            Some(_) => item,
+        };
+        self.surplus.push(surplus);
+        self.share();
+    }
+
+    #[inline]
+    fn pick(&mut self, _: usize) -> usize {
+        0
+    }
+
+    fn deliver(&mut self, handler: Arc<Handler>, message: Message) {
+        self.pool.signal(Signal::Deliver(handler, message));
+    }
+}
+
+impl Fused<'_> {
+    #[inline]
+    fn share(&self) {
+        if self.pool.vacancies.load(Relaxed) > 0 && self.pool.recruit() {
+            // Tokio keeps the task that was spawned last for this thread. Let that be an empty one.
+            self.pool.tasks.spawn(async {});
+        }
+    }
+
+    #[inline]
+    fn take(&mut self) -> Option<Item> {
+        self.next.take().or_else(|| self.surplus.pop()).or_else(|| self.find())
+    }
+
+    #[inline(never)]
+    fn find(&self) -> Option<Item> {
+        let steal =
+            || self.pool.queue.steal().or_else(|| self.pool.stealers.iter().map(Stealer::steal).collect());
+        let item = std::iter::repeat_with(steal).find(|steal| !steal.is_retry()).and_then(Steal::success)?;
+        if !self.pool.queue.is_empty() {
+            self.share();
+        }
+        Some(item)
+    }
+}
+
+impl Desk {
+    pub(super) fn new(lane: Lane) -> Self {
+        Self { lane, surplus: Worker::new_lifo(), next: None, grace: None }
+    }
+
+    pub(super) fn stealer(&self) -> Stealer<Item> {
+        self.surplus.stealer()
+    }
+
+    /// Moves all that is ready to the back of the pool's queue.
+    pub(super) fn hand_in(&mut self, pool: &Pool) {
+        self.grace = None;
+        std::iter::from_fn(|| self.surplus.pop())
+            .chain(self.next.take())
+            .for_each(|item| pool.queue.push(item));
+    }
+
+    fn turn(&mut self, pool: &Arc<Pool>) -> Turn {
+        let mut scheduler = Fused { pool, surplus: &self.surplus, next: self.next.take() };
+        let mut steps: usize = 0;
+        let turn = pool.guarded(&mut self.lane, |lane| {
+            let began = Instant::now();
+            // Short at first, in case the steps are long.
+            let mut stride = 1;
+            loop {
+                lane.collisions = 0;
+                for _ in 0..stride {
+                    let item = if pool.common.is_halted() { None } else { scheduler.take() };
+                    let Some(item) = item else { return Turn::Idle { worked: steps > 0 } };
+                    lane.step(item, &mut scheduler);
+                    steps += 1;
+                }
+                if lane.collisions >= CROWDED {
+                    return Turn::Crowded;
+                } else if began.elapsed() >= TURN {
+                    return Turn::Full;
+                }
+                stride = STRIDE.min(2 * stride);
+            }
+        });
+        self.next = scheduler.next;
+        pool.review(&mut self.lane, self.surplus.len());
+        let turn = turn.unwrap_or(Turn::Idle { worked: true });
+        if turn != Turn::Full || !self.keeps_its_place(steps) {
+            self.hand_in(pool);
+        }
+        turn
+    }
+
+    /// A server gets to clear the backlog that it had when its turn ran out. At the back of the
+    /// queue it would fall further behind its clients with every round.
+    fn keeps_its_place(&mut self, steps: usize) -> bool {
+        let Some(Item::Server(_, _, channel, _)) = &self.next else { return false };
+        let grace = match self.grace {
+            Some(left) => left.saturating_sub(steps),
+            None => Mailbox::of(channel).map_or(0, Mailbox::backlog) + 1,
+        };
+        self.grace = Some(grace);
+        grace > 0
+    }
+}
+
+/// Stops the run if Tokio shuts down and drops a task that still had work.
+struct Shift(Option<Arc<Pool>>);
+
+impl Drop for Shift {
+    fn drop(&mut self) {
+        if let Some(pool) = &self.0 {
+            pool.halt(Halt::Stopped);
+        }
+    }
+}
+
+/// The task of a worker that is on duty at `desk`.
+pub(super) fn work(pool: Arc<Pool>, desk: usize) -> impl Future<Output = ()> + Send {
+    let mut shift = Shift(Some(pool.clone()));
+    async move {
+        let mut proven = false;
+        let mut streak: u32 = 0;
+        loop {
+            let turn = pool.desks[desk].lock().turn(&pool);
+            streak = if turn == Turn::Full { streak.saturating_add(1) } else { 0 };
+            if streak == 8 {
+                pool.commend();
+            }
+            // Steps that are small and share channels run faster on one thread than on two.
+            let useless = match turn {
+                Turn::Full => false,
+                Turn::Crowded => true,
+                Turn::Idle { .. } => !proven,
+            };
+            if useless && pool.step_back() {
+                let setbacks = pool.setbacks.load(Relaxed);
+                pool.setbacks.store(NAP_DOUBLINGS.min(setbacks + 1), Relaxed);
+                pool.tasks.nap(SHORTEST_NAP * (1 << setbacks)).await;
+                pool.step_in();
+                // One nap for each call to work: if there is still nothing to do, it retires.
+                proven = turn == Turn::Idle { worked: false };
+            } else if matches!(turn, Turn::Idle { .. }) && pool.retire(desk) {
+                break;
+            } else {
+                proven |= turn == Turn::Full;
+                pool.tasks.yield_now().await;
+            }
+        }
+        shift.0.take();
+    }
+}
+
+/// The task for one item, when fusion is off.
+pub(super) fn single_step(pool: Arc<Pool>) -> impl Future<Output = ()> + Send {
+    let mut shift = Shift(Some(pool.clone()));
+    async move {
+        {
+            let vacant = pool.desks.iter().find_map(|desk| desk.try_lock());
+            let mut desk = vacant.unwrap_or_else(|| pool.desks[0].lock());
+            if let Some(item) = pool.dequeue().filter(|_| !pool.common.is_halted()) {
+                pool.guarded(&mut desk.lane, |lane| lane.step(item, &mut Handover(&pool)));
+                pool.review(&mut desk.lane, 0);
+            }
+        }
+        pool.leave();
+        shift.0.take();
+    }
+}

@@ -1,0 +1,40 @@
+//! Runs ♮-calculus processes, on Tokio or in virtual time, and records what they do.
+//!
+//! A [`Runtime`] holds the settings of one run. This one is simulated, and checked against the
+//! reference semantics as it goes:
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! use natcalc_calculus::program;
+//! use natcalc_runtime::Runtime;
+//!
+//! let alarm = program(|free| {
+//!     let out = free.output::<u64>("out");
+//!     free.clock().after(Duration::from_secs(3600), move |now| out.send(now.as_secs()))
+//! });
+//! let outcome = Runtime::new().check(true).simulate(alarm)?;
+//! assert_eq!(outcome.values::<u64>("out")?, [3600]);
+//! # Ok::<(), natcalc_runtime::Error>(())
+//! ```
+//!
+//! [`Runtime::start`] runs the same program on Tokio, where a [`Host`] can talk to it. A [`World`]
+//! models machines and links for either, and [`trace`] reads what a run has recorded.
+
+mod control;
+mod engine;
+mod error;
+mod executor;
+mod outcome;
+mod settings;
+mod simulator;
+mod sync;
+pub mod trace;
+mod world;
+
+pub use control::Control;
+pub use error::Error;
+pub use executor::{Host, Receive, Receiver, Run, Sender};
+pub use outcome::{Outcome, Output, Waiting, WaitingKind};
+pub use settings::{Limits, Runtime};
+pub use world::{Link, LinkId, MachineId, Transport, World};

@@ -1,0 +1,160 @@
+//! What a run leaves behind.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use natcalc_calculus::Value;
+use natcalc_calculus::check::Rejection;
+use natcalc_calculus::event::Ending;
+use natcalc_calculus::term::{ChannelId, Message};
+use natcalc_calculus::value::{Data, ValueError, plain};
+use parking_lot::Mutex;
+
+use crate::Error;
+use crate::engine::Census;
+
+/// The result of a run.
+pub struct Outcome {
+    /// Why it ended.
+    pub ending: Ending,
+    /// How many basic transitions it took: `ν`, `τ`, inputs and outputs.
+    pub transitions: u64,
+    /// What its clock showed at the end.
+    pub time: Duration,
+    /// The checker's verdict, if it was asked for.
+    pub check: Option<Result<(), Box<Rejection>>>,
+    /// The messages on output channels that the environment did not otherwise take, in order.
+    pub outputs: Vec<Output>,
+    pub(crate) free: Vec<Arc<str>>,
+    pub(crate) census: Census,
+}
+
+impl Outcome {
+    /// What was left waiting, sorted by kind, label and channel. This includes what waited on
+    /// channels that were freed because nothing else could reach them.
+    pub fn waiting(&self) -> Vec<Waiting> {
+        self.census.waiting()
+    }
+
+    /// The values among the [`outputs`](Self::outputs) that were sent on `channel`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the program has no such channel, or if it carries another type.
+    pub fn values<T: Value>(&self, channel: &str) -> Result<Vec<T>, Error> {
+        if !self.free.iter().any(|free| &**free == channel) {
+            let known = self.free.iter().take(20).map(|free| free.to_string()).collect();
+            return Err(Error::UnknownChannel { name: channel.to_owned(), known });
+        }
+        let sent = self.outputs.iter().filter(|output| output.channel() == channel);
+        Ok(sent.map(|output| output.message.lock().clone().into_value()).collect::<Result<_, _>>()?)
+    }
+
+    /// What to call a channel that occurs in an output.
+    pub fn channel_name(&self, id: ChannelId) -> String {
+        let free = usize::try_from(id).ok().and_then(|id| self.free.get(id.checked_sub(1)?));
+        free.map_or_else(|| format!("#{id}"), |name| name.to_string())
+    }
+
+    pub(crate) fn into_result(self) -> Result<Self, Error> {
+        match (&self.check, &self.ending) {
+            (Some(Err(_)), _) => Err(Error::Rejected(Box::new(self))),
+            (_, Ending::Failed(_)) => Err(Error::Failed(Box::new(self))),
+            (_, Ending::Limit(_)) => Err(Error::Limit(Box::new(self))),
+            _ => Ok(self),
+        }
+    }
+}
+
+impl fmt::Debug for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Outcome")
+            .field("ending", &self.ending)
+            .field("transitions", &self.transitions)
+            .field("time", &self.time)
+            .field("check", &self.check)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A message on an output channel.
+pub struct Output {
+    channel: Arc<str>,
+    /// Values need not be `Sync`, but errors that hold an outcome must.
+    message: Mutex<Message>,
+}
+
+impl Output {
+    pub(crate) fn new(channel: Arc<str>, message: Message) -> Self {
+        Self { channel, message: Mutex::new(message) }
+    }
+
+    /// The name of the channel.
+    pub fn channel(&self) -> &str {
+        &self.channel
+    }
+
+    /// The value.
+    ///
+    /// # Errors
+    ///
+    /// Fails if it cannot be serialised.
+    pub fn data(&self) -> Result<Data, ValueError> {
+        self.message.lock().data()
+    }
+}
+
+impl fmt::Debug for Output {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ◁ {:?}", plain(&self.channel), *self.message.lock())
+    }
+}
+
+/// Components of one kind that were left waiting under one label, on channels of one name.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[non_exhaustive]
+pub struct Waiting {
+    /// What they are.
+    pub kind: WaitingKind,
+    /// Their label, which is empty if they have none.
+    pub label: String,
+    /// The name of the channel, if it is free or was made by `new_named`.
+    pub channel: Option<String>,
+    /// How many there are.
+    pub count: u64,
+}
+
+/// What can be left waiting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum WaitingKind {
+    /// A receive that got no message: often a sign of deadlock.
+    Receive,
+    /// A send that found no receiver.
+    Send,
+    /// A message from the environment that found no receiver.
+    Input,
+    /// An idle server, repeated receive or replicated receive.
+    Server,
+}
+
+impl fmt::Display for Waiting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind = match self.kind {
+            WaitingKind::Receive => "receive",
+            WaitingKind::Send => "send",
+            WaitingKind::Input => "input",
+            WaitingKind::Server => "idle server",
+        };
+        if !self.label.is_empty() {
+            write!(f, "{}: ", plain(&self.label))?;
+        }
+        write!(f, "{} {kind}{} on ", self.count, if self.count == 1 { "" } else { "s" })?;
+        match &self.channel {
+            Some(channel) => write!(f, "`{}`", plain(channel)),
+            None => f.write_str("an unnamed channel"),
+        }
+    }
+}

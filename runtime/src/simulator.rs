@@ -1,0 +1,159 @@
+//! The seeded scheduler, in virtual time.
+//!
+//! Time passes only when nothing can move. Everything that can move is equally likely to go next,
+//! sends and receives included, so every order that the calculus allows can occur.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use natcalc_calculus::Definition;
+use natcalc_calculus::term::{Form, LabelId, Message, panic_text};
+
+use crate::engine::{self, Halt, Handler, Item, Lane, Scheduler, Tag};
+use crate::sync::Mutex;
+use crate::world::{Dice, Effect};
+use crate::{Error, Outcome, Runtime, World};
+
+/// How many steps pass between looks at the limits, and are sampled to blame a loop.
+const ROUND: u64 = 1024;
+
+struct Seeded {
+    ready: Vec<Item>,
+    dice: Dice,
+    world: World,
+}
+
+impl Scheduler for Seeded {
+    const EAGER: bool = false;
+
+    #[inline]
+    fn ready(&mut self, item: Item) {
+        self.ready.push(item);
+    }
+
+    #[inline]
+    fn pick(&mut self, waiting: usize) -> usize {
+        if waiting > 1 { self.dice.below(waiting as u64) as usize } else { 0 }
+    }
+
+    fn deliver(&mut self, handler: Arc<Handler>, message: Message) {
+        self.world.handle(&handler, message);
+    }
+}
+
+struct Simulation {
+    lane: Lane,
+    outside: Arc<Mutex<Lane>>,
+    scheduler: Seeded,
+}
+
+pub(crate) fn simulate(mut settings: Runtime, program: &Definition) -> Result<Outcome, Error> {
+    let common = settings.prepare(program, true)?;
+    let mut lane = Lane::new(&common, 0);
+    let outside = Arc::new(Mutex::new(Lane::new(&common, 1)));
+    let process = lane.instantiate(program);
+    let world = World::new(&common, &outside, settings.seed);
+    let scheduler = Seeded { ready: Vec::new(), dice: Dice::new(settings.seed, 0), world };
+    let mut simulation = Simulation { lane, outside, scheduler };
+
+    let mut setup = Ok(());
+    let finished = catch_unwind(AssertUnwindSafe(|| {
+        setup = simulation.scheduler.world.set_up(settings.environment);
+        if setup.is_ok() {
+            simulation.lane.start(process, &mut simulation.scheduler);
+            simulation.run();
+        }
+    }));
+    if let Err(panic) = finished {
+        common.halt(Halt::Failed(simulation.lane.running, panic_text(&*panic)));
+    }
+    let Simulation { mut lane, outside, scheduler: Seeded { ready, world, .. } } = simulation;
+    let outcome = engine::conclude(&mut [&mut lane, &mut outside.lock()], ready, world.now());
+    setup.and(outcome)
+}
+
+impl Simulation {
+    fn run(&mut self) {
+        let common = self.lane.common.clone();
+        let limit = common.limits.steps_per_instant.unwrap_or(u64::MAX);
+        self.set_up_outputs();
+        let (mut steps, mut instant_began): (u64, u64) = (0, 0);
+        while !common.is_halted() {
+            if self.scheduler.world.has_effects() {
+                self.apply_effects();
+            } else if self.step().is_none() {
+                let before = self.scheduler.world.nanoseconds();
+                match self.scheduler.world.next_due() {
+                    Some(due) => self.scheduler.world.advance(due),
+                    None if self.lane.last_call(&mut self.scheduler) => {}
+                    None => common.halt(Halt::Quiescent),
+                }
+                if self.scheduler.world.nanoseconds() > before {
+                    instant_began = steps;
+                }
+            }
+            steps += 1;
+            if steps % ROUND == 0 {
+                self.lane.report();
+                common.enforce(self.scheduler.ready.len());
+                if steps - instant_began > limit {
+                    common.halt(Halt::Spinning(self.busiest()));
+                }
+            }
+        }
+    }
+
+    /// Offers from the environment must be in their mailboxes first, or they would be collected.
+    fn set_up_outputs(&mut self) {
+        let root = std::mem::take(&mut self.scheduler.ready);
+        self.apply_effects();
+        for offer in std::mem::replace(&mut self.scheduler.ready, root) {
+            self.lane.step(offer, &mut self.scheduler);
+        }
+        self.lane.collect_outputs(&mut self.scheduler);
+    }
+
+    /// Takes a step, and says whose it was.
+    #[inline]
+    fn step(&mut self) -> Option<LabelId> {
+        if self.scheduler.ready.is_empty() {
+            return None;
+        }
+        let index = self.scheduler.pick(self.scheduler.ready.len());
+        let item = self.scheduler.ready.swap_remove(index);
+        self.lane.step(item, &mut self.scheduler);
+        Some(self.lane.running)
+    }
+
+    fn apply_effects(&mut self) {
+        while let Some(effect) = self.scheduler.world.next_effect() {
+            match effect {
+                Effect::Send(channel, message) => {
+                    self.scheduler.ready(Item::Component(Form::Send(channel, message), Tag::offered()));
+                }
+                Effect::Attend(channel, taker) => self.lane.attend(&channel, taker, &mut self.scheduler),
+                Effect::Crash(label) => {
+                    let ready = std::mem::take(&mut self.scheduler.ready);
+                    self.scheduler.ready =
+                        engine::crash(&mut [&mut self.lane, &mut self.outside.lock()], ready, label);
+                }
+            }
+        }
+    }
+
+    /// The label that takes most of the next steps.
+    fn busiest(&mut self) -> LabelId {
+        let mut counts: BTreeMap<LabelId, u64> = BTreeMap::from([(self.lane.running, 0)]);
+        for _ in 0..ROUND {
+            self.apply_effects();
+            match self.step() {
+                // The environment's messages have no label, and are never the cause.
+                Some(LabelId::ROOT) => {}
+                Some(label) => *counts.entry(label).or_default() += 1,
+                None => self.scheduler.world.advance(self.scheduler.world.nanoseconds()),
+            }
+        }
+        counts.into_iter().max_by_key(|&(_, count)| count).map_or(LabelId::ROOT, |(label, _)| label)
+    }
+}

@@ -1,0 +1,40 @@
+//! Traces: recording, reading, listing and checking them.
+//!
+//! A run encodes its events into batches. Each batch is a `tracing` event, which [`TraceLayer`]
+//! hands over a bounded channel to the run's recorder thread. That thread writes and checks.
+
+mod bytes;
+mod decode;
+mod encode;
+mod error;
+mod frame;
+mod layer;
+mod listing;
+mod reader;
+mod recorder;
+mod tape;
+mod values;
+mod writer;
+
+pub use error::TraceError;
+pub use frame::{FORMAT_VERSION, Header};
+pub use layer::TraceLayer;
+pub use listing::{Line, Listing, System};
+pub use reader::{Checked, TraceReader};
+pub(crate) use recorder::Recording;
+pub(crate) use tape::Tape;
+pub use writer::TraceWriter;
+
+/// The first byte of each kind of event.
+mod tag {
+    pub(super) const LABEL: u8 = 0;
+    pub(super) const TIME: u8 = 1;
+    pub(super) const FREE: u8 = 2;
+    pub(super) const UNFOLD: u8 = 3;
+    pub(super) const OPEN: u8 = 4;
+    pub(super) const COMMUNICATE: u8 = 5;
+    pub(super) const OUTPUT: u8 = 6;
+    pub(super) const INPUT: u8 = 7;
+    pub(super) const CRASH: u8 = 8;
+    pub(super) const END: u8 = 9;
+}

@@ -1,0 +1,86 @@
+//! The thread that writes, checks and logs a run's batches.
+
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_channel::Receiver;
+use natcalc_calculus::Definition;
+use natcalc_calculus::check::{Checker, Rejection};
+use tracing::Dispatch;
+
+use super::bytes::Damage;
+use super::decode::Decoder;
+use super::frame::FrameWriter;
+use super::{Header, Listing, System};
+use crate::Error;
+
+/// What to do with a run's events.
+pub(crate) struct Recording {
+    pub(crate) header: Header,
+    /// With its name for errors.
+    pub(crate) file: Option<(String, Box<dyn Write + Send>)>,
+    pub(crate) check: Option<Definition>,
+    pub(crate) log: bool,
+}
+
+/// `None` if no check was asked for.
+pub(crate) type Verdict = Option<Result<(), Box<Rejection>>>;
+
+pub(super) struct Recorder {
+    file: Option<(String, FrameWriter<Box<dyn Write + Send>>)>,
+    check: Option<Definition>,
+    log: Option<(Dispatch, Listing)>,
+    given_up: Arc<AtomicBool>,
+}
+
+impl Recorder {
+    /// Writes the header at once, so that a bad destination keeps the run from starting.
+    pub(super) fn new(recording: Recording, given_up: Arc<AtomicBool>) -> Result<Self, Error> {
+        let file = recording.file.map(|(target, out)| match FrameWriter::new(out, &recording.header) {
+            Ok(frames) => Ok((target, frames)),
+            Err(source) => Err(Error::Trace { target, source }),
+        });
+        let log = recording
+            .log
+            .then(|| (tracing::dispatcher::get_default(Dispatch::clone), Listing::new(System::Basic)));
+        Ok(Self { file: file.transpose()?, check: recording.check, log, given_up })
+    }
+
+    pub(super) fn run(mut self, batches: &Receiver<Vec<u8>>) -> Result<Verdict, Error> {
+        let _subscriber = self.log.as_ref().map(|(dispatch, _)| tracing::dispatcher::set_default(dispatch));
+        let mut checker = self.check.as_ref().map(Checker::new);
+        let mut verdict = checker.as_ref().map(|_| Ok(()));
+        let mut decoder = Decoder::default();
+        let unreadable =
+            |cause: Damage| Error::Setup(format!("the recorder cannot read its own events: {cause}"));
+        for batch in batches {
+            if let Some((target, frames)) = &mut self.file {
+                frames.write(&batch).map_err(|source| Error::Trace { target: target.clone(), source })?;
+            }
+            if checker.is_none() && self.log.is_none() {
+                continue;
+            }
+            decoder.load(batch).map_err(unreadable)?;
+            while !decoder.is_spent() {
+                let event = decoder.event().map_err(unreadable)?;
+                if let Some(line) = self.log.as_mut().and_then(|(_, listing)| listing.line(&event)) {
+                    tracing::trace!(target: "natcalc::transition", step = line.step(), "{}", line.text());
+                }
+                if let Some(Err(rejection)) = checker.as_mut().map(|checker| checker.accept(&event)) {
+                    (checker, verdict) = (None, Some(Err(rejection)));
+                    self.given_up.store(true, Relaxed);
+                }
+            }
+        }
+        Ok(verdict)
+    }
+}
+
+/// However the thread ends, the run must not go on unrecorded.
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        self.given_up.store(true, Relaxed);
+    }
+}

@@ -1,0 +1,189 @@
+//! Values as bytes. A shared value is written once, and referred to while it is in the window.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use natcalc_calculus::value::{Blob, Data, MAX_DEPTH};
+use rustc_hash::FxHashMap;
+
+use super::bytes::{Cursor, Damage, put, put_bytes};
+
+const UNIT: u8 = 0;
+const NONE: u8 = 1;
+const FALSE: u8 = 2;
+const TRUE: u8 = 3;
+const NATURAL: u8 = 4;
+const WIDE_NATURAL: u8 = 5;
+const NEGATIVE: u8 = 6;
+const WIDE_NEGATIVE: u8 = 7;
+const FLOAT: u8 = 8;
+const TEXT: u8 = 9;
+const BYTES: u8 = 10;
+const CHANNEL: u8 = 11;
+const SOME: u8 = 12;
+const LIST: u8 = 13;
+const TUPLE: u8 = 14;
+const MAP: u8 = 15;
+const RECORD: u8 = 16;
+const VARIANT: u8 = 17;
+const SHARED: u8 = 18;
+const SHARED_AGAIN: u8 = 19;
+
+/// The latest shared values. Writer and reader keep the same ones, so both stay bounded.
+#[derive(Clone, Default)]
+pub(super) struct Window {
+    /// Each with the length of its encoding.
+    blobs: VecDeque<(Arc<Blob>, usize)>,
+    bytes: usize,
+}
+
+const WINDOW_VALUES: usize = 4096;
+const WINDOW_BYTES: usize = 16 << 20;
+
+impl Window {
+    fn add(&mut self, blob: Arc<Blob>, length: usize, mut evicted: impl FnMut(Arc<Blob>)) {
+        self.blobs.push_back((blob, length));
+        self.bytes += length;
+        while self.blobs.len() > WINDOW_VALUES || (self.bytes > WINDOW_BYTES && self.blobs.len() > 1) {
+            let Some((oldest, length)) = self.blobs.pop_front() else { break };
+            self.bytes -= length;
+            evicted(oldest);
+        }
+    }
+
+    pub(super) fn read(&mut self, input: &mut Cursor<'_>) -> Result<Data, Damage> {
+        self.read_at(input, 0)
+    }
+
+    fn read_at(&mut self, input: &mut Cursor<'_>, depth: usize) -> Result<Data, Damage> {
+        const DEEP: Damage = "a value is nested too deeply";
+        if depth > MAX_DEPTH {
+            return Err(DEEP);
+        }
+        let mut child = |input: &mut Cursor<'_>| self.read_at(input, depth + 1);
+        Ok(match input.byte()? {
+            UNIT => Data::Unit,
+            NONE => Data::None,
+            FALSE => Data::Bool(false),
+            TRUE => Data::Bool(true),
+            NATURAL => Data::Natural(input.number()?.into()),
+            WIDE_NATURAL => Data::Natural(u128::from_le_bytes(input.array()?)),
+            NEGATIVE => Data::Negative(!i128::from(input.number()?)),
+            WIDE_NEGATIVE => Data::Negative(i128::from_le_bytes(input.array()?)),
+            FLOAT => Data::Float(u64::from_le_bytes(input.array()?)),
+            TEXT => Data::Text(input.text()?),
+            BYTES => Data::Bytes(input.bytes()?.to_vec()),
+            CHANNEL => Data::Channel(input.number()?),
+            SOME => Data::Some(Box::new(child(input)?)),
+            LIST => Data::List(many(input, child)?),
+            TUPLE => Data::Tuple(many(input, child)?),
+            MAP => Data::Map(many(input, |input| Ok((child(input)?, child(input)?)))?),
+            RECORD => Data::Record(many(input, |input| Ok((input.text()?.into(), child(input)?)))?),
+            VARIANT => Data::Variant(input.text()?.into(), Box::new(child(input)?)),
+            SHARED => {
+                let before = input.0.len();
+                let blob = Blob::new(child(input)?);
+                self.add(blob.clone(), before - input.0.len(), drop);
+                Data::Shared(blob)
+            }
+            SHARED_AGAIN => {
+                let back = input.small()? as usize;
+                let (blob, _) = self.blobs.iter().nth_back(back).ok_or("a shared value is not defined")?;
+                if depth + 1 + blob.depth() > MAX_DEPTH {
+                    return Err(DEEP);
+                }
+                Data::Shared(blob.clone())
+            }
+            _ => return Err("a value is of no known kind"),
+        })
+    }
+}
+
+fn many<T>(
+    input: &mut Cursor<'_>,
+    mut one: impl FnMut(&mut Cursor<'_>) -> Result<T, Damage>,
+) -> Result<Vec<T>, Damage> {
+    let count = input.count()?;
+    let mut all = Vec::with_capacity(count.min(1024));
+    for _ in 0..count {
+        all.push(one(input)?);
+    }
+    Ok(all)
+}
+
+#[derive(Default)]
+pub(super) struct ValueWriter {
+    window: Window,
+    /// For each value in the window, how many had been written up to and including it.
+    numbers: FxHashMap<Arc<Blob>, u64>,
+    written: u64,
+}
+
+impl ValueWriter {
+    pub(super) fn write(&mut self, out: &mut Vec<u8>, data: &Data) {
+        let tagged = |out: &mut Vec<u8>, tag: u8, number: u64| {
+            out.push(tag);
+            put(out, number);
+        };
+        let raw = |out: &mut Vec<u8>, tag: u8, bytes: &[u8]| {
+            out.push(tag);
+            out.extend_from_slice(bytes);
+        };
+        let sized = |out: &mut Vec<u8>, tag: u8, bytes: &[u8]| {
+            out.push(tag);
+            put_bytes(out, bytes);
+        };
+        match data {
+            Data::Unit => out.push(UNIT),
+            Data::None => out.push(NONE),
+            Data::Bool(value) => out.push(if *value { TRUE } else { FALSE }),
+            Data::Natural(value) => match u64::try_from(*value) {
+                Ok(small) => tagged(out, NATURAL, small),
+                Err(_) => raw(out, WIDE_NATURAL, &value.to_le_bytes()),
+            },
+            Data::Negative(value) => match u64::try_from(!*value) {
+                Ok(small) => tagged(out, NEGATIVE, small),
+                Err(_) => raw(out, WIDE_NEGATIVE, &value.to_le_bytes()),
+            },
+            Data::Float(bits) => raw(out, FLOAT, &bits.to_le_bytes()),
+            Data::Text(text) => sized(out, TEXT, text.as_bytes()),
+            Data::Bytes(bytes) => sized(out, BYTES, bytes),
+            Data::Channel(id) => tagged(out, CHANNEL, *id),
+            Data::Some(inner) => {
+                out.push(SOME);
+                self.write(out, inner);
+            }
+            Data::List(items) | Data::Tuple(items) => {
+                tagged(out, if matches!(data, Data::List(_)) { LIST } else { TUPLE }, items.len() as u64);
+                items.iter().for_each(|item| self.write(out, item));
+            }
+            Data::Map(entries) => {
+                tagged(out, MAP, entries.len() as u64);
+                entries.iter().flat_map(|(key, value)| [key, value]).for_each(|half| self.write(out, half));
+            }
+            Data::Record(fields) => {
+                tagged(out, RECORD, fields.len() as u64);
+                for (name, value) in fields {
+                    put_bytes(out, name.as_bytes());
+                    self.write(out, value);
+                }
+            }
+            Data::Variant(name, inner) => {
+                sized(out, VARIANT, name.as_bytes());
+                self.write(out, inner);
+            }
+            Data::Shared(blob) => match self.numbers.get(blob) {
+                Some(number) => tagged(out, SHARED_AGAIN, self.written - number),
+                None => {
+                    out.push(SHARED);
+                    let before = out.len();
+                    self.write(out, blob.data());
+                    self.written += 1;
+                    self.numbers.insert(blob.clone(), self.written);
+                    self.window
+                        .add(blob.clone(), out.len() - before, |oldest| _ = self.numbers.remove(&oldest));
+                }
+            },
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! The environment: time, randomness, machines and links.
+//!
+//! The calculus has none of these. To a process they are outputs and inputs, so they all show in
+//! the trace. One world serves both schedulers; only what advances its clock differs.
+
+mod agenda;
+mod dice;
+mod link;
+mod machine;
+mod tcp;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use natcalc_calculus::event::Event;
+use natcalc_calculus::term::{LabelId, Message, Name};
+use natcalc_calculus::{Chan, Clock, Request, Value};
+
+use crate::Error;
+use crate::engine::{Common, Halt, Handler, Lane, Taker};
+use crate::settings::Environment;
+use crate::sync::Mutex;
+use agenda::{Agenda, Guard, Task};
+
+pub(crate) use dice::Dice;
+pub use link::{Link, LinkId, Transport};
+pub use machine::MachineId;
+
+/// What the world asks its scheduler to do.
+pub(crate) enum Effect {
+    Send(Name, Message),
+    Attend(Name, Taker),
+    Crash(LabelId),
+}
+
+/// A model of a program's surroundings, driven by messages and a timetable.
+///
+/// It is handed to [`Runtime::environment`](crate::Runtime::environment), and then to each closure
+/// that it is given. The closures run one at a time. A simulation stays deterministic as long as
+/// they take time and chance from the world alone.
+pub struct World {
+    common: Arc<Common>,
+    lane: Arc<Mutex<Lane>>,
+    now: u64,
+    agenda: Agenda,
+    effects: VecDeque<Effect>,
+    dice: Dice,
+    machines: Vec<machine::State>,
+    links: Vec<link::State>,
+}
+
+/// Saturates at 584 years, which counts as never.
+pub(crate) fn nanoseconds(duration: Duration) -> u64 {
+    u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX)
+}
+
+impl World {
+    /// The time since the start of the run.
+    pub fn now(&self) -> Duration {
+        Duration::from_nanos(self.now)
+    }
+
+    /// The program's free channel called `name`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if there is none, or if it carries another type.
+    pub fn free<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
+        self.common.free_channel(name)
+    }
+
+    /// A new channel, which the environment can give to processes.
+    pub fn channel<T: Value>(&mut self, name: &str) -> Chan<T> {
+        Chan::from_name(self.lane.lock().admit(Some(name)))
+    }
+
+    /// Offers `value` on `channel`.
+    pub fn send<T: Value>(&mut self, channel: &Chan<T>, value: T) {
+        self.effects.push_back(Effect::Send(channel.name().clone(), Message::new(value)));
+    }
+
+    /// Offers `value` on `channel` after `delay`.
+    pub fn send_after<T: Value>(&mut self, delay: Duration, channel: &Chan<T>, value: T) {
+        self.schedule(self.now.saturating_add(nanoseconds(delay)), Guard::ALWAYS, channel, value);
+    }
+
+    /// Calls `action` at `time`, or next if that has passed. Actions for one time keep their order.
+    pub fn at(&mut self, time: Duration, action: impl FnOnce(&mut Self) + Send + 'static) {
+        self.agenda.add(nanoseconds(time).max(self.now), Guard::ALWAYS, Task::Call(Box::new(action)));
+    }
+
+    /// Takes every message on `channel`, and calls `handler` with it.
+    pub fn serve<T: Value>(
+        &mut self,
+        channel: &Chan<T>,
+        handler: impl Fn(T, &mut Self) + Send + Sync + 'static,
+    ) {
+        let handler = Handler::World(Box::new(move |message, world| match message.into_value() {
+            Ok(value) => handler(value, world),
+            Err(error) => world.common.halt(Halt::Failed(LabelId::ROOT, error.to_string())),
+        }));
+        self.effects.push_back(Effect::Attend(
+            channel.name().clone(),
+            Taker { handler: Arc::new(handler), repeats: true },
+        ));
+    }
+
+    /// Removes every process whose label begins with the segments of `path`, with all that it has
+    /// sent and nobody has yet received. This takes time in proportion to the whole program.
+    pub fn crash(&mut self, path: &[&str]) {
+        let label = path.iter().fold(LabelId::ROOT, |parent, segment| self.common.label(parent, segment));
+        self.effects.push_back(Effect::Crash(label));
+    }
+
+    /// Ends the run.
+    pub fn stop(&mut self) {
+        self.common.halt(Halt::Stopped);
+    }
+
+    /// A number from `0.0..1.0`, drawn from the run's seed.
+    pub fn random(&mut self) -> f64 {
+        self.dice.fraction()
+    }
+
+    pub(crate) fn new(common: &Arc<Common>, lane: &Arc<Mutex<Lane>>, seed: u64) -> Self {
+        Self {
+            common: common.clone(),
+            lane: lane.clone(),
+            now: 0,
+            agenda: Agenda::default(),
+            effects: VecDeque::new(),
+            dice: Dice::new(seed, 1),
+            machines: Vec::new(),
+            links: Vec::new(),
+        }
+    }
+
+    pub(crate) fn set_up(&mut self, environment: Vec<Environment>) -> Result<(), Error> {
+        if let Ok(clock) = self.free::<Request<u64, u64>>(Clock::CHANNEL) {
+            self.serve(&clock, |(delay, reply), world| {
+                let due = world.now.saturating_add(delay);
+                world.schedule(due, Guard::ALWAYS, &reply, due);
+            });
+        }
+        environment.into_iter().try_for_each(|setup| setup(self))
+    }
+
+    #[inline]
+    fn schedule<T: Value>(&mut self, due: u64, guard: Guard, channel: &Chan<T>, value: T) {
+        self.agenda.add(due, guard, Task::Send(channel.name().clone(), Message::new(value)));
+    }
+
+    pub(crate) fn nanoseconds(&self) -> u64 {
+        self.now
+    }
+
+    pub(crate) fn next_due(&mut self) -> Option<u64> {
+        self.agenda.next_due()
+    }
+
+    /// Sets the clock, which must not pass anything on the agenda.
+    pub(crate) fn set_clock(&mut self, time: u64) {
+        if time > self.now {
+            self.now = time;
+            self.common.control.set_time(time);
+            self.common.record(&Event::Time(time));
+        }
+    }
+
+    /// Sets the clock to `due`, and does all that was on the agenda for then.
+    pub(crate) fn advance(&mut self, due: u64) {
+        self.set_clock(due);
+        // What these add for the same time waits for the next call, so that a loop is noticed.
+        let added = self.agenda.added();
+        while let Some(task) = self.agenda.take(due, added) {
+            match task {
+                Task::Send(channel, message) => self.effects.push_back(Effect::Send(channel, message)),
+                Task::Call(action) => action(self),
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn handle(&mut self, handler: &Handler, message: Message) {
+        if let Handler::World(handler) = handler {
+            handler(message, self);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn has_effects(&self) -> bool {
+        !self.effects.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn next_effect(&mut self) -> Option<Effect> {
+        self.effects.pop_front()
+    }
+}

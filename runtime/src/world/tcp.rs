@@ -1,0 +1,74 @@
+//! TCP's slow start for one direction of a connection, with Linux's defaults.
+//!
+//! A message leaves in bursts, each as large as the congestion window allows. A burst is
+//! acknowledged one round trip after it began, and each acknowledged byte widens the window by one.
+
+use std::collections::VecDeque;
+use std::num::NonZeroU64;
+
+use super::link::transfer_time;
+
+/// Ten segments of 1,460 bytes (RFC 6928).
+const INITIAL_WINDOW: u64 = 14_600;
+const SHORTEST_TIMEOUT: u64 = 200_000_000;
+const LONGEST_TIMEOUT: u64 = 120_000_000_000;
+
+/// How long the sender waits for an acknowledgement, after `attempt` retransmissions.
+pub(super) fn retransmission_timeout(round_trip: u64, attempt: u32) -> u64 {
+    round_trip.saturating_add(SHORTEST_TIMEOUT).saturating_mul(1 << attempt).min(LONGEST_TIMEOUT)
+}
+
+pub(super) struct Congestion {
+    window: u64,
+    in_flight: u64,
+    /// When each burst in flight is acknowledged, and its size.
+    bursts: VecDeque<(u64, u64)>,
+    last_sent: u64,
+}
+
+impl Default for Congestion {
+    fn default() -> Self {
+        Self { window: INITIAL_WINDOW, in_flight: 0, bursts: VecDeque::new(), last_sent: 0 }
+    }
+}
+
+impl Congestion {
+    pub(super) fn restart(&mut self) {
+        self.window = INITIAL_WINDOW;
+    }
+
+    /// Sends `bytes` from `time` on, and returns when the last has left.
+    pub(super) fn send(
+        &mut self,
+        mut time: u64,
+        mut bytes: u64,
+        round_trip: u64,
+        bandwidth: Option<NonZeroU64>,
+    ) -> u64 {
+        self.acknowledge(time);
+        // An idle connection halves its window for each timeout that passes (RFC 2861).
+        let timeouts = time.saturating_sub(self.last_sent) / retransmission_timeout(round_trip, 0);
+        self.window = (self.window >> timeouts.min(63)).max(INITIAL_WINDOW);
+        while bytes > 0 {
+            let burst = bytes.min(self.window.saturating_sub(self.in_flight));
+            if burst > 0 {
+                self.bursts.push_back((time.saturating_add(round_trip), burst));
+                self.in_flight += burst;
+                bytes -= burst;
+                time = time.saturating_add(transfer_time(burst, bandwidth));
+            } else if let Some(&(acknowledged, _)) = self.bursts.front() {
+                time = time.max(acknowledged);
+            }
+            self.acknowledge(time);
+        }
+        self.last_sent = time;
+        time
+    }
+
+    fn acknowledge(&mut self, time: u64) {
+        while let Some((_, bytes)) = self.bursts.pop_front_if(|(due, _)| *due <= time) {
+            self.in_flight -= bytes;
+            self.window = self.window.saturating_add(bytes);
+        }
+    }
+}
