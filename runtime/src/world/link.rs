@@ -100,6 +100,18 @@ impl World {
     /// Sends a message of `bytes` over the link, and offers `value` on `channel` when it arrives.
     /// It is dropped if the link is cut or a machine at either end is down.
     pub fn transmit<T: Value>(&mut self, link: LinkId, bytes: u64, channel: &Chan<T>, value: T) {
+        self.transmit_stamped(link, bytes, channel, |_| value);
+    }
+
+    /// Like [`transmit`](Self::transmit), for a value that holds its time of arrival by the
+    /// receiving machine's clock.
+    pub fn transmit_stamped<T: Value>(
+        &mut self,
+        link: LinkId,
+        bytes: u64,
+        channel: &Chan<T>,
+        value: impl FnOnce(Duration) -> T,
+    ) {
         if !self.is_open(link) {
             return;
         }
@@ -127,8 +139,9 @@ impl World {
             arrival = arrival.max(state.last_arrival);
             state.last_arrival = arrival;
         }
-        let guard = state.guard;
-        self.schedule(arrival, guard, channel, value);
+        let (guard, receiver) = (state.guard, state.ends[1]);
+        let local = self.local_time(receiver).saturating_add(Duration::from_nanos(arrival - self.now));
+        self.schedule(arrival, guard, channel, value(local));
     }
 
     /// Carries every message on `from` over the link to `to`. `size` gives its length in bytes.

@@ -1,0 +1,215 @@
+//! Chains of valid headers, as immutable lists that share their common part.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock, Weak};
+
+use natcalc_calculus::Shared;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::nonce::Nonces;
+use super::{Block, Body, Hash, Header, Point};
+
+/// A chain whose headers have been validated. Cloning it is cheap.
+///
+/// It can be sent between the processes of a node, but not to the environment or a peer.
+#[derive(Clone)]
+pub struct Chain(Arc<Link>);
+
+struct Link {
+    point: Point,
+    /// The tip and what is below it. `None` at the origin.
+    top: Option<Top>,
+    nonces: Nonces,
+    /// The header's hash fixes the body, so whoever sets it sets the same.
+    body: OnceLock<Body>,
+}
+
+struct Top {
+    header: Shared<Header>,
+    parent: Chain,
+    /// An ancestor, at a skew-binary distance, so that any other is reached in logarithmic time.
+    jump: Chain,
+}
+
+/// The result of validating a header, kept with the header.
+///
+/// A header names its parent, so its chain is the same for whoever validates it. The nodes of a
+/// simulation therefore share one copy, and memory does not grow with nodes times blocks.
+#[derive(Debug, Default)]
+pub(super) struct Memo(OnceLock<(Hash, Weak<Link>)>);
+
+/// A copy of a header may be changed, so it has to be validated again.
+impl Clone for Memo {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl Chain {
+    pub(super) fn origin(nonces: Nonces) -> Self {
+        Self(Arc::new(Link { point: Point::default(), top: None, nonces, body: OnceLock::new() }))
+    }
+
+    /// The chain of `header`, if it has been validated under `rules` before.
+    #[inline]
+    pub(super) fn recall(header: &Header, rules: &Hash) -> Option<Self> {
+        header.memo.0.get().filter(|(under, _)| under == rules)?.1.upgrade().map(Self)
+    }
+
+    pub(super) fn push(&self, header: &Shared<Header>, nonces: Nonces, rules: &Hash) -> Self {
+        let once = self.jump();
+        let twice = once.jump();
+        let jump = if self.height() - once.height() == once.height() - twice.height() { twice } else { self };
+        let top = Some(Top { header: header.clone(), parent: self.clone(), jump: jump.clone() });
+        let link = Arc::new(Link { point: header.point(), top, nonces, body: OnceLock::new() });
+        header.memo.0.get_or_init(|| (*rules, Arc::downgrade(&link)));
+        Self(link)
+    }
+
+    fn jump(&self) -> &Self {
+        self.0.top.as_ref().map_or(self, |top| &top.jump)
+    }
+
+    pub(super) fn nonces(&self) -> &Nonces {
+        &self.0.nonces
+    }
+
+    /// The number of blocks.
+    #[inline]
+    pub fn height(&self) -> u64 {
+        self.0.point.number
+    }
+
+    /// The point of the tip.
+    #[inline]
+    pub fn point(&self) -> Point {
+        self.0.point
+    }
+
+    /// The last header, unless the chain is empty.
+    #[inline]
+    pub fn tip(&self) -> Option<&Shared<Header>> {
+        self.0.top.as_ref().map(|top| &top.header)
+    }
+
+    /// The chain without its last block. The empty chain is its own parent.
+    #[inline]
+    pub fn parent(&self) -> &Self {
+        self.0.top.as_ref().map_or(self, |top| &top.parent)
+    }
+
+    /// The longest prefix that is not `beyond`. What is beyond must have only such extensions.
+    #[inline]
+    fn back_to(&self, beyond: impl Fn(&Self) -> bool) -> &Self {
+        let mut chain = self;
+        while chain.height() > 0 && beyond(chain) {
+            chain = if beyond(chain.jump()) { chain.jump() } else { chain.parent() };
+        }
+        chain
+    }
+
+    /// The first `height` blocks, or all if there are fewer.
+    #[inline]
+    pub fn prefix(&self, height: u64) -> &Self {
+        self.back_to(|chain| chain.height() > height)
+    }
+
+    /// The blocks of the slots before `slot`.
+    pub fn before_slot(&self, slot: u64) -> &Self {
+        self.back_to(|chain| chain.tip().is_some_and(|tip| tip.slot >= slot))
+    }
+
+    /// The prefix that ends at `point`, if the chain passes through it.
+    #[inline]
+    pub fn find(&self, point: &Point) -> Option<&Self> {
+        Some(self.prefix(point.number)).filter(|prefix| prefix.0.point == *point)
+    }
+
+    /// Whether `other` is a prefix of this chain, or the same.
+    #[inline]
+    pub fn extends(&self, other: &Self) -> bool {
+        self.prefix(other.height()) == other
+    }
+
+    /// The longest common prefix.
+    #[inline]
+    pub fn intersection(&self, other: &Self) -> &Self {
+        let (mut ours, mut theirs) = (self.prefix(other.height()), other.prefix(self.height()));
+        while ours != theirs {
+            (ours, theirs) = if ours.jump() == theirs.jump() {
+                (ours.parent(), theirs.parent())
+            } else {
+                (ours.jump(), theirs.jump())
+            };
+        }
+        ours
+    }
+
+    /// The prefixes that are longer than `height`, longest first.
+    pub fn above(&self, height: u64) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |chain| Some(chain.parent()))
+            .take_while(move |chain| chain.height() > height)
+    }
+
+    /// Attaches the body, if it is the one that the tip names.
+    pub(crate) fn attach(&self, body: Body) -> bool {
+        let fits = self.0.body.get() == Some(&body)
+            || self.tip().is_some_and(|tip| tip.body_size == body.size && tip.body_hash == body.hash());
+        if fits {
+            self.0.body.get_or_init(|| body);
+        }
+        fits
+    }
+
+    /// The last block. Links are shared, so a node may ask only for a block that it has itself
+    /// received or forged.
+    pub(crate) fn block(&self) -> Option<Block> {
+        Some(Block { header: self.tip()?.clone(), body: *self.0.body.get()? })
+    }
+
+    /// The blocks above `height`, oldest first, under the same condition.
+    pub(crate) fn blocks_above(&self, height: u64) -> Vec<Block> {
+        let mut blocks: Vec<Block> = self.above(height).filter_map(Self::block).collect();
+        blocks.reverse();
+        blocks
+    }
+}
+
+impl PartialEq for Chain {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.0.point == other.0.point
+    }
+}
+
+impl Eq for Chain {}
+
+/// A loop, since recursion would overflow the stack on a long chain.
+impl Drop for Link {
+    fn drop(&mut self) {
+        let mut next = self.top.take();
+        while let Some(Top { parent, jump, .. }) = next {
+            drop(jump);
+            next = Arc::into_inner(parent.0).and_then(|mut link| link.top.take());
+        }
+    }
+}
+
+impl fmt::Debug for Chain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.point().fmt(f)
+    }
+}
+
+/// The tip fixes the whole chain, so it is all that a digest needs.
+impl Serialize for Chain {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.point.hash.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Chain {
+    fn deserialize<D: Deserializer<'de>>(_: D) -> Result<Self, D::Error> {
+        Err(de::Error::custom("a chain cannot enter a node from outside: it has to be validated there"))
+    }
+}

@@ -1,0 +1,71 @@
+//! Epoch nonces, evolved as Cardano's Conway era does.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Hash, Header, Parameters};
+
+/// The randomness of an epoch. The default is the neutral nonce.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Nonce(pub Option<Hash>);
+
+impl Nonce {
+    /// `a ⭒ b`: the hash of both, with the neutral nonce as identity.
+    pub fn combine(self, other: Self) -> Self {
+        match (self.0, other.0) {
+            (Some(a), Some(b)) => Self(Some(Hash::of(&[&a.0, &b.0]))),
+            (a, b) => Self(a.or(b)),
+        }
+    }
+}
+
+/// The nonces after a chain's tip.
+#[derive(Clone, Copy)]
+pub(super) struct Nonces {
+    /// The number of the tip's epoch.
+    number: u64,
+    pub(super) epoch: Nonce,
+    evolving: Nonce,
+    /// What the next epoch starts from. It stops following `evolving` before the epoch ends.
+    candidate: Nonce,
+    /// The hash of the tip's parent.
+    lab: Nonce,
+    /// `lab` as it stood when this epoch began.
+    last_epoch_block: Nonce,
+}
+
+impl Nonces {
+    pub(super) fn initial(hash: Hash) -> Self {
+        let (first, neutral) = (Nonce(Some(hash)), Nonce::default());
+        Self {
+            number: 0,
+            epoch: first,
+            evolving: first,
+            candidate: first,
+            lab: neutral,
+            last_epoch_block: neutral,
+        }
+    }
+
+    /// Moves on to `slot`. Any number of empty epochs count as one boundary.
+    pub(super) fn tick(mut self, parameters: &Parameters, slot: u64) -> Self {
+        let number = slot / parameters.epoch_length();
+        if number > self.number {
+            self.number = number;
+            self.epoch = self.candidate.combine(self.last_epoch_block);
+            self.last_epoch_block = self.lab;
+        }
+        self
+    }
+
+    /// Takes in a header of the slot that was last ticked to.
+    pub(super) fn absorb(mut self, parameters: &Parameters, header: &Header) -> Self {
+        let contribution = Hash::of(&[&Hash::of(&[b"N", &header.vrf.output]).0]);
+        self.evolving = self.evolving.combine(Nonce(Some(contribution)));
+        self.lab = Nonce((header.number > 1).then_some(header.parent));
+        let next_epoch = self.number.saturating_add(1).saturating_mul(parameters.epoch_length());
+        if header.slot.saturating_add(parameters.randomness_window()) < next_epoch {
+            self.candidate = self.evolving;
+        }
+        self
+    }
+}

@@ -1,0 +1,219 @@
+//! A protocol together with its genesis: forges and validates headers, and compares chains.
+
+use std::any::type_name;
+use std::ops::Range;
+use std::sync::Arc;
+
+use natcalc_calculus::Shared;
+use serde::{Deserialize, Serialize};
+
+use super::nonce::Nonces;
+use super::{Block, Body, Chain, Crypto, Genesis, Hash, Header, Nonce, Parameters, Point, Protocol, Ticket};
+
+/// The rules of one network.
+pub struct Rules {
+    genesis: Arc<Genesis>,
+    origin: Chain,
+    /// Tells these rules from others, so that a header that is valid here is not taken on trust there.
+    identity: Hash,
+    crypto: Box<dyn Crypto>,
+    leads: fn(&Genesis, Ticket) -> bool,
+    check_header: fn(&Genesis, &Chain, &Header) -> Result<(), String>,
+    check_body: fn(&Genesis, &Block) -> bool,
+    prefers: fn(&Genesis, &Chain, &Chain) -> bool,
+    rollback_limit: Option<u64>,
+}
+
+/// A block that waits for its signature.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Draft {
+    /// The block that it extends.
+    pub parent: Point,
+    /// Its slot.
+    pub slot: u64,
+    /// The nonce of that slot's epoch.
+    pub nonce: Nonce,
+    /// The counter of the operational certificate.
+    pub counter: u64,
+    /// Its body.
+    pub body: Body,
+}
+
+/// Why a header cannot extend a chain.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Invalid {
+    /// Its block number is not the next.
+    #[error("its block number is not its parent's plus one")]
+    Number,
+    /// Its slot is too early.
+    #[error("its slot is not after its parent's")]
+    Slot,
+    /// It names another parent.
+    #[error("it names another parent")]
+    Parent,
+    /// Its body is too large.
+    #[error("its body is over the size limit")]
+    BodySize,
+    /// Its issuer has no stake.
+    #[error("its issuer has no stake")]
+    Issuer,
+    /// Its signature or its hash is wrong.
+    #[error("its signature or its hash is wrong")]
+    Signature,
+    /// Its VRF proof is wrong.
+    #[error("its VRF proof is wrong")]
+    Proof,
+    /// Its issuer does not lead the slot.
+    #[error("its issuer does not lead the slot")]
+    NotLeader,
+    /// It fails the protocol's own check.
+    #[error("{0}")]
+    Other(String),
+}
+
+fn vrf_input(slot: u64, nonce: Nonce) -> [u8; 40] {
+    let mut input = [0; 40];
+    input[..8].copy_from_slice(&slot.to_be_bytes());
+    input[8..].copy_from_slice(&nonce.0.unwrap_or_default().0);
+    input
+}
+
+impl Rules {
+    /// The rules of `P` under `genesis`.
+    pub fn new<P: Protocol>(genesis: Arc<Genesis>) -> Self {
+        Self {
+            origin: Chain::origin(Nonces::initial(genesis.nonce())),
+            identity: Hash::of(&[type_name::<P>().as_bytes(), format!("{genesis:?}").as_bytes()]),
+            crypto: P::crypto(),
+            leads: P::leads,
+            check_header: P::check_header,
+            check_body: P::check_body,
+            prefers: P::prefers,
+            rollback_limit: P::rollback_limit(&genesis),
+            genesis,
+        }
+    }
+
+    /// The genesis.
+    pub fn genesis(&self) -> &Genesis {
+        &self.genesis
+    }
+
+    #[inline]
+    pub(crate) fn parameters(&self) -> &Parameters {
+        self.genesis.parameters()
+    }
+
+    /// The empty chain.
+    pub fn origin(&self) -> &Chain {
+        &self.origin
+    }
+
+    /// The nonce under which a block of `slot` would extend `chain`.
+    pub fn nonce(&self, chain: &Chain, slot: u64) -> Nonce {
+        chain.nonces().tick(self.parameters(), slot).epoch
+    }
+
+    /// A block of `slot` on `chain`.
+    pub fn draft(&self, chain: &Chain, slot: u64, body: Body) -> Draft {
+        Draft { parent: chain.point(), slot, nonce: self.nonce(chain, slot), counter: 0, body }
+    }
+
+    /// The first of `slots` that the pool leads under `nonce`.
+    pub fn next_lead(
+        &self,
+        pool: u32,
+        secret: &[u8; 32],
+        nonce: Nonce,
+        mut slots: Range<u64>,
+    ) -> Option<u64> {
+        if self.genesis.share(pool) == 0.0 {
+            return None;
+        }
+        slots.find(|&slot| {
+            let draw = self.crypto.draw(&self.crypto.prove(secret, &vrf_input(slot, nonce)));
+            (self.leads)(&self.genesis, Ticket { pool, slot, draw })
+        })
+    }
+
+    /// Signs `draft` for the pool, whether or not it leads the slot.
+    pub fn sign(&self, pool: u32, secret: &[u8; 32], draft: &Draft) -> Header {
+        let mut header = Header {
+            number: draft.parent.number + 1,
+            slot: draft.slot,
+            parent: draft.parent.hash,
+            issuer: pool,
+            counter: draft.counter,
+            vrf: self.crypto.prove(secret, &vrf_input(draft.slot, draft.nonce)),
+            body_size: draft.body.size,
+            body_hash: draft.body.hash(),
+            signature: Vec::new(),
+            hash: Hash::default(),
+            memo: Default::default(),
+        };
+        header.signature = self.crypto.sign(secret, &header.signed_bytes());
+        header.hash = header.true_hash();
+        header
+    }
+
+    /// Validates `header` and appends it to `chain`.
+    ///
+    /// # Errors
+    ///
+    /// Gives the first check that fails, in the order of Cardano's node.
+    #[inline]
+    pub fn extend(&self, chain: &Chain, header: &Shared<Header>) -> Result<Chain, Invalid> {
+        match Chain::recall(header, &self.identity) {
+            Some(known) if known.parent() == chain => Ok(known),
+            _ => self.validate(chain, header),
+        }
+    }
+
+    fn validate(&self, chain: &Chain, header: &Shared<Header>) -> Result<Chain, Invalid> {
+        let require = |holds: bool, otherwise: Invalid| if holds { Ok(()) } else { Err(otherwise) };
+        require(header.number == chain.height() + 1, Invalid::Number)?;
+        require(chain.tip().is_none_or(|tip| tip.slot < header.slot), Invalid::Slot)?;
+        require(header.parent == chain.point().hash, Invalid::Parent)?;
+        require(header.body_size <= self.parameters().max_body_bytes, Invalid::BodySize)?;
+        let pool = self
+            .genesis
+            .pools()
+            .get(header.issuer as usize)
+            .filter(|pool| pool.stake > 0)
+            .ok_or(Invalid::Issuer)?;
+        let signed = self.crypto.verify_signature(&pool.key, &header.signed_bytes(), &header.signature);
+        require(signed && header.hash == header.true_hash(), Invalid::Signature)?;
+        let nonces = chain.nonces().tick(self.parameters(), header.slot);
+        require(
+            self.crypto.verify_proof(&pool.key, &vrf_input(header.slot, nonces.epoch), &header.vrf),
+            Invalid::Proof,
+        )?;
+        let ticket = Ticket { pool: header.issuer, slot: header.slot, draw: self.crypto.draw(&header.vrf) };
+        require((self.leads)(&self.genesis, ticket), Invalid::NotLeader)?;
+        (self.check_header)(&self.genesis, chain, header).map_err(Invalid::Other)?;
+        Ok(chain.push(header, nonces.absorb(self.parameters(), header), &self.identity))
+    }
+
+    /// Appends a block whose header is valid and names its body. The body is not judged.
+    pub(crate) fn append(&self, chain: &Chain, block: &Block) -> Option<Chain> {
+        self.extend(chain, &block.header).ok().filter(|chain| chain.attach(block.body))
+    }
+
+    pub(crate) fn has_valid_body(&self, chain: &Chain) -> bool {
+        chain.block().is_some_and(|block| (self.check_body)(&self.genesis, &block))
+    }
+
+    /// Whether the protocol prefers `candidate` to `current`, however deep the fork.
+    #[inline]
+    pub fn prefers(&self, current: &Chain, candidate: &Chain) -> bool {
+        (self.prefers)(&self.genesis, current, candidate)
+    }
+
+    /// The height below which a node with `chain` never rolls back.
+    #[inline]
+    pub fn immutable_height(&self, chain: &Chain) -> u64 {
+        self.rollback_limit.map_or(0, |limit| chain.height().saturating_sub(limit))
+    }
+}

@@ -1,0 +1,65 @@
+//! Errors in users' files.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use natcalc_calculus::value::plain;
+
+/// Something is wrong with a topology, a scenario or a flag. It names the file, the place and the
+/// cause, as far as they are known.
+#[derive(Clone, PartialEq, Eq)]
+pub struct InputError {
+    file: Option<PathBuf>,
+    /// Line and column, from 1.
+    place: Option<(u64, u64)>,
+    /// The way to the offending value in a scenario.
+    pub(super) key: Vec<String>,
+    cause: String,
+}
+
+impl InputError {
+    pub(crate) fn new(cause: impl fmt::Display) -> Self {
+        Self { file: None, place: None, key: Vec::new(), cause: cause.to_string() }
+    }
+
+    pub(super) fn under(self, key: &[&str]) -> Self {
+        Self { key: key.iter().map(|&segment| segment.to_owned()).collect(), ..self }
+    }
+
+    pub(super) fn at(self, line: u64, column: u64) -> Self {
+        Self { place: (line > 0).then_some((line, column)), ..self }
+    }
+
+    /// Places the error at a byte of `text`.
+    pub(super) fn at_offset(self, text: &str, offset: usize) -> Self {
+        let before = &text[..text.floor_char_boundary(offset)];
+        let line = before.rsplit('\n').next().unwrap_or_default();
+        self.at(before.matches('\n').count() as u64 + 1, line.chars().count() as u64 + 1)
+    }
+
+    /// Names the file that the error is in.
+    pub fn in_file(self, path: &Path) -> Self {
+        Self { file: Some(path.to_owned()), ..self }
+    }
+}
+
+impl fmt::Display for InputError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.file, self.place) {
+            (Some(file), Some((line, column))) => write!(f, "{}:{line}:{column}: ", file.display())?,
+            (Some(file), None) => write!(f, "{}: ", file.display())?,
+            (None, Some((line, column))) => write!(f, "line {line}, column {column}: ")?,
+            (None, None) => {}
+        }
+        f.write_str(&plain(&self.cause[..self.cause.floor_char_boundary(1000)]))
+    }
+}
+
+/// As `Display`, because this is what `unwrap` and a failing `main` show.
+impl fmt::Debug for InputError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for InputError {}

@@ -1,0 +1,63 @@
+//! The timetable of faults.
+
+use std::sync::Arc;
+
+use natcalc_runtime::World;
+
+use super::Site;
+use crate::input::{Fault, FaultKind};
+
+impl Site {
+    /// Brings the network into the state that the timetable gives for `slot`, and comes back at the
+    /// next change. The state is worked out afresh each time, so faults may overlap in any way.
+    pub(super) fn keep_timetable(self: &Arc<Self>, world: &mut World, slot: u64) {
+        let layout = &*self.layout;
+        let faults = layout.scenario.faults.iter().zip(&layout.struck);
+        let active: Vec<(&Fault, &Vec<bool>)> = faults
+            .filter(|(fault, _)| fault.from <= slot && fault.until.is_none_or(|until| slot < until))
+            .collect();
+        let of_kind = |kind: FaultKind| active.iter().filter(move |(fault, _)| fault.kind == kind);
+
+        for (node, &machine) in self.machines.iter().enumerate() {
+            let skew_ms: f64 = of_kind(FaultKind::Skew)
+                .filter(|(_, struck)| struck[node])
+                .filter_map(|(fault, _)| fault.skew_ms)
+                .sum();
+            world.set_skew(machine, (skew_ms * 1e6) as i64);
+            let (down, was_up) =
+                (of_kind(FaultKind::Crash).any(|(_, struck)| struck[node]), self.wiring.lock().is_up(node));
+            match (was_up, down) {
+                (true, true) => self.crash(world, node as u32),
+                (false, false) => self.start(world, node as u32),
+                _ => {}
+            }
+        }
+
+        let mut wiring = self.wiring.lock();
+        for (index, edge) in layout.topology.edges.iter().enumerate() {
+            let (a, b) = (edge.follower as usize, edge.producer as usize);
+            let severed = of_kind(FaultKind::Partition).any(|(_, struck)| struck[a] != struck[b]);
+            let losses = of_kind(FaultKind::Loss)
+                .filter(|(_, struck)| struck[a] || struck[b])
+                .filter_map(|(fault, _)| fault.probability);
+            wiring.condition(
+                world,
+                layout,
+                index,
+                severed,
+                1.0 - losses.map(|loss| 1.0 - loss).product::<f64>(),
+            );
+        }
+
+        let changes =
+            layout.scenario.faults.iter().flat_map(|fault| [Some(fault.from), fault.until]).flatten();
+        if let Some(next) =
+            changes.filter(|&change| slot < change && change <= layout.scenario.length()).min()
+        {
+            let site = self.clone();
+            world.at(layout.rules.parameters().slot_start(next), move |world| {
+                site.keep_timetable(world, next)
+            });
+        }
+    }
+}

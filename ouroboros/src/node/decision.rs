@@ -1,0 +1,250 @@
+//! The fetch decision: which bodies to download, and from whom.
+//!
+//! A block is wanted if it is on a peer's chain that the node would prefer to its own. It is asked
+//! of the first peer that announced it, and of another if that one stalls, refuses or leaves.
+
+use natcalc_calculus::{Chan, Process, parallel, stop};
+use serde::{Deserialize, Serialize};
+
+use super::block_fetch::LONGEST_RANGE;
+use super::downloads::{Downloads, Stage};
+use super::{ConnectionId, Node, ToFetchClient, ToSyncClient, Work};
+use crate::consensus::Chain;
+
+/// A peer's place in the table, and its connection, since places are used again.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Seat(u32, ConnectionId);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum ToDecision {
+    Join(ConnectionId, Chan<ToSyncClient>, Chan<ToFetchClient>),
+    Leave(Seat),
+    /// A peer's chain, with its version.
+    Candidate(Seat, u64, Chain),
+    /// The headers of this chain from this height on have had their time on a core.
+    HeadersChecked(Seat, u64, Chain),
+    Fetched(ConnectionId, Chain),
+    /// The peer does not have this chain from this height on.
+    Refused(ConnectionId, u64, Chain),
+    /// A request has timed out. The last number is how many blocks the peer had delivered before.
+    Overdue(Seat, u64, Chain, u64),
+    /// The store's chain, with its version.
+    Selected(u64, Chain),
+    Invalid(Chain),
+}
+
+#[derive(Clone)]
+struct Peer {
+    id: ConnectionId,
+    fetch: Chan<ToFetchClient>,
+    candidate: Chain,
+    version: u64,
+    /// When its candidate came, as a count of all candidates.
+    arrival: u64,
+    delivered: u64,
+    stalls: u32,
+}
+
+#[derive(Clone)]
+struct Decision {
+    node: Node,
+    current: Chain,
+    version: u64,
+    peers: Vec<Option<Peer>>,
+    arrivals: u64,
+    downloads: Downloads,
+}
+
+pub(super) fn decision(node: &Node, current: Chain) -> Process {
+    let decision = Decision {
+        node: node.clone(),
+        current,
+        version: 0,
+        peers: Vec::new(),
+        arrivals: 0,
+        downloads: Downloads::default(),
+    };
+    node.decision.serve(decision, |decision, message| match message {
+        ToDecision::Join(id, sync, fetch) => {
+            sync.send(ToSyncClient::Seated(decision.seat(id, fetch), decision.current.clone()))
+        }
+        ToDecision::Leave(seat) => decision.dismiss(seat),
+        ToDecision::Candidate(seat, version, chain) => decision.candidate(seat, version, chain),
+        ToDecision::HeadersChecked(seat, from, chain) => {
+            decision.reopen(&chain, from, Stage::Checking);
+            decision.ask_first(seat, &chain, from)
+        }
+        ToDecision::Fetched(id, chain) => {
+            decision
+                .peers
+                .iter_mut()
+                .flatten()
+                .filter(|peer| peer.id == id)
+                .for_each(|peer| peer.delivered += 1);
+            decision.downloads.arrived(chain.point());
+            stop()
+        }
+        ToDecision::Refused(id, from, chain) => {
+            decision.reopen(&chain, from, Stage::Asked(id));
+            decision.ask_around(from)
+        }
+        ToDecision::Overdue(seat, from, chain, delivered) => decision.overdue(seat, from, chain, delivered),
+        ToDecision::Selected(version, chain) => decision.selected(version, chain),
+        ToDecision::Invalid(chain) => {
+            decision.downloads.condemn(&chain);
+            decision.reconsider()
+        }
+    })
+}
+
+impl Decision {
+    fn seat(&mut self, id: ConnectionId, fetch: Chan<ToFetchClient>) -> Seat {
+        let at = self.peers.iter().position(Option::is_none).unwrap_or(self.peers.len());
+        self.peers.resize(self.peers.len().max(at + 1), None);
+        let candidate = self.node.rules.origin().clone();
+        self.peers[at] = Some(Peer { id, fetch, candidate, version: 0, arrival: 0, delivered: 0, stalls: 0 });
+        Seat(at as u32, id)
+    }
+
+    fn peer(&mut self, Seat(at, id): Seat) -> Option<&mut Peer> {
+        self.peers.get_mut(at as usize)?.as_mut().filter(|peer| peer.id == id)
+    }
+
+    /// The peers, with those first that have stalled least, and then those that announced first.
+    fn ranked(&self) -> Vec<Seat> {
+        let mut peers: Vec<(u32, &Peer)> =
+            (0..).zip(&self.peers).filter_map(|(at, peer)| Some((at, peer.as_ref()?))).collect();
+        peers.sort_by_key(|(_, peer)| (peer.stalls, peer.arrival));
+        peers.into_iter().map(|(at, peer)| Seat(at, peer.id)).collect()
+    }
+
+    fn dismiss(&mut self, seat: Seat) -> Process {
+        if self.peer(seat).is_none() {
+            return stop();
+        }
+        self.peers[seat.0 as usize] = None;
+        self.downloads
+            .all()
+            .filter(|wanted| wanted.stage == Stage::Asked(seat.1))
+            .for_each(|wanted| wanted.stage = Stage::Open);
+        self.ask_around(0)
+    }
+
+    fn candidate(&mut self, seat: Seat, version: u64, chain: Chain) -> Process {
+        self.arrivals += 1;
+        let (arrival, known) = (self.arrivals, chain == self.current);
+        let Some(peer) = self.peer(seat).filter(|peer| version > peer.version) else { return stop() };
+        (peer.version, peer.arrival, peer.candidate) = (version, arrival, chain);
+        if known { stop() } else { self.pursue(seat) }
+    }
+
+    fn selected(&mut self, version: u64, chain: Chain) -> Process {
+        if version <= self.version {
+            return stop();
+        }
+        let old = std::mem::replace(&mut self.current, chain);
+        self.version = version;
+        self.downloads.switch(&old, &self.current, self.node.rules.immutable_height(&self.current));
+        // Preference is not transitive, so a chain that lost to the old one may beat the new.
+        if self.current.extends(&old) { stop() } else { self.reconsider() }
+    }
+
+    fn reconsider(&mut self) -> Process {
+        parallel(self.ranked().into_iter().map(|seat| self.pursue(seat)))
+    }
+
+    /// Goes after the peer's chain, if it is better than ours.
+    fn pursue(&mut self, seat: Seat) -> Process {
+        let Some(peer) = self.peers[seat.0 as usize].as_ref() else { return stop() };
+        let rules = &self.node.rules;
+        if !rules.prefers(&self.current, &peer.candidate) {
+            return stop();
+        }
+        let chain = peer.candidate.clone();
+        let fork = self.current.intersection(&chain).height();
+        if fork < rules.immutable_height(&self.current) {
+            return self.node.disconnect(seat.1, "its chain forks too deep") | self.dismiss(seat);
+        }
+        match self.downloads.first_invalid(&chain, fork) {
+            // An honest peer may announce one block ahead of its own check.
+            Some(height) if self.node.settings.pipelining && height == chain.height() => return stop(),
+            Some(_) => {
+                return self.node.disconnect(seat.1, "its chain has an invalid block") | self.dismiss(seat);
+            }
+            None => {}
+        }
+        let requests = self.ask(seat, fork + 1);
+        match self.downloads.want(&chain, fork) {
+            0 => requests,
+            new => {
+                let (decision, from) = (self.node.decision.clone(), chain.height() + 1 - new);
+                let checked = move |()| decision.send(ToDecision::HeadersChecked(seat, from, chain));
+                requests | self.node.services.processor.request(Work::Headers(new), checked)
+            }
+        }
+    }
+
+    /// Opens the blocks of `chain` from height `from` on that are at `stage`.
+    fn reopen(&mut self, chain: &Chain, from: u64, stage: Stage) {
+        self.downloads
+            .on(chain, from)
+            .filter(|wanted| wanted.stage == stage)
+            .for_each(|wanted| wanted.stage = Stage::Open);
+    }
+
+    fn ask_first(&mut self, announcer: Seat, chain: &Chain, from: u64) -> Process {
+        let requests = self.ask(announcer, from);
+        let left = self.downloads.on(chain, from).any(|wanted| wanted.stage == Stage::Open);
+        if left { requests | self.ask_around(from) } else { requests }
+    }
+
+    fn ask_around(&mut self, from: u64) -> Process {
+        parallel(self.ranked().into_iter().map(|seat| self.ask(seat, from)))
+    }
+
+    /// Asks the peer for the open blocks from height `from` on that it has and was not yet asked for.
+    fn ask(&mut self, seat: Seat, from: u64) -> Process {
+        let Some(peer) = self.peers[seat.0 as usize].as_ref().filter(|peer| peer.id == seat.1) else {
+            return stop();
+        };
+        let mut ranges: Vec<(u64, Chain)> = Vec::new();
+        for wanted in self.downloads.on(&peer.candidate, from) {
+            if wanted.stage != Stage::Open || wanted.asked.contains(&peer.id) {
+                continue;
+            }
+            wanted.stage = Stage::Asked(peer.id);
+            wanted.asked.push(peer.id);
+            let height = wanted.chain.height();
+            match ranges.last_mut() {
+                Some((first, last)) if last.height() + 1 == height && height - *first < LONGEST_RANGE => {
+                    *last = wanted.chain.clone()
+                }
+                _ => ranges.push((height, wanted.chain.clone())),
+            }
+        }
+        parallel(ranges.into_iter().map(|(from, chain)| {
+            peer.fetch.send(ToFetchClient::Fetch(from, chain.clone()))
+                | self.watch(seat, from, chain, peer.delivered)
+        }))
+    }
+
+    fn watch(&self, seat: Seat, from: u64, chain: Chain, delivered: u64) -> Process {
+        let decision = self.node.decision.clone();
+        let overdue = move |_| decision.send(ToDecision::Overdue(seat, from, chain, delivered));
+        self.node.services.clock.after(self.node.settings.fetch_timeout, overdue)
+    }
+
+    fn overdue(&mut self, seat: Seat, from: u64, chain: Chain, delivered_before: u64) -> Process {
+        let missing = self.downloads.on(&chain, from).any(|wanted| wanted.stage == Stage::Asked(seat.1));
+        let Some(peer) = self.peer(seat).filter(|_| missing) else { return stop() };
+        match peer.delivered {
+            // It is busy with our earlier requests, which is no stall.
+            delivered if delivered > delivered_before => self.watch(seat, from, chain, delivered),
+            _ => {
+                peer.stalls += 1;
+                self.reopen(&chain, from, Stage::Asked(seat.1));
+                self.ask_around(from)
+            }
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! The fetch decision's record of which blocks it wants, and whom it has asked.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::ConnectionId;
+use crate::consensus::{Chain, Point};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stage {
+    /// Its header is having its time on a core.
+    Checking,
+    /// It has been asked of this peer.
+    Asked(ConnectionId),
+    /// Nobody is working on it. A body that was asked for earlier is still welcome.
+    Open,
+}
+
+#[derive(Clone)]
+pub(super) struct Wanted {
+    pub(super) chain: Chain,
+    pub(super) stage: Stage,
+    /// The peers that have been asked.
+    pub(super) asked: Vec<ConnectionId>,
+}
+
+/// The blocks off the current chain that the node knows of.
+#[derive(Clone, Default)]
+pub(super) struct Downloads {
+    wanted: BTreeMap<Point, Wanted>,
+    fetched: BTreeSet<Point>,
+    invalid: BTreeSet<Point>,
+}
+
+impl Downloads {
+    /// Wants the blocks of `chain` above `fork` that are new, and says how many those are.
+    pub(super) fn want(&mut self, chain: &Chain, fork: u64) -> u64 {
+        let mut count = 0;
+        // Below a known block all are known.
+        for block in chain.above(fork) {
+            if self.wanted.contains_key(&block.point()) || self.fetched.contains(&block.point()) {
+                break;
+            }
+            self.wanted.insert(
+                block.point(),
+                Wanted { chain: block.clone(), stage: Stage::Checking, asked: Vec::new() },
+            );
+            count += 1;
+        }
+        count
+    }
+
+    /// The wanted blocks of `chain` from height `from` on, oldest first.
+    pub(super) fn on<'a>(&'a mut self, chain: &'a Chain, from: u64) -> impl Iterator<Item = &'a mut Wanted> {
+        let heights = Point::floor(from.min(chain.height() + 1))..Point::floor(chain.height() + 1);
+        self.wanted.range_mut(heights).map(|(_, wanted)| wanted).filter(|wanted| chain.extends(&wanted.chain))
+    }
+
+    pub(super) fn all(&mut self) -> impl Iterator<Item = &mut Wanted> {
+        self.wanted.values_mut()
+    }
+
+    pub(super) fn arrived(&mut self, block: Point) {
+        if self.wanted.remove(&block).is_some() {
+            self.fetched.insert(block);
+        }
+    }
+
+    pub(super) fn condemn(&mut self, block: &Chain) {
+        self.invalid.insert(block.point());
+        self.wanted.retain(|_, wanted| !wanted.chain.extends(block));
+    }
+
+    /// The height of the first block of `chain` above `fork` that is known to be invalid.
+    pub(super) fn first_invalid(&self, chain: &Chain, fork: u64) -> Option<u64> {
+        self.invalid
+            .range(Point::floor(fork + 1)..)
+            .find(|point| chain.find(point).is_some())
+            .map(|point| point.number)
+    }
+
+    /// The node has gone from `old` to `new`, and never goes below `immutable` again.
+    pub(super) fn switch(&mut self, old: &Chain, new: &Chain, immutable: u64) {
+        let fork = old.intersection(new).height();
+        self.fetched.extend(old.above(fork).map(Chain::point));
+        for adopted in new.above(fork) {
+            self.wanted.remove(&adopted.point());
+            self.fetched.remove(&adopted.point());
+        }
+        while self
+            .wanted
+            .first_entry()
+            .filter(|oldest| oldest.key().number <= immutable)
+            .map(|oldest| oldest.remove())
+            .is_some()
+        {}
+        for points in [&mut self.fetched, &mut self.invalid] {
+            while points.first().is_some_and(|oldest| oldest.number <= immutable) {
+                points.pop_first();
+            }
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The forger: sleeps until a slot that the node leads, and extends the node's chain.
+
+use natcalc_calculus::{Chan, Process, new, stop};
+
+use super::{Node, ToStore};
+use crate::consensus::{Body, Chain};
+
+/// How many slots ahead the lottery is drawn. The nonce is read again after that many, in case a
+/// deep rollback or catching up has changed it.
+const HORIZON: u64 = 64;
+
+#[derive(Clone)]
+struct Forger {
+    node: Node,
+    store: Chan<ToStore>,
+    /// One for each block to forge in a slot. An honest node has one.
+    bodies: Vec<Body>,
+}
+
+pub(crate) fn forger(node: Node, store: Chan<ToStore>, bodies: Vec<Body>, first_slot: u64) -> Process {
+    Forger { node, store, bodies }.draw(first_slot)
+}
+
+impl Forger {
+    /// Finds the next slot to lead from `slot` on.
+    fn draw(self, slot: u64) -> Process {
+        if slot >= self.node.settings.slots {
+            return stop();
+        }
+        self.with_chain(move |this, chain| {
+            let epoch = this.node.rules.parameters().epoch_length();
+            let until = slot.saturating_add(HORIZON.min(epoch - slot % epoch)).min(this.node.settings.slots);
+            let nonce = this.node.rules.nonce(chain.before_slot(slot), slot);
+            this.node.services.lottery.clone().request((nonce, slot, until), move |lead| match lead {
+                Some(lead) => {
+                    this.wait_for(
+                        lead,
+                        move |this, now| if now == lead { this.forge(lead) } else { this.draw(now) },
+                    )
+                }
+                None => this.wait_for(until, Self::draw),
+            })
+        })
+    }
+
+    fn forge(self, slot: u64) -> Process {
+        self.with_chain(move |this, chain| {
+            // Another leader's block for this slot may be there already. Ours competes with it.
+            let parent = chain.before_slot(slot).clone();
+            let drafts = this.bodies.iter().map(|&body| this.node.rules.draft(&parent, slot, body)).collect();
+            this.node.services.signer.clone().request(drafts, move |blocks| {
+                let forged =
+                    blocks.iter().filter_map(|block| this.node.rules.append(&parent, block)).collect();
+                // The next block must build on this one, so the forger waits until it is stored.
+                new(move |stored: Chan<()>| {
+                    this.store.send(ToStore::Forged(forged, stored.clone()))
+                        | stored.receive(move |()| this.draw(slot + 1))
+                })
+            })
+        })
+    }
+
+    /// Continues with the current slot, once that is `slot` or later by the node's own clock.
+    fn wait_for(
+        self,
+        slot: u64,
+        then: impl FnOnce(Self, u64) -> Process + Clone + Send + 'static,
+    ) -> Process {
+        self.node.services.clock.clone().now(move |now| {
+            let parameters = self.node.rules.parameters();
+            match parameters.slot_at(now) {
+                current if current >= slot => then(self, current),
+                _ => self
+                    .node
+                    .services
+                    .clock
+                    .clone()
+                    .after(parameters.slot_start(slot).saturating_sub(now), move |_| {
+                        self.wait_for(slot, then)
+                    }),
+            }
+        })
+    }
+
+    fn with_chain(self, then: impl FnOnce(Self, Chain) -> Process + Clone + Send + 'static) -> Process {
+        new(move |reply: Chan<Chain>| {
+            self.store.send(ToStore::Current(reply.clone())) | reply.receive(move |chain| then(self, chain))
+        })
+    }
+}

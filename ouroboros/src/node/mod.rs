@@ -1,0 +1,141 @@
+//! A node, as processes.
+//!
+//! ```text
+//!  chain-sync client ──candidate──► fetch decision ──► block-fetch client ──block──► store ◄── forger
+//!                                        ▲                                            │ │
+//!                                        └───────────────── selection ────────────────┘ ▼
+//!  block-fetch server ──lookup──► store                       chain-sync server ◄── announcer
+//! ```
+//!
+//! There are two clients for each peer that the node follows, and two servers for each follower.
+//! Channels keep no order. Where it matters, messages are numbered, or one is the answer to another.
+
+mod announcer;
+mod block_fetch;
+mod chain_sync_client;
+mod chain_sync_server;
+mod decision;
+mod downloads;
+mod forger;
+mod interface;
+mod store;
+
+use std::sync::Arc;
+
+use natcalc_calculus::{Chan, Process, fail, new_named, stop};
+
+use crate::consensus::{Body, Chain, Rules};
+
+pub(crate) use announcer::{Feed, announcer};
+pub(crate) use block_fetch::ToFetchClient;
+pub(crate) use chain_sync_client::ToSyncClient;
+pub(crate) use chain_sync_server::ToSyncServer;
+pub(crate) use forger::forger;
+pub(crate) use interface::{
+    Adoption, Boot, Connection, ConnectionId, FetchReply, Outgoing, Range, Services, Settings, SyncReply,
+    SyncRequest, Work,
+};
+pub(crate) use store::ToStore;
+
+use decision::ToDecision;
+
+/// What the processes of one node share: the rules, the environment's services, and the node's
+/// private channels.
+pub(crate) struct Context {
+    pub(crate) rules: Arc<Rules>,
+    pub(crate) settings: Settings,
+    pub(crate) services: Services,
+    pub(crate) store: Chan<ToStore>,
+    decision: Chan<ToDecision>,
+    /// Where the store reports the chain to announce.
+    pub(crate) feed: Chan<Feed>,
+}
+
+pub(crate) type Node = Arc<Context>;
+
+impl Context {
+    #[inline]
+    fn transmit(&self, to: ConnectionId, message: Outgoing) -> Process {
+        self.services.network.send((to, message))
+    }
+
+    /// Ends a connection to a peer that has broken the protocol.
+    fn disconnect(&self, from: ConnectionId, reason: impl ToString) -> Process {
+        self.transmit(from, Outgoing::Disconnect(reason.to_string()))
+    }
+}
+
+/// What a node has just after it has booted.
+#[derive(Clone)]
+pub(crate) struct Start {
+    pub(crate) node: Node,
+    pub(crate) chain: Chain,
+    /// `None` for a node without stake.
+    pub(crate) first_slot: Option<u64>,
+}
+
+/// Reads the stored chain, and starts the store and the fetch decision. `conduct` adds the rest.
+pub(crate) fn boot(
+    rules: Arc<Rules>,
+    settings: Settings,
+    boot: Boot,
+    conduct: impl FnOnce(Start) -> Process + Clone + Send + 'static,
+) -> Process {
+    let Boot { pool, first_slot, stored, services } = boot;
+    let Some(chain) =
+        stored.iter().try_fold(rules.origin().clone(), |chain, block| rules.append(&chain, block))
+    else {
+        return fail("its stored chain is not valid");
+    };
+    let first_slot = (rules.genesis().share(pool) > 0.0).then_some(first_slot);
+    new_named("store", move |store| {
+        new_named("decision", move |decision| {
+            new_named("feed", move |feed| {
+                let node = Arc::new(Context { rules, settings, services, store, decision, feed });
+                store::store(&node, chain.clone()).label("store")
+                    | decision::decision(&node, chain.clone()).label("decision")
+                    | conduct(Start { node, chain, first_slot })
+            })
+        })
+    })
+}
+
+/// The conduct that the protocol asks for.
+pub(crate) fn honest(start: Start) -> Process {
+    let Start { node, chain, .. } = &start;
+    let feed = node.feed.clone();
+    forge(&start, &node.store, vec![Body::new(node.settings.body_bytes)])
+        | announcer(&feed, chain.clone())
+        | accept(node, move |_| feed.clone(), true)
+}
+
+/// A forger that works for `store`, if the node has stake.
+pub(crate) fn forge(start: &Start, store: &Chan<ToStore>, bodies: Vec<Body>) -> Process {
+    start
+        .first_slot
+        .map_or_else(stop, |slot| forger(start.node.clone(), store.clone(), bodies, slot).label("forge"))
+}
+
+/// Starts clients or servers for each new connection. `feed` says what a follower is told.
+pub(crate) fn accept(
+    node: &Node,
+    feed: impl Fn(ConnectionId) -> Chan<Feed> + Send + Sync + 'static,
+    serve_bodies: bool,
+) -> Process {
+    let node = node.clone();
+    node.services.connections.clone().receive_forever(move |connection| match connection {
+        Connection::Upstream { id, sync, fetch } => {
+            chain_sync_client::client(&node, id, sync, fetch.clone()).label("chain-sync-client")
+                | block_fetch::client(&node, id, &fetch).label("block-fetch-client")
+        }
+        Connection::Downstream { id, sync, fetch } => {
+            let bodies = if serve_bodies {
+                block_fetch::server(&node, id, &fetch)
+            } else {
+                natcalc_calculus::loss(&fetch)
+            };
+            chain_sync_server::server(&node, id, sync, feed(id)).label("chain-sync-server")
+                | bodies.label("block-fetch-server")
+        }
+    })
+}

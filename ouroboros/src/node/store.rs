@@ -1,0 +1,167 @@
+//! The chain store: checks bodies, selects the chain, and keeps the forks that could still win.
+
+use std::collections::BTreeMap;
+
+use natcalc_calculus::{Chan, Process, parallel, stop};
+use serde::{Deserialize, Serialize};
+
+use super::decision::ToDecision;
+use super::{Adoption, Feed, Node, Range, Work};
+use crate::consensus::{Block, Chain, Point};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum ToStore {
+    /// The tip of this chain has arrived with its body. Its parent may come later.
+    Fetched(Chain),
+    /// The body of this chain's tip has had its time on a core.
+    Checked(Chain),
+    /// The node's own blocks, which need no check. The channel confirms that they are stored.
+    Forged(Vec<Chain>, Chan<()>),
+    Current(Chan<Chain>),
+    /// The answer is empty if the store does not have the whole range.
+    Lookup(Range, Chan<Vec<Block>>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    /// Its parent is not yet known to be valid.
+    Waiting,
+    Checking,
+    Valid,
+    Invalid,
+}
+
+#[derive(Clone)]
+struct Store {
+    node: Node,
+    current: Chain,
+    selections: u64,
+    announcements: u64,
+    /// The blocks that are not on the current chain.
+    forks: BTreeMap<Point, (Chain, Status)>,
+    /// A block that has been announced ahead of its check.
+    tentative: Option<Point>,
+}
+
+pub(super) fn store(node: &Node, current: Chain) -> Process {
+    let store = Store {
+        node: node.clone(),
+        current,
+        selections: 0,
+        announcements: 0,
+        forks: BTreeMap::new(),
+        tentative: None,
+    };
+    node.store.serve(store, |store, message| match message {
+        ToStore::Fetched(chain) => store.fetched(chain),
+        ToStore::Checked(chain) => store.checked(&chain),
+        ToStore::Forged(chains, stored) => {
+            parallel(chains.iter().map(|chain| store.forged(chain))) | stored.send(())
+        }
+        ToStore::Current(reply) => reply.send(store.current.clone()),
+        ToStore::Lookup(range, reply) => reply.send(store.lookup(range)),
+    })
+}
+
+impl Store {
+    fn status(&self, chain: &Chain) -> Option<Status> {
+        if self.current.extends(chain) {
+            Some(Status::Valid)
+        } else {
+            self.forks.get(&chain.point()).map(|&(_, status)| status)
+        }
+    }
+
+    fn fetched(&mut self, chain: Chain) -> Process {
+        match self.status(&chain) {
+            Some(Status::Valid) => self.select(&chain),
+            Some(_) => stop(),
+            None if self.status(chain.parent()) == Some(Status::Valid) => self.check(chain),
+            None => {
+                self.forks.insert(chain.point(), (chain, Status::Waiting));
+                stop()
+            }
+        }
+    }
+
+    fn check(&mut self, chain: Chain) -> Process {
+        self.forks.insert(chain.point(), (chain.clone(), Status::Checking));
+        let mut early = stop();
+        if self.node.settings.pipelining && self.tentative.is_none() && *chain.parent() == self.current {
+            self.tentative = Some(chain.point());
+            early = self.announce(chain.clone());
+        }
+        let store = self.node.store.clone();
+        early
+            | self.node.services.processor.request(Work::Body, move |()| store.send(ToStore::Checked(chain)))
+    }
+
+    fn checked(&mut self, chain: &Chain) -> Process {
+        let valid = self.node.rules.has_valid_body(chain);
+        let Some((_, status)) = self.forks.get_mut(&chain.point()) else { return stop() };
+        *status = if valid { Status::Valid } else { Status::Invalid };
+        let mut process = if valid {
+            let waiting =
+                self.forks.range(Point::floor(chain.height() + 1)..Point::floor(chain.height() + 2));
+            let children: Vec<Chain> = waiting
+                .filter(|(_, (child, status))| *status == Status::Waiting && child.parent() == chain)
+                .map(|(_, (child, _))| child.clone())
+                .collect();
+            self.select(chain) | parallel(children.into_iter().map(|child| self.check(child)))
+        } else {
+            self.node.decision.send(ToDecision::Invalid(chain.clone()))
+        };
+        if self.tentative.take_if(|point| *point == chain.point()).is_some() {
+            process |= self.announce(self.current.clone());
+        }
+        process
+    }
+
+    fn forged(&mut self, chain: &Chain) -> Process {
+        for block in chain.above(self.current.intersection(chain).height()) {
+            self.forks.insert(block.point(), (block.clone(), Status::Valid));
+        }
+        self.select(chain)
+    }
+
+    /// Adopts `candidate`, whose blocks are all valid, if the rules say so.
+    fn select(&mut self, candidate: &Chain) -> Process {
+        let rules = &self.node.rules;
+        let fork = self.current.intersection(candidate).height();
+        if !rules.prefers(&self.current, candidate) || fork < rules.immutable_height(&self.current) {
+            return stop();
+        }
+        self.forks.extend(self.current.above(fork).map(|left| (left.point(), (left.clone(), Status::Valid))));
+        candidate.above(fork).for_each(|adopted| drop(self.forks.remove(&adopted.point())));
+        let immutable = rules.immutable_height(candidate);
+        while self
+            .forks
+            .first_entry()
+            .filter(|oldest| oldest.key().number <= immutable)
+            .map(|oldest| oldest.remove())
+            .is_some()
+        {}
+
+        self.current = candidate.clone();
+        self.selections += 1;
+        self.tentative = None;
+        let version = self.selections;
+        self.node.services.disk.send(Adoption {
+            version,
+            blocks: candidate.blocks_above(fork),
+            tip: candidate.point(),
+        }) | self.node.decision.send(ToDecision::Selected(version, candidate.clone()))
+            | self.announce(candidate.clone())
+    }
+
+    fn announce(&mut self, chain: Chain) -> Process {
+        self.announcements += 1;
+        self.node.feed.send(Feed::Tip(self.announcements, chain))
+    }
+
+    fn lookup(&self, Range { from, to }: Range) -> Vec<Block> {
+        let mut forks = self.forks.range(to..).filter(|(_, (_, status))| *status != Status::Waiting);
+        let found = self.current.find(&to).or_else(|| forks.find_map(|(_, (chain, _))| chain.find(&to)));
+        found.map_or_else(Vec::new, |chain| chain.blocks_above(from.saturating_sub(1)))
+    }
+}

@@ -1,0 +1,128 @@
+//! The commands and their flags.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use super::network::NetworkArgs;
+
+/// Runs ♮-calculus programs, and checks what they did against the formal semantics.
+///
+/// Exit codes: 0 fine; 1 a finding; 2 bad usage or input; 3 no verdict.
+#[derive(Parser)]
+#[command(name = "natcalc", version)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub(super) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Run a program on Tokio, by the real clock
+    #[command(allow_negative_numbers = true)]
+    Run(RunArgs),
+    /// Run a program in virtual time; the seed fixes everything
+    #[command(allow_negative_numbers = true)]
+    Simulate(SimulateArgs),
+    /// Check a trace against the reference semantics
+    Check(CheckArgs),
+    /// Print a trace in the paper's notation
+    Show(ShowArgs),
+}
+
+#[derive(Args)]
+pub(super) struct RunArgs {
+    /// Make the clock go N times as fast [default: 1, or 50 for a network without --slots]
+    #[arg(long, value_name = "N")]
+    pub(super) speed: Option<f64>,
+    /// The number of worker threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub(super) threads: Option<u16>,
+    /// Give every runnable process a Tokio task of its own
+    #[arg(long)]
+    pub(super) no_fusion: bool,
+    #[command(flatten)]
+    pub(super) common: CommonArgs,
+}
+
+#[derive(Args)]
+pub(super) struct SimulateArgs {
+    /// Run every seed from A up to but without B, on all cores; A..=B includes B
+    #[arg(long, value_name = "A..B", value_parser = seeds, conflicts_with_all = ["seed", "trace", "report", "csv"])]
+    pub(super) seeds: Option<RangeInclusive<u64>>,
+    #[command(flatten)]
+    pub(super) common: CommonArgs,
+}
+
+#[derive(Args)]
+pub(super) struct CommonArgs {
+    /// The name of the program
+    pub(super) program: String,
+    /// Record the run in this file
+    #[arg(long, value_name = "FILE")]
+    pub(super) trace: Option<PathBuf>,
+    /// Check the run against the reference semantics as it goes
+    #[arg(long)]
+    pub(super) check: bool,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    pub(super) json: bool,
+    /// Fixes keys, generated networks and chance, and in a simulation the schedule
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub(super) seed: u64,
+    /// Read the program's parameters, or a network's scenario, from this file; flags override it
+    #[arg(long, value_name = "FILE.toml")]
+    pub(super) config: Option<PathBuf>,
+    /// Set one key of that file, in TOML
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(super) set: Vec<String>,
+    /// Log every transition to standard error
+    #[arg(long)]
+    pub(super) log_transitions: bool,
+    /// End the run when more messages than this are queued; 0 for no limit
+    #[arg(long, value_name = "N", default_value_t = 10_000_000, help_heading = "Limits")]
+    pub(super) max_messages: u64,
+    /// End the run when more processes than this are live; 0 for no limit
+    #[arg(long, value_name = "N", default_value_t = 10_000_000, help_heading = "Limits")]
+    pub(super) max_processes: u64,
+    /// End a simulation that takes more steps than this at one instant; 0 for no limit
+    #[arg(long, value_name = "N", default_value_t = 100_000_000, help_heading = "Limits")]
+    pub(super) max_steps_per_instant: u64,
+    #[command(flatten, next_help_heading = "Network")]
+    pub(super) network: NetworkArgs,
+}
+
+#[derive(Args)]
+pub(super) struct CheckArgs {
+    /// The trace file
+    pub(super) trace: PathBuf,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    pub(super) json: bool,
+}
+
+#[derive(Args)]
+pub(super) struct ShowArgs {
+    /// The trace file
+    pub(super) trace: PathBuf,
+    /// Print the basic trace, where ν is a transition of its own, in place of the proper one
+    #[arg(long)]
+    pub(super) basic: bool,
+    /// Print one JSON object on each line
+    #[arg(long)]
+    pub(super) jsonl: bool,
+}
+
+fn seeds(text: &str) -> Result<RangeInclusive<u64>, String> {
+    let number = |text: &str| text.trim().parse::<u64>().map_err(|_| format!("`{text}` is not a seed"));
+    let (first, rest) = text.split_once("..").ok_or("expected a range such as 0..100")?;
+    let last = match rest.strip_prefix('=') {
+        Some(last) => Some(number(last)?),
+        None => number(rest)?.checked_sub(1),
+    };
+    let first = number(first)?;
+    last.map(|last| first..=last)
+        .filter(|seeds| !seeds.is_empty())
+        .ok_or_else(|| "the range is empty".to_owned())
+}

@@ -1,0 +1,131 @@
+//! The result of one run, as text and as JSON.
+
+use std::fmt;
+
+use natcalc_calculus::event::Ending;
+use natcalc_calculus::value::{Data, plain};
+use natcalc_ouroboros::Statistics;
+use natcalc_runtime::{Outcome, Waiting, WaitingKind};
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use super::exit::Status;
+
+/// How many groups of waiting processes the text lists.
+const LISTED: usize = 12;
+
+pub(super) struct RunResult {
+    pub(super) outcome: Outcome,
+    pub(super) statistics: Option<Statistics>,
+}
+
+impl RunResult {
+    pub(super) fn status(&self) -> Status {
+        match self.problem() {
+            None => Status::Fine,
+            Some((status, _)) => status,
+        }
+    }
+
+    /// The gravest thing that went wrong.
+    pub(super) fn problem(&self) -> Option<(Status, String)> {
+        let violation = self.statistics.as_ref().and_then(|statistics| statistics.violations.first());
+        match (&self.outcome.check, &self.outcome.ending, violation) {
+            (Some(Err(rejection)), ..) => Some((Status::Finding, rejection.to_string())),
+            (_, ending @ Ending::Failed(_), _) => Some((Status::Finding, ending.to_string())),
+            (.., Some(violation)) => Some((Status::Finding, violation.to_string())),
+            (_, ending @ Ending::Limit(_), _) => Some((Status::NoVerdict, ending.to_string())),
+            _ => None,
+        }
+    }
+
+    fn verdict(&self) -> Option<&'static str> {
+        self.outcome.check.as_ref().map(|check| if check.is_ok() { "ok" } else { "rejected" })
+    }
+
+    fn outputs(&self) -> impl Iterator<Item = (&str, Data)> {
+        let unwritable = |error| Data::Text(format!("cannot be shown: {error}"));
+        self.outcome
+            .outputs
+            .iter()
+            .map(move |output| (output.channel(), output.data().unwrap_or_else(unwritable)))
+    }
+
+    /// A network always leaves its servers and some timers behind, which say nothing.
+    fn waiting(&self) -> Vec<Waiting> {
+        if self.statistics.is_some() { Vec::new() } else { self.outcome.waiting() }
+    }
+}
+
+impl fmt::Display for RunResult {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (channel, value) in self.outputs() {
+            writeln!(f, "{} ◁ {}", plain(channel), value.named(&|id| self.outcome.channel_name(id)))?;
+        }
+        if let Some(statistics) = &self.statistics {
+            write!(f, "{statistics}")?;
+        }
+        writeln!(f, "transitions  {}", self.outcome.transitions)?;
+        writeln!(f, "end          at {:.3} s: {}", self.outcome.time.as_secs_f64(), self.outcome.ending)?;
+        let waiting = self.waiting();
+        waiting.iter().take(LISTED).try_for_each(|group| writeln!(f, "waiting      {group}"))?;
+        if let Some(rest) = waiting.get(LISTED..).filter(|rest| !rest.is_empty()) {
+            let idle =
+                if rest.iter().all(|group| group.kind == WaitingKind::Server) { " idle servers" } else { "" };
+            writeln!(
+                f,
+                "waiting      and {} more{idle}; --json lists all",
+                rest.iter().map(|group| group.count).sum::<u64>()
+            )?;
+        }
+        match &self.outcome.check {
+            Some(Ok(())) => writeln!(f, "check        ok: the semantics allows every transition"),
+            Some(Err(rejection)) => writeln!(f, "check        {rejection}"),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The keys that all runs have.
+struct Common<'a>(&'a RunResult);
+
+impl Serialize for Common<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(serde::Serialize)]
+        struct Sent<'a, V> {
+            channel: &'a str,
+            value: V,
+        }
+
+        let (result, outcome) = (self.0, &self.0.outcome);
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("transitions", &outcome.transitions)?;
+        map.serialize_entry("check", &result.verdict())?;
+        map.serialize_entry("ending", outcome.ending.kind())?;
+        map.serialize_entry("time_s", &outcome.time.as_secs_f64())?;
+        map.serialize_entry("problem", &result.problem().map(|(_, text)| text))?;
+        if result.statistics.is_none() {
+            let (outputs, names) = (result.outputs().collect::<Vec<_>>(), |id| outcome.channel_name(id));
+            let outputs: Vec<_> =
+                outputs.iter().map(|(channel, value)| Sent { channel, value: value.named(&names) }).collect();
+            map.serialize_entry("outputs", &outputs)?;
+            map.serialize_entry("waiting", &result.waiting())?;
+        }
+        map.end()
+    }
+}
+
+impl RunResult {
+    pub(super) fn json(&self) -> String {
+        #[derive(serde::Serialize)]
+        struct All<'a> {
+            #[serde(flatten)]
+            common: Common<'a>,
+            #[serde(flatten)]
+            network: &'a Option<Statistics>,
+        }
+
+        let all = All { common: Common(self), network: &self.statistics };
+        serde_json::to_string(&all)
+            .unwrap_or_else(|error| serde_json::json!({ "problem": error.to_string() }).to_string())
+    }
+}

@@ -1,0 +1,156 @@
+//! `run` and `simulate`.
+
+use std::fs::{self, File, OpenOptions};
+use std::path::{Path, PathBuf};
+
+use natcalc_calculus::Definition;
+use natcalc_runtime::trace::TraceLayer;
+use natcalc_runtime::{Control, Error, Limits, Outcome, Runtime};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::Layer;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::layer::SubscriberExt;
+
+use super::args::{CommonArgs, RunArgs};
+use super::catalogue::{Catalogue, Launch, NetworkRun, Plan};
+use super::exit::{Failure, Status, note, print};
+use super::progress::{self, Reading};
+use super::result::RunResult;
+
+pub(super) fn real(catalogue: &Catalogue, arguments: RunArgs) -> Result<Status, Failure> {
+    let plan = catalogue.plan(&arguments.common, true)?;
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    arguments.threads.iter().for_each(|&threads| _ = builder.worker_threads(threads.into()));
+    let tokio =
+        builder.build().map_err(|error| Failure::bad_input(format!("cannot start Tokio: {error}")))?;
+    let speed = arguments.speed.unwrap_or(plan.speed);
+    once(&plan, &arguments.common, true, |runtime, program| {
+        tokio.block_on(runtime.speed(speed).fusion(!arguments.no_fusion).run(program))
+    })
+}
+
+pub(super) fn simulated(catalogue: &Catalogue, arguments: &CommonArgs) -> Result<Status, Failure> {
+    once(&catalogue.plan(arguments, false)?, arguments, false, Runtime::simulate)
+}
+
+fn once(
+    plan: &Plan,
+    arguments: &CommonArgs,
+    real_time: bool,
+    run: impl FnOnce(Runtime, Definition) -> Result<Outcome, Error>,
+) -> Result<Status, Failure> {
+    let control = interruptible(arguments);
+    let Launch { runtime, program, network } = (plan.launch)(arguments.seed, settings(arguments, &control))?;
+    check_destinations(plan, arguments)?;
+    let outcome =
+        progress::showing(real_time, || reading(&control, network.as_ref()), || run(runtime, program));
+    let result = conclude(outcome, network)?;
+    let status = if arguments.json {
+        print(result.json() + "\n", result.status())
+    } else {
+        print(&result, result.status())
+    }?;
+    if let Some(statistics) = &result.statistics {
+        if let Some(path) = &arguments.network.report {
+            fs::write(path, statistics.html()).map_err(|error| unwritable(path, &error))?;
+        }
+        if let Some(path) = &arguments.network.csv {
+            File::create(path)
+                .and_then(|file| statistics.write_csv(file))
+                .map_err(|error| unwritable(path, &error))?;
+        }
+    }
+    match result.problem() {
+        Some((_, problem)) => Err(Failure::new(status, problem.lines().next().unwrap_or_default())),
+        None => Ok(status),
+    }
+}
+
+pub(super) fn conclude(
+    outcome: Result<Outcome, Error>,
+    network: Option<NetworkRun>,
+) -> Result<RunResult, Failure> {
+    let outcome = outcome.or_else(Error::into_outcome).map_err(Failure::bad_input)?;
+    Ok(RunResult { outcome, statistics: network.map(|network| network.observation.statistics()) })
+}
+
+pub(super) fn settings(arguments: &CommonArgs, control: &Control) -> Runtime {
+    let limit = |limit: u64| (limit > 0).then_some(limit);
+    let mut limits = Limits::default();
+    limits.messages = limit(arguments.max_messages);
+    limits.processes = limit(arguments.max_processes);
+    limits.steps_per_instant = limit(arguments.max_steps_per_instant);
+    let runtime = Runtime::new()
+        .check(arguments.check)
+        .log_transitions(arguments.log_transitions)
+        .limits(limits)
+        .control(control);
+    match &arguments.trace {
+        Some(path) => runtime.trace(path),
+        None => runtime,
+    }
+}
+
+/// Sets up logging, and a control that Ctrl-C stops. A user's `main` may have set up either already.
+pub(super) fn interruptible(arguments: &CommonArgs) -> Control {
+    let level = if arguments.log_transitions { LevelFilter::TRACE } else { LevelFilter::OFF };
+    let filter = Targets::new().with_default(LevelFilter::INFO).with_target("natcalc::transition", level);
+    let log = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .log_internal_errors(false)
+        .with_filter(filter);
+    drop(tracing::subscriber::set_global_default(
+        tracing_subscriber::registry().with(TraceLayer::new()).with(log),
+    ));
+
+    let control = Control::new();
+    let stopper = control.clone();
+    drop(ctrlc::set_handler(move || {
+        if stopper.is_stopped() {
+            std::process::exit(130);
+        }
+        stopper.stop();
+        note("stopping; a second Ctrl-C ends at once, and cuts the trace short");
+    }));
+    control
+}
+
+fn reading(control: &Control, network: Option<&NetworkRun>) -> Reading {
+    let (seconds, transitions) = (control.time().as_secs_f64(), control.transitions());
+    let Some(NetworkRun { observation, slots, duration }) = network else {
+        return Reading { share: None, text: format!("{seconds:.1} s, {transitions} transitions") };
+    };
+    let (share, (blocks, height)) = ((seconds / duration.as_secs_f64()).min(1.0), observation.progress());
+    let slot = (share * *slots as f64) as u64;
+    Reading {
+        share: Some(share),
+        text: format!("slot {slot} of {slots}: {blocks} blocks, height {height}, {transitions} transitions"),
+    }
+}
+
+fn unwritable(path: &Path, error: &std::io::Error) -> Failure {
+    Failure::bad_input(format!("cannot write {}: {error}", path.display()))
+}
+
+/// Finds out before the run whether its results could not be written, or would overwrite an input
+/// or each other.
+fn check_destinations(plan: &Plan, arguments: &CommonArgs) -> Result<(), Failure> {
+    let mut used: Vec<PathBuf> =
+        plan.inputs.iter().chain(&arguments.config).filter_map(|path| path.canonicalize().ok()).collect();
+    for path in [&arguments.trace, &arguments.network.report, &arguments.network.csv].into_iter().flatten() {
+        // Pipes and devices hold nothing that could be lost, and must be opened only once.
+        if path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir()) {
+            continue;
+        }
+        let real = OpenOptions::new().append(true).create(true).open(path).and_then(|_| path.canonicalize());
+        let real = real.map_err(|error| unwritable(path, &error))?;
+        if used.contains(&real) {
+            return Err(Failure::bad_input(format!(
+                "{} would be overwritten: this command also uses it for something else",
+                path.display()
+            )));
+        }
+        used.push(real);
+    }
+    Ok(())
+}

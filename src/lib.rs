@@ -1,0 +1,52 @@
+//! A runtime for the ♮-calculus that checks its runs against the formal semantics.
+//!
+//! Write a protocol once, as [`Process`]es made of closures. Give it free channels with
+//! [`program()`] or the [`Program`] trait. Then let a [`Runtime`] run it on Tokio or simulate it in
+//! virtual time, and record and check what it does.
+//!
+//! ```
+//! use natcalc::{Runtime, Service, new, program};
+//!
+//! #[tokio::main]
+//! async fn main() -> Result<(), natcalc::Error> {
+//!     let doubling = program(|free| {
+//!         let out = free.output::<u64>("out");
+//!         new(move |double: Service<u64, u64>| {
+//!             double.reply(|n| 2 * n).label("server") | double.request(21, move |n| out.send(n))
+//!         })
+//!     });
+//!     let outcome = Runtime::new().check(true).run(doubling).await?;
+//!     assert_eq!(outcome.values::<u64>("out")?, [42]);
+//!     Ok(())
+//! }
+//! ```
+//!
+//! Two rules hold for every process. Its closures must be pure, because the checker runs them
+//! again: time, chance and I/O come from the environment, through a [`Clock`], a [`Host`] or a
+//! [`World`]. And channels keep no order: where order matters, use [`new_stream`] or
+//! [`Chan::request`].
+//!
+//! | feature | adds |
+//! | --- | --- |
+//! | `ouroboros` | the module `ouroboros`: Praos, Genesis and BFT, and networks to run them on |
+//! | `cli` (default) | the above, the `natcalc` command, and `Cli` to put your programs in it |
+
+#[cfg(feature = "cli")]
+mod cli;
+
+#[cfg(feature = "cli")]
+pub use cli::Cli;
+/// The terms and the reference semantics in full.
+pub use natcalc_calculus as calculus;
+pub use natcalc_calculus::event::Ending;
+pub use natcalc_calculus::{
+    Branch, Chan, Clock, Definition, Free, Process, Program, Request, Service, Shared, StreamReader,
+    StreamWriter, Value, bridge, distributor, duplication, fail, first_of, lazy, loss, new, new_named,
+    new_stream, parallel, program, replicate, stop,
+};
+#[cfg(feature = "ouroboros")]
+pub use natcalc_ouroboros as ouroboros;
+pub use natcalc_runtime::{
+    Control, Error, Host, Limits, Link, LinkId, MachineId, Outcome, Output, Receive, Receiver, Run, Runtime,
+    Sender, Transport, Waiting, WaitingKind, World, trace,
+};
