@@ -8,8 +8,7 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::term::process::guarded;
-use crate::term::{ChannelId, Name};
+use crate::term::{ChannelId, Name, guarded};
 use crate::value::{Data, ValueError};
 use crate::{Chan, Clock, Process, Value, fail};
 

@@ -8,9 +8,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use natcalc_calculus::Definition;
-use natcalc_calculus::term::{Form, LabelId, Message, panic_text};
+use natcalc_calculus::term::{LabelId, Message, panic_text};
 
-use crate::engine::{self, Halt, Handler, Item, Lane, Scheduler, Tag};
+use crate::engine::{self, Halt, Handler, Item, Lane, Scheduler};
 use crate::sync::Mutex;
 use crate::world::{Dice, Effect};
 use crate::{Error, Outcome, Runtime, World};
@@ -129,9 +129,7 @@ impl Simulation {
     fn apply_effects(&mut self) {
         while let Some(effect) = self.scheduler.world.next_effect() {
             match effect {
-                Effect::Send(channel, message) => {
-                    self.scheduler.ready(Item::Component(Form::Send(channel, message), Tag::offered()));
-                }
+                Effect::Send(send) => self.scheduler.ready(send),
                 Effect::Attend(channel, taker) => self.lane.attend(&channel, taker, &mut self.scheduler),
                 Effect::Crash(label) => {
                     let ready = std::mem::take(&mut self.scheduler.ready);

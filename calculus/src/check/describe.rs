@@ -3,7 +3,7 @@
 use super::{Checker, Rejection};
 use crate::configuration::{Configuration, Move};
 use crate::event::{Event, Origin, Party};
-use crate::term::{ChannelId, LabelId};
+use crate::term::{ChannelId, LabelId, Node};
 use crate::value::{Data, plain};
 
 const SHOWN: usize = 8;
@@ -49,6 +49,17 @@ impl Checker {
         value.named(&|id| self.channel(id)).to_string()
     }
 
+    fn sent(&self, send: &Node) -> String {
+        send.data().map_or_else(|error| format!("({error})"), |data| self.value(&data))
+    }
+
+    pub(super) fn other_value(&self, send: &Node) -> String {
+        format!(
+            "another value is sent, so the trace or the program has changed, or a continuation is not pure: {}",
+            self.sent(send)
+        )
+    }
+
     fn describe_event(&self, event: &Event) -> String {
         let party = |party: &Party| {
             who(&self.configuration, party.origin, self.label(party.label).unwrap_or_default())
@@ -80,13 +91,14 @@ impl Checker {
 
     pub(super) fn describe_move(&self, configuration: &Configuration, step: Move) -> String {
         let party = |origin| {
-            who(configuration, origin, configuration.component(origin).map_or(LabelId::ROOT, |c| c.label))
+            who(
+                configuration,
+                origin,
+                configuration.component(origin).map_or(LabelId::ROOT, |node| node.mark().label),
+            )
         };
         let sent = |origin| match configuration.send(origin) {
-            Ok((channel, message)) => {
-                let value = message.data().map_or_else(|_| format!("{message:?}"), |data| self.value(&data));
-                (self.channel(channel), value)
-            }
+            Ok((channel, send)) => (self.channel(channel), self.sent(send)),
             Err(_) => Default::default(),
         };
         match step {
@@ -103,7 +115,7 @@ impl Checker {
             Move::Input(receive) => {
                 format!(
                     "{} ▷ x by {}",
-                    self.channel(configuration.receive(receive).unwrap_or_default()),
+                    self.channel(configuration.receive(receive).map_or(0, |(channel, _)| channel)),
                     party(receive)
                 )
             }

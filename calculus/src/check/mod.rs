@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use crate::configuration::{Configuration, Move, Refusal};
 use crate::event::{Ending, Event, Party};
 use crate::rules::name;
-use crate::term::{ChannelId, Form, LabelId};
+use crate::term::{ChannelId, Kind, LabelId, Node};
 use crate::value::plain;
 use crate::{Definition, FreeChannel};
 
@@ -66,10 +66,15 @@ impl From<Refusal> for Objection {
 
 #[inline]
 fn require(holds: bool, reason: impl FnOnce() -> String) -> Result<(), Objection> {
-    if holds { Ok(()) } else { Err(Objection(reason())) }
+    #[cold]
+    #[inline(never)]
+    fn object(reason: impl FnOnce() -> String) -> Objection {
+        Objection(reason())
+    }
+
+    if holds { Ok(()) } else { Err(object(reason)) }
 }
 
-const IMPURE: &str = "the trace was changed, the program was, or a continuation is not pure";
 const SMALLEST_TIDY: usize = 4096;
 /// How many steps a fresh copy of each replication may take to unfold.
 const UNFOLDINGS: u64 = 10_000_000;
@@ -135,12 +140,14 @@ impl Checker {
             }
             Event::Free { .. } => drop(self.configuration.admit()),
             Event::Unfold(party) => {
-                self.identify(party)?;
+                self.identify(party, self.configuration.component(party.origin)?)?;
                 self.configuration.unfold(party.origin)?;
             }
             Event::Open { scope, name } => {
-                if let Form::New(binder) = self.identify(scope)? {
-                    let hint = binder.hint().unwrap_or_default();
+                let node = self.configuration.component(scope.origin)?;
+                self.identify(scope, node)?;
+                if node.text().is_some() || name != LabelId::ROOT {
+                    let hint = node.text().unwrap_or_default();
                     require(hint == self.text(name), || {
                         format!("the program calls this channel `{}`", plain(hint))
                     })?;
@@ -148,27 +155,18 @@ impl Checker {
                 self.configuration.open(scope.origin)?;
             }
             Event::Communicate { send, receive, channel, digest } => {
-                if let Form::Send(actual, message) = self.identify(send)? {
-                    self.same_channel(actual.id(), channel)?;
-                    require(message.digest() == digest, || {
-                        format!("the value sent is {message:?}, which has another digest: {IMPURE}")
-                    })?;
-                }
-                self.identify(receive)?;
+                let sent = self.on(channel, send, self.configuration.send(send.origin)?)?;
+                require(sent.digest() == digest, || self.other_value(sent))?;
+                self.identify(receive, self.configuration.component(receive.origin)?)?;
                 self.configuration.communicate(send.origin, receive.origin)?;
             }
             Event::Output { send, channel, ref value } => {
-                if let Form::Send(actual, message) = self.identify(send)? {
-                    self.same_channel(actual.id(), channel)?;
-                    require(message.data().as_ref() == Ok(value), || {
-                        format!("the value sent is {message:?}: {IMPURE}")
-                    })?;
-                }
+                let sent = self.on(channel, send, self.configuration.send(send.origin)?)?;
+                require(sent.data().as_ref() == Ok(value), || self.other_value(sent))?;
                 self.configuration.output(send.origin)?;
             }
             Event::Input { receive, channel, ref value } => {
-                self.identify(receive)?;
-                self.same_channel(self.configuration.receive(receive.origin)?, channel)?;
+                self.on(channel, receive, self.configuration.receive(receive.origin)?)?;
                 self.configuration.input(receive.origin, value)?;
             }
             Event::Crash(label) => self.configuration.crash(self.label(label)?),
@@ -195,35 +193,44 @@ impl Checker {
         self.label(label).map_or("", |label| self.configuration.labels().segment(label))
     }
 
+    /// Confirms the label that the trace gives `node`.
     #[inline]
-    fn identify(&self, party: Party) -> Result<&Form, Objection> {
-        let component = self.configuration.component(party.origin)?;
-        require(component.label == self.label(party.label)?, || {
+    fn identify(&self, party: Party, node: &Node) -> Result<(), Objection> {
+        require(node.mark().label == self.label(party.label)?, || {
             format!(
                 "component {} has the label `{}`",
                 party.origin,
-                plain(&self.configuration.labels().path(component.label))
+                plain(&self.configuration.labels().path(node.mark().label))
             )
-        })?;
-        Ok(&component.form)
+        })
     }
 
+    /// Confirms the label and the channel that the trace gives a send or a receive.
     #[inline]
-    fn same_channel(&self, actual: ChannelId, claimed: ChannelId) -> Result<(), Objection> {
-        require(actual == claimed, || format!("the channel is {}", self.channel(actual)))
+    fn on<'a>(
+        &self,
+        claimed: ChannelId,
+        party: Party,
+        (actual, node): (ChannelId, &'a Node),
+    ) -> Result<&'a Node, Objection> {
+        self.identify(party, node)?;
+        require(actual == claimed, || format!("the channel is {}", self.channel(actual))).map(|()| node)
     }
 
     fn confirm_quiescence(&self) -> Result<(), Objection> {
         let mut replicates = false;
         for (origin, component) in self.configuration.components() {
-            match &component.form {
-                Form::New(_) | Form::Lazy(_) => {
+            match component.kind() {
+                Kind::New | Kind::Lazy => {
                     return Err(Objection(format!("component {origin} can still move")));
                 }
-                Form::Fail(reason) => {
-                    return Err(Objection(format!("component {origin} has failed: {}", plain(reason))));
+                Kind::Fail => {
+                    return Err(Objection(format!(
+                        "component {origin} has failed: {}",
+                        plain(component.text().unwrap_or_default())
+                    )));
                 }
-                Form::Replicate(_) => replicates = true,
+                Kind::Replicate => replicates = true,
                 _ => {}
             }
         }

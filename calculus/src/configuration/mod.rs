@@ -3,36 +3,30 @@
 //! `∥` is associative and commutative with unit `𝟎`, and every `ν` can move to the outside, so a
 //! step only needs to find its one or two components, which takes constant time.
 
+mod components;
 mod moves;
 mod scopes;
 mod tidy;
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
 use crate::Process;
 use crate::event::Origin;
 use crate::rules::name;
-use crate::term::{ChannelId, Form, LabelId, Labels, Message, Name};
+use crate::term::{ChannelId, Kind, LabelId, Labels, Message, Name, Node};
 use crate::value::{Data, ValueError};
 
+use components::Components;
 pub use moves::Move;
 use scopes::Scopes;
 
-/// A send, a receive, a `ν`, a lazy term, a replication or a failed process.
-#[derive(Clone)]
-pub struct Component {
-    /// The term.
-    pub form: Form,
-    /// Its label, in the configuration's [`labels`](Configuration::labels).
-    pub label: LabelId,
-}
-
 /// The state of a process in the reference semantics.
+///
+/// A component is a [`Node`] whose mark holds its label, in the configuration's
+/// [`labels`](Self::labels).
 #[derive(Clone)]
 pub struct Configuration {
-    components: FxHashMap<Origin, Component>,
+    components: Components,
     scopes: Scopes,
     labels: Arc<Labels>,
     steps: u64,
@@ -77,7 +71,7 @@ impl Configuration {
     /// step of its own through [`admit`](Self::admit), so that no private one gets its identity.
     pub fn new(process: Process) -> Self {
         let mut configuration = Self {
-            components: FxHashMap::default(),
+            components: Components::default(),
             scopes: Scopes::default(),
             labels: Arc::default(),
             steps: 0,
@@ -110,14 +104,13 @@ impl Configuration {
     ///
     /// Fails if there is none.
     #[inline]
-    pub fn component(&self, origin: Origin) -> Result<&Component, Refusal> {
-        self.components.get(&origin).ok_or(Refusal::Absent(origin))
+    pub fn component(&self, origin: Origin) -> Result<&Node, Refusal> {
+        self.components.get(origin).ok_or(Refusal::Absent(origin))
     }
 
     /// All components, oldest first.
-    pub fn components(&self) -> Vec<(Origin, &Component)> {
-        let mut all: Vec<_> =
-            self.components.iter().map(|(&origin, component)| (origin, component)).collect();
+    pub fn components(&self) -> Vec<(Origin, &Node)> {
+        let mut all: Vec<_> = self.components.iter().collect();
         all.sort_unstable_by_key(|&(origin, _)| origin);
         all
     }
@@ -154,13 +147,13 @@ impl Configuration {
     ///
     /// Fails if the component is neither.
     pub fn unfold(&mut self, origin: Origin) -> Result<(), Refusal> {
-        let Component { form, label } = self.take(origin)?;
-        let process = match form {
-            Form::Lazy(thunk) => thunk.force(),
-            Form::Replicate(body) => body.get().clone() | Form::Replicate(body).into(),
-            form => return Err(self.put_back(origin, form, label, "a lazy term or a replication")),
-        };
-        self.step(process, label);
+        let mut node = self.take(
+            origin,
+            |kind| matches!(kind, Kind::Lazy | Kind::Replicate),
+            "a lazy term or a replication",
+        )?;
+        let (process, label) = (node.unfold(), node.mark().label);
+        self.step(if node.kind() == Kind::Lazy { process } else { process | node.into() }, label);
         Ok(())
     }
 
@@ -170,38 +163,39 @@ impl Configuration {
     ///
     /// Fails if the component is no `ν`.
     pub fn open(&mut self, origin: Origin) -> Result<ChannelId, Refusal> {
-        let Component { form, label } = self.take(origin)?;
-        let Form::New(binder) = form else { return Err(self.put_back(origin, form, label, "a ν")) };
+        let mut node = self.take(origin, |kind| kind == Kind::New, "a ν")?;
         let channel = name(self.steps + 1);
         self.scopes.restrict(self.steps + 1, &channel);
-        self.step(binder.open(channel), label);
+        self.step(node.open(channel), node.mark().label);
         Ok(self.steps)
     }
 
-    /// The channel and the value of a send.
+    /// The channel of a send, and the send.
     ///
     /// # Errors
     ///
     /// Fails if the component is no send.
     #[inline]
-    pub fn send(&self, origin: Origin) -> Result<(ChannelId, &Message), Refusal> {
-        match &self.component(origin)?.form {
-            Form::Send(channel, message) => Ok((channel.id(), message)),
-            _ => Err(Refusal::Kind(origin, "a send")),
-        }
+    pub fn send(&self, origin: Origin) -> Result<(ChannelId, &Node), Refusal> {
+        let node = self.component(origin)?;
+        Ok((
+            node.subject().filter(|_| node.kind() == Kind::Send).ok_or(Refusal::Kind(origin, "a send"))?,
+            node,
+        ))
     }
 
-    /// The channel of a receive.
+    /// The channel of a receive, and the receive.
     ///
     /// # Errors
     ///
     /// Fails if the component is no receive.
     #[inline]
-    pub fn receive(&self, origin: Origin) -> Result<ChannelId, Refusal> {
-        match &self.component(origin)?.form {
-            Form::Receive(channel, _) => Ok(channel.id()),
-            _ => Err(Refusal::Kind(origin, "a receive")),
-        }
+    pub fn receive(&self, origin: Origin) -> Result<(ChannelId, &Node), Refusal> {
+        let node = self.component(origin)?;
+        Ok((
+            node.subject().filter(|_| node.kind().receives()).ok_or(Refusal::Kind(origin, "a receive"))?,
+            node,
+        ))
     }
 
     /// The transition `τ`.
@@ -210,13 +204,11 @@ impl Configuration {
     ///
     /// Fails unless the components are a send and a receive on one channel.
     pub fn communicate(&mut self, send: Origin, receive: Origin) -> Result<(), Refusal> {
-        if self.send(send)?.0 != self.receive(receive)? {
+        if self.send(send)?.0 != self.receive(receive)?.0 {
             return Err(Refusal::Apart);
         }
-        match self.take(send)?.form {
-            Form::Send(_, message) => self.resume(receive, message),
-            _ => Err(Refusal::Kind(send, "a send")),
-        }
+        let send = self.components.remove(send).ok_or(Refusal::Absent(send))?;
+        self.resume(receive, Message::of(send))
     }
 
     /// The proper transition `a ◁ ν b₁ … bₙ. x`.
@@ -230,7 +222,7 @@ impl Configuration {
         let value = message.data()?;
         let mut opened = value.channels();
         opened.retain(|&id| self.scopes.publish(id));
-        self.take(send)?;
+        self.components.remove(send);
         self.steps += 1;
         Ok(Output { channel, opened, value })
     }
@@ -242,10 +234,8 @@ impl Configuration {
     /// Fails unless the component is a receive on a public channel, and `value` has its type and
     /// holds only public channels.
     pub fn input(&mut self, receive: Origin, value: &Data) -> Result<(), Refusal> {
-        let Form::Receive(channel, continuation) = &self.component(receive)?.form else {
-            return Err(Refusal::Kind(receive, "a receive"));
-        };
-        self.require_public(channel.id())?;
+        let (channel, continuation) = self.receive(receive)?;
+        self.require_public(channel)?;
         let names = value.channels().into_iter().map(|id| self.require_public(id).map(|()| name(id)));
         let message = continuation.decode(value, names.collect::<Result<Vec<Name>, _>>()?)?;
         self.resume(receive, message)
@@ -253,7 +243,11 @@ impl Configuration {
 
     /// Removes every component under `label`. This is an act of the environment, not a transition.
     pub fn crash(&mut self, label: LabelId) {
-        self.components.retain(|_, component| !self.labels.is_within(component.label, label));
+        let within =
+            self.components.iter().filter(|(_, node)| self.labels.is_within(node.mark().label, label));
+        for origin in within.map(|(origin, _)| origin).collect::<Vec<_>>() {
+            self.components.remove(origin);
+        }
         self.steps += 1;
     }
 
@@ -262,50 +256,54 @@ impl Configuration {
     }
 
     #[inline]
-    fn take(&mut self, origin: Origin) -> Result<Component, Refusal> {
-        self.components.remove(&origin).ok_or(Refusal::Absent(origin))
+    fn take(
+        &mut self,
+        origin: Origin,
+        fits: impl Fn(Kind) -> bool,
+        expected: &'static str,
+    ) -> Result<Node, Refusal> {
+        let node = self.components.remove(origin).ok_or(Refusal::Absent(origin))?;
+        if fits(node.kind()) {
+            return Ok(node);
+        }
+        self.components.insert(origin, node);
+        Err(Refusal::Kind(origin, expected))
     }
 
-    fn put_back(&mut self, origin: Origin, form: Form, label: LabelId, expected: &'static str) -> Refusal {
-        self.components.insert(origin, Component { form, label });
-        Refusal::Kind(origin, expected)
-    }
-
+    #[inline]
     fn resume(&mut self, receive: Origin, message: Message) -> Result<(), Refusal> {
-        let Component { form, label } = self.take(receive)?;
-        let Form::Receive(channel, continuation) = form else {
-            return Err(self.put_back(receive, form, label, "a receive"));
-        };
-        let (process, next) = continuation.resume(message);
-        if let Some(next) = next {
-            self.components.insert(receive, Component { form: Form::Receive(channel, next), label });
+        let node = self.components.get_mut(receive).ok_or(Refusal::Absent(receive))?;
+        let (process, label) = (node.resume(message), node.mark().label);
+        if node.kind() == Kind::Receive {
+            self.components.remove(receive);
         }
         self.step(process, label);
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, process: Process, label: LabelId) {
         self.steps += 1;
         self.spread(process, label);
     }
 
     /// Adds the components of `process`, as those of the last step.
-    fn spread(&mut self, process: Process, label: LabelId) {
-        let mut origin = Origin { step: self.steps, position: 0 };
-        let mut next = Some((process, label));
-        while let Some((process, label)) = next.take().or_else(|| self.pending.pop()) {
-            match process.into() {
-                Form::Stop => {}
-                Form::Parallel(pair) => {
-                    let (left, right) = pair.into_inner();
-                    self.pending.push((right, label));
-                    next = Some((left, label));
-                }
-                Form::Label(segment, body) => next = Some((body.into_inner(), self.label(label, &segment))),
-                form => {
-                    self.components.insert(origin, Component { form, label });
-                    origin.position += 1;
-                }
+    fn spread(&mut self, mut process: Process, mut label: LabelId) {
+        let mut position = 0;
+        loop {
+            let Some(mut node) = process.take_node() else {
+                let Some(rest) = self.pending.pop() else { return };
+                (process, label) = rest;
+                continue;
+            };
+            process = std::mem::take(node.next_mut());
+            if matches!(node.kind(), Kind::Group | Kind::Label) {
+                self.pending.push((std::mem::replace(&mut process, node.unfold()), label));
+                label = node.text().map_or(label, |segment| self.label(label, segment));
+            } else {
+                node.mark_mut().label = label;
+                self.components.insert(Origin { step: self.steps, position }, node);
+                position += 1;
             }
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Configuration;
 use crate::event::Origin;
-use crate::term::{ChannelId, Form};
+use crate::term::{ChannelId, Kind, Node};
 
 /// A step that a configuration can take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,17 +27,17 @@ impl Configuration {
         let mut channels: BTreeMap<ChannelId, (Vec<Origin>, Vec<Origin>)> = BTreeMap::new();
         let mut single = Vec::new();
         for (origin, component) in self.components() {
-            match &component.form {
-                Form::Send(channel, _) => {
+            match (component.kind(), component.channel()) {
+                (Kind::Send, Some(channel)) => {
                     channels.entry(channel.id()).or_default().0.push(origin);
                     single.extend(self.is_public(channel.id()).then_some(Move::Output(origin)));
                 }
-                Form::Receive(channel, _) => {
+                (_, Some(channel)) => {
                     channels.entry(channel.id()).or_default().1.push(origin);
                     single.extend(self.is_public(channel.id()).then_some(Move::Input(origin)));
                 }
-                Form::New(_) => single.push(Move::Open(origin)),
-                Form::Lazy(_) | Form::Replicate(_) => single.push(Move::Unfold(origin)),
+                (Kind::New, _) => single.push(Move::Open(origin)),
+                (Kind::Lazy | Kind::Replicate, _) => single.push(Move::Unfold(origin)),
                 _ => {}
             }
         }
@@ -60,17 +60,17 @@ impl Configuration {
         let mut pending: Vec<(Origin, usize)> =
             self.components().iter().rev().map(|&(origin, _)| (origin, copies)).collect();
         while let Some((origin, wanted)) = pending.pop() {
-            let (stepped, replicated) = match self.components.get(&origin).map(|component| &component.form) {
-                Some(Form::New(_)) => (self.open(origin).is_ok(), false),
-                Some(Form::Lazy(_)) => (self.unfold(origin).is_ok(), false),
-                Some(Form::Replicate(_)) if wanted > 0 => (self.unfold(origin).is_ok(), true),
+            let (stepped, replicated) = match self.components.get(origin).map(Node::kind) {
+                Some(Kind::New) => (self.open(origin).is_ok(), false),
+                Some(Kind::Lazy) => (self.unfold(origin).is_ok(), false),
+                Some(Kind::Replicate) if wanted > 0 => (self.unfold(origin).is_ok(), true),
                 _ => continue,
             };
             if !stepped || self.steps > last {
                 return false;
             }
             let made = (0..).map(|position| Origin { step: self.steps, position });
-            for origin in made.take_while(|origin| self.components.contains_key(origin)) {
+            for origin in made.take_while(|&origin| self.components.get(origin).is_some()) {
                 let is_rest = replicated && origin.position == 1;
                 pending.push((origin, if is_rest { wanted - 1 } else { copies }));
             }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Configuration;
 use crate::event::Origin;
-use crate::term::{ChannelId, Form};
+use crate::term::{ChannelId, Kind};
 
 /// The components that have one private channel as their subject.
 #[derive(Default)]
@@ -28,11 +28,11 @@ impl Configuration {
     pub fn tidy(&mut self) {
         self.scopes.forget_unused();
         let mut users: FxHashMap<ChannelId, Users> = FxHashMap::default();
-        for (&origin, component) in &self.components {
-            if let Form::Send(channel, _) | Form::Receive(channel, _) = &component.form {
+        for (origin, component) in self.components.iter() {
+            if let Some(channel) = component.channel() {
                 let users = users.entry(channel.id()).or_default();
                 users.origins.push(origin);
-                users.sends += usize::from(matches!(component.form, Form::Send(..)));
+                users.sends += usize::from(component.kind() == Kind::Send);
             }
         }
         // What is dropped may hold the last reference to another channel. Such chains run from old
@@ -41,7 +41,7 @@ impl Configuration {
         for id in private.iter().chain(private.iter().rev()) {
             if users.get(id).is_some_and(|users| self.is_dead(users)) {
                 for origin in users.remove(id).unwrap_or_default().origins {
-                    self.components.remove(&origin);
+                    self.components.remove(origin);
                 }
             }
         }
@@ -51,12 +51,7 @@ impl Configuration {
     /// Whether `users` are all of one kind, and nothing else knows their channel.
     fn is_dead(&self, Users { origins, sends }: &Users) -> bool {
         let one_kind = *sends == 0 || *sends == origins.len();
-        match origins.first().and_then(|origin| self.components.get(origin)).map(|component| &component.form)
-        {
-            Some(Form::Send(channel, _) | Form::Receive(channel, _)) => {
-                one_kind && Arc::strong_count(channel) == origins.len()
-            }
-            _ => false,
-        }
+        let channel = origins.first().and_then(|&origin| self.components.get(origin)?.channel());
+        one_kind && channel.is_some_and(|channel| Arc::strong_count(channel) == origins.len())
     }
 }

@@ -2,9 +2,11 @@
 
 use std::fmt;
 
+use super::form::Form;
 use super::residual::{Action, BasicResidual, Scope, arbitrary};
 use crate::deep::descend;
-use crate::term::{Binder, Form, Message, Name};
+use crate::term::process::restrict;
+use crate::term::{Kind, Message, Name};
 use crate::{Process, fail, stop};
 
 use BasicResidual::{Acting, Opening};
@@ -50,28 +52,6 @@ pub enum Derivation {
     ScopeClosing(Box<Derivation>, Box<Derivation>),
 }
 
-/// How many lazy terms in a row may build nothing but another lazy term.
-const EMPTY_UNFOLDINGS: usize = 100_000;
-
-/// `process` as one of the paper's five forms, by the equations that define the others.
-/// A term that never reaches one stays lazy.
-pub(super) fn head(mut process: Process) -> Form {
-    for _ in 0..EMPTY_UNFOLDINGS {
-        process = match process.into() {
-            Form::Lazy(thunk) => thunk.force(),
-            Form::Label(_, body) => body.into_inner(),
-            Form::Replicate(body) => body.get().clone().beside(Form::Replicate(body).into()),
-            Form::Fail(_) => stop(),
-            form => return form,
-        };
-    }
-    process.into()
-}
-
-fn restrict(body: impl FnOnce(Name) -> Process + Clone + Send + 'static) -> Process {
-    Form::New(Binder::new((), body)).into()
-}
-
 /// Stands where a premise held for one channel and failed for another.
 pub(super) fn impure() -> Process {
     fail("a continuation is not pure: it gave different processes for the same argument")
@@ -82,43 +62,47 @@ impl Derivation {
     ///
     /// Inputs are early, so a derivation that ends in an input needs its value as `input`.
     pub fn apply(&self, process: Process, input: Option<&Message>) -> Option<BasicResidual<Process>> {
-        descend(|| match (self, head(process)) {
+        descend(|| match self {
+            Self::ScopeClosing(opening, premise) => {
+                let Opening(q) = opening.apply(process, None)? else { return None };
+                let (premise, input) = (premise.clone(), input.cloned());
+                close(move |a| premise.apply(q.at(a), input.as_ref()))
+            }
+            _ => self.apply_to(Form::head(process), input),
+        })
+    }
+
+    /// The rules whose conclusion is about a particular form.
+    fn apply_to(&self, form: Form, input: Option<&Message>) -> Option<BasicResidual<Process>> {
+        match (self, form) {
             (Self::Sending, Form::Send(a, x)) => Some(Acting(Action::Send(a, x), stop())),
 
-            (Self::Receiving, Form::Receive(a, continuation)) => {
-                let x = input.filter(|x| continuation.accepts(x))?;
-                let target = match continuation.resume(x.clone()) {
-                    (p, None) => p,
-                    (p, Some(next)) => p.beside(Form::Receive(a.clone(), next).into()),
-                };
+            (Self::Receiving, Form::Receive(a, mut receive)) => {
+                let x = input.filter(|x| receive.accepts(x))?;
+                let p = receive.resume(x.clone());
+                let target = if receive.kind() == Kind::Receive { p } else { p.beside(receive.into()) };
                 Some(Acting(Action::Receive(a, x.clone()), target))
             }
 
-            (Self::Communication(side, sending, receiving), Form::Parallel(pair)) => {
-                let (p, q) = side.first(pair.into_inner());
+            (Self::Communication(side, sending, receiving), Form::Parallel(left, right)) => {
+                let (p, q) = side.first((left, right));
                 let Acting(Action::Send(a, x), p) = sending.apply(p, None)? else { return None };
                 let Acting(Action::Receive(b, _), q) = receiving.apply(q, Some(&x))? else { return None };
                 (a.id() == b.id()).then(|| Acting(Action::Silent, side.compose(p, q)))
             }
 
-            (Self::ScopeOpening, Form::New(binder)) => Some(Opening(Scope::new(move |a| binder.open(a)))),
+            (Self::ScopeOpening, Form::New(mut binder)) => Some(Opening(Scope::new(move |a| binder.open(a)))),
 
-            (&Self::WithinSubsystem(side, ref premise), Form::Parallel(pair)) => {
-                let (p, q) = side.first(pair.into_inner());
+            (&Self::WithinSubsystem(side, ref premise), Form::Parallel(left, right)) => {
+                let (p, q) = side.first((left, right));
                 Some(match premise.apply(p, input)? {
                     Acting(action, p) => Acting(action, side.compose(p, q)),
                     Opening(p) => Opening(Scope::new(move |a| side.compose(p.at(a), q))),
                 })
             }
 
-            (Self::ScopeClosing(opening, premise), form) => {
-                let Opening(q) = opening.apply(form.into(), None)? else { return None };
-                let (premise, input) = (premise.clone(), input.cloned());
-                close(move |a| premise.apply(q.at(a), input.as_ref()))
-            }
-
             _ => None,
-        })
+        }
     }
 
     /// The paper's name for the last rule, and the derivations of its premises.
@@ -164,13 +148,13 @@ fn close(
         Acting(action, _) if action.mentions(&any) => None,
         Acting(action, _) => Some(Acting(
             action,
-            restrict(move |a| match premise(a) {
+            restrict((), move |a| match premise(a) {
                 Some(Acting(_, r)) => r,
                 _ => impure(),
             }),
         )),
         Opening(_) => Some(Opening(Scope::new(move |b| {
-            restrict(move |a| match premise(a) {
+            restrict((), move |a| match premise(a) {
                 Some(Opening(r)) => r.at(b),
                 _ => impure(),
             })

@@ -8,6 +8,7 @@
 //! is the fast equivalent.
 
 mod basic;
+mod form;
 mod proper;
 mod residual;
 mod search;

@@ -4,11 +4,12 @@
 //! them, outermost and leftmost first, acts, and closes them. Other derivations of the same
 //! transition differ only in where the target's `ν`s stand, so they are left out.
 
-use super::basic::{Derivation, Side, head};
+use super::basic::{Derivation, Side};
+use super::form::Form;
 use super::proper::{ProperDerivation, Reading};
 use super::residual::{BasicResidual, ProperResidual, arbitrary, channels_in};
 use crate::Process;
-use crate::term::{ChannelId, Form, Message};
+use crate::term::{ChannelId, Kind, Message};
 
 /// What a search for transitions tries.
 #[derive(Clone, Debug)]
@@ -116,34 +117,27 @@ impl Search {
             let Some((path, process)) = pending.pop_front() else { break };
             let below = |moves: &[Option<Side>]| [&path[..], moves].concat();
             let (left, right) = (Some(Side::Left), Some(Side::Right));
-            match process.into() {
+            match Form::of(process) {
                 // Two copies can do all that more can: a transition has at most two parties.
-                Form::Replicate(body) => {
-                    pending.push_back((below(&[left]), body.get().clone()));
-                    pending.push_back((below(&[right, left]), body.into_inner()));
+                Form::Defined(mut p) if p.kind() == Kind::Replicate => {
+                    pending.extend([(below(&[left]), p.unfold()), (below(&[right, left]), p.unfold())]);
                 }
-                Form::Lazy(thunk) => pending.push_back((path, thunk.force())),
-                Form::Label(_, body) => pending.push_back((path, body.into_inner())),
-                form => match head(form.into()) {
-                    Form::Send(channel, value) => {
-                        let held = channels_in(&value).unwrap_or_default();
-                        leaves.published =
-                            leaves.published.max(held.iter().filter(|id| private.contains(id)).count());
-                        leaves.sends.push((path, channel.id()));
-                    }
-                    Form::Receive(channel, _) => leaves.receives.push((path, channel.id())),
-                    Form::Parallel(pair) => {
-                        let (p, q) = pair.into_inner();
-                        pending.extend([(below(&[left]), p), (below(&[right]), q)]);
-                    }
-                    Form::New(binder) => {
-                        let channel = arbitrary();
-                        private.push(channel.id());
-                        pending.push_back((below(&[None]), binder.open(channel)));
-                        leaves.scopes.push(path);
-                    }
-                    _ => {}
-                },
+                Form::Defined(mut p) => pending.push_back((path, p.unfold())),
+                Form::Send(channel, value) => {
+                    let held = channels_in(&value).unwrap_or_default();
+                    leaves.published =
+                        leaves.published.max(held.iter().filter(|id| private.contains(id)).count());
+                    leaves.sends.push((path, channel.id()));
+                }
+                Form::Receive(channel, _) => leaves.receives.push((path, channel.id())),
+                Form::Parallel(p, q) => pending.extend([(below(&[left]), p), (below(&[right]), q)]),
+                Form::New(mut binder) => {
+                    let channel = arbitrary();
+                    private.push(channel.id());
+                    pending.push_back((below(&[None]), binder.open(channel)));
+                    leaves.scopes.push(path);
+                }
+                Form::Stop => {}
             }
         }
         leaves.cut = !pending.is_empty();

@@ -5,8 +5,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::{Continuation, Form, Message};
-use crate::{Process, Value};
+use super::body::{Carried, Continuation};
+use super::{Kind, Node};
+use crate::{Process, Value, stop};
 
 /// Identifies a channel within one run: the number of the step that made it.
 pub type ChannelId = u64;
@@ -34,7 +35,7 @@ impl<T: Value> Chan<T> {
     /// `a ◁ x`: sends `value`. A send has no continuation and never blocks.
     #[inline]
     pub fn send(&self, value: T) -> Process {
-        Form::Send(self.name.clone(), Message::new(value)).into()
+        Node::new(Kind::Send, Some(self.name.clone()), Carried(Some(value))).into()
     }
 
     /// `a ▷ x. P x`: receives one value and continues with it.
@@ -42,12 +43,14 @@ impl<T: Value> Chan<T> {
     /// The continuation must be pure, since the checker runs it again.
     #[inline]
     pub fn receive(&self, then: impl FnOnce(T) -> Process + Clone + Send + 'static) -> Process {
-        Form::Receive(self.name.clone(), Continuation::once(then)).into()
+        let mut then = Some(then);
+        self.listen(Kind::Receive, move |value| then.take().map_or_else(stop, |then| then(value)))
     }
 
     /// `a ▷∞ x. P x`, which is `a ▷ x. (P x ∥ a ▷∞ x. P x)`: handles every value, in parallel.
     pub fn receive_forever(&self, each: impl Fn(T) -> Process + Send + Sync + 'static) -> Process {
-        Form::Receive(self.name.clone(), Continuation::forever(each)).into()
+        let each = Arc::new(each);
+        self.listen(Kind::Repeated, move |value| each(value))
     }
 
     /// A server: handles one value at a time, and carries `state` from each to the next.
@@ -67,10 +70,15 @@ impl<T: Value> Chan<T> {
     /// ```
     pub fn serve<S: Clone + Send + 'static>(
         &self,
-        state: S,
+        mut state: S,
         each: impl Fn(&mut S, T) -> Process + Clone + Send + 'static,
     ) -> Process {
-        Form::Receive(self.name.clone(), Continuation::server(state, each)).into()
+        self.listen(Kind::Server, move |value| each(&mut state, value))
+    }
+
+    #[inline]
+    fn listen(&self, kind: Kind, call: impl FnMut(T) -> Process + Clone + Send + 'static) -> Process {
+        Node::new(kind, Some(self.name.clone()), Continuation::new(call)).into()
     }
 }
 

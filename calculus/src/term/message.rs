@@ -1,43 +1,39 @@
 //! A value in transit, with its type erased.
 
-use std::any::{Any, TypeId, type_name};
+use std::any::Any;
 use std::fmt;
 
-use crate::value::{self, Data, Value, ValueError};
+use super::body::Carried;
+use super::{Kind, Node};
+use crate::value::{Data, Value, ValueError};
 
-/// A value of any type, as it waits in a send.
-pub struct Message(Box<dyn Payload>);
-
-trait Payload: Any + Send {
-    fn duplicate(&self) -> Box<dyn Payload>;
-    fn digest(&self) -> u32;
-    fn data(&self) -> Result<Data, ValueError>;
-    fn type_name(&self) -> &'static str;
-}
-
-impl<T: Value> Payload for T {
-    fn duplicate(&self) -> Box<dyn Payload> {
-        Box::new(self.clone())
-    }
-
-    fn digest(&self) -> u32 {
-        value::digest(self) as u32
-    }
-
-    fn data(&self) -> Result<Data, ValueError> {
-        Data::of(self)
-    }
-
-    fn type_name(&self) -> &'static str {
-        type_name::<T>()
-    }
-}
+/// A value of any type: a send without regard to its channel.
+#[derive(Clone)]
+pub struct Message(Node);
 
 impl Message {
     /// Wraps `value`.
     #[inline]
     pub fn new<T: Value>(value: T) -> Self {
-        Self(Box::new(value))
+        Self(Node::new(Kind::Send, None, Carried(Some(value))))
+    }
+
+    /// The value of `send`.
+    #[inline]
+    pub fn of(send: Node) -> Self {
+        Self(send)
+    }
+
+    /// The send.
+    #[inline]
+    pub fn node(&self) -> &Node {
+        &self.0
+    }
+
+    /// The send.
+    #[inline]
+    pub fn into_node(self) -> Node {
+        self.0
     }
 
     /// Unwraps the value.
@@ -46,22 +42,13 @@ impl Message {
     ///
     /// Fails if the value is of another type.
     #[inline]
-    pub fn into_value<T: Value>(self) -> Result<T, ValueError> {
-        let found = self.0.type_name();
-        match (self.0 as Box<dyn Any>).downcast() {
-            Ok(value) => Ok(*value),
-            Err(_) => Err(ValueError::mismatch(type_name::<T>(), found)),
-        }
+    pub fn into_value<T: Value>(mut self) -> Result<T, ValueError> {
+        self.take().ok_or_else(ValueError::mismatch::<T>)
     }
 
-    pub(super) fn value_type(&self) -> TypeId {
-        (&*self.0 as &dyn Any).type_id()
-    }
-
-    /// A digest that is the same on every machine and in every run.
     #[inline]
-    pub fn digest(&self) -> u32 {
-        self.0.digest()
+    pub(super) fn take<T: Value>(&mut self) -> Option<T> {
+        (self.0.body_mut() as &mut dyn Any).downcast_mut::<Carried<T>>()?.0.take()
     }
 
     /// The value in a form that describes itself.
@@ -74,17 +61,11 @@ impl Message {
     }
 }
 
-impl Clone for Message {
-    fn clone(&self) -> Self {
-        Self(self.0.duplicate())
-    }
-}
-
 impl fmt::Debug for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.data() {
             Ok(data) => write!(f, "{data}"),
-            Err(_) => write!(f, "a value of type {}", self.0.type_name()),
+            Err(error) => write!(f, "({error})"),
         }
     }
 }

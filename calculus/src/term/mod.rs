@@ -2,16 +2,16 @@
 //!
 //! This is all that the runtime and the reference semantics share.
 
-mod binder;
+mod body;
 pub(crate) mod channel;
-mod continuation;
 mod label;
 mod message;
+mod node;
 pub(crate) mod process;
 
-pub use binder::{Binder, Thunk};
+pub(crate) use body::guarded;
+pub use body::panic_text;
 pub use channel::{ChannelId, Endpoint, Name};
-pub use continuation::{Continuation, Repeated};
 pub use label::{LabelId, Labels};
 pub use message::Message;
-pub use process::{Form, Nested, panic_text};
+pub use node::{Kind, Mark, Node, Spare};

@@ -34,8 +34,8 @@ pub struct ValueError(Box<str>);
 
 impl ValueError {
     #[cold]
-    pub(crate) fn mismatch(expected: &str, found: &str) -> Self {
-        Self(format!("expected a value of type {expected}, but got one of type {found}").into())
+    pub(crate) fn mismatch<T>() -> Self {
+        Self(format!("the value is not of the type {}", std::any::type_name::<T>()).into())
     }
 }
 

@@ -10,7 +10,7 @@ use serde::ser::{Error, Serialize, Serializer};
 
 use super::context::{self, BLOB, Mode, SHARED};
 use super::{Blob, Data, ValueError, digest};
-use crate::deep::{Deep, descend};
+use crate::deep::descend;
 
 /// An immutable value that is cheap to clone, digested once, and stored once in a trace.
 ///
@@ -18,15 +18,23 @@ use crate::deep::{Deep, descend};
 pub struct Shared<T>(Arc<Inner<T>>);
 
 struct Inner<T> {
-    value: Deep<T>,
+    /// `None` only while it is dropped.
+    value: Option<T>,
     digest: OnceLock<u64>,
     blob: OnceLock<Result<Arc<Blob>, ValueError>>,
+}
+
+/// Shared values may form a long chain.
+impl<T> Drop for Inner<T> {
+    fn drop(&mut self) {
+        descend(|| drop(self.value.take()));
+    }
 }
 
 impl<T> Shared<T> {
     /// Wraps `value`.
     pub fn new(value: T) -> Self {
-        Self(Arc::new(Inner { value: Deep::new(value), digest: OnceLock::new(), blob: OnceLock::new() }))
+        Self(Arc::new(Inner { value: Some(value), digest: OnceLock::new(), blob: OnceLock::new() }))
     }
 }
 
@@ -42,7 +50,7 @@ impl<T> Deref for Shared<T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        self.0.value.get()
+        self.0.value.as_ref().expect("a value is there until it is dropped")
     }
 }
 

@@ -6,13 +6,13 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use natcalc_calculus::event::Ending;
-use natcalc_calculus::term::{Form, LabelId, Labels};
+use natcalc_calculus::term::{Kind, LabelId, Labels};
 use natcalc_calculus::value::plain;
 use parking_lot::Mutex;
 
 use super::common::Load;
-use super::mailbox::{Entry, Queue};
-use super::{Common, Halt, Item, Lane, Mailbox};
+use super::mailbox::Queue;
+use super::{Common, Halt, Item, Lane, Mailbox, Marked};
 use crate::{Error, Outcome, Output, Waiting, WaitingKind};
 
 /// Counts by label, name of channel, and kind.
@@ -45,17 +45,15 @@ impl Shard {
 fn count(tally: &mut Tally, channel: LabelId, queue: &Queue) -> (i64, i64) {
     let (mut sends, mut receives) = (0, 0);
     for entry in queue.iter() {
-        let (label, kind) = match entry {
-            Entry::Send(_, tag) if tag.is_outside() => (tag.label, WaitingKind::Input),
-            Entry::Send(_, tag) => (tag.label, WaitingKind::Send),
-            Entry::Receive(next, tag) if next.repeats() || tag.spare.is_some() => {
-                (tag.label, WaitingKind::Server)
-            }
-            Entry::Receive(_, tag) => (tag.label, WaitingKind::Receive),
-            Entry::Taker(_) => continue,
+        let kind = match entry.kind() {
+            Kind::Foreign => continue,
+            Kind::Send if entry.is_outside() => WaitingKind::Input,
+            Kind::Send => WaitingKind::Send,
+            Kind::Receive if entry.mark().spare.is_none() => WaitingKind::Receive,
+            _ => WaitingKind::Server,
         };
-        *(if matches!(entry, Entry::Send(..)) { &mut sends } else { &mut receives }) += 1;
-        *tally.entry((label, channel, kind)).or_default() += 1;
+        *(if entry.kind() == Kind::Send { &mut sends } else { &mut receives }) += 1;
+        *tally.entry((entry.label(), channel, kind)).or_default() += 1;
     }
     (sends, receives)
 }
@@ -107,13 +105,8 @@ impl Census {
 
     /// Counts `ready` among the sends and receives that it stands for.
     fn add_ready(&mut self, ready: &[Item]) {
-        let named = |channel| Mailbox::of(channel).map_or(LabelId::ROOT, |mailbox| mailbox.name);
         for item in ready {
-            let channel = match item {
-                Item::Component(Form::Send(channel, _) | Form::Receive(channel, _), _) => named(channel),
-                Item::Component(..) => LabelId::ROOT,
-                Item::Once(_, met) | Item::Repeated(_, met) | Item::Server(_, met, ..) => met.channel,
-            };
+            let channel = item.channel().and_then(Mailbox::of).map_or(LabelId::ROOT, |mailbox| mailbox.name);
             *self.tally.entry((item.label(), channel, WaitingKind::Receive)).or_default() += 1;
         }
     }

@@ -3,10 +3,10 @@
 use std::sync::{Arc, Weak};
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{Form, LabelId, Message};
+use natcalc_calculus::term::{Kind, LabelId, Message, Node};
 
-use super::mailbox::Entry;
-use super::{Handler, Item, Lane, Mailbox, Scheduler, Tag};
+use super::item::claim;
+use super::{Handler, Item, Lane, Mailbox, Marked, Scheduler};
 
 /// Collects components without letting them meet.
 struct Hold(Vec<Item>);
@@ -37,63 +37,38 @@ pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, label: LabelId) -
     // By the trace, continuations of recorded communications have already run.
     let mut held = Hold(Vec::new());
     for item in ready {
-        match item {
-            Item::Component(..) => held.ready(item),
-            _ => lane.step(item, &mut held),
-        }
+        if item.has_met() { lane.step(item, &mut held) } else { held.ready(item) }
     }
     lane.common.record(&Event::Crash(label));
 
     let common = lane.common.clone();
     let labels = common.labels.read();
-    let dies = |tag: &Tag| !tag.is_outside() && labels.is_within(tag.label, label);
-    let mut victims: Vec<Tag> = Vec::new();
-    let mut survivors: Vec<Item> = Vec::new();
-    for item in held.0 {
-        match item {
-            Item::Component(_, tag) if dies(&tag) => victims.push(tag),
-            Item::Component(_, ref tag) => {
-                disown(tag, &dies);
-                survivors.push(item);
-            }
-            _ => survivors.push(item),
-        }
-    }
+    let dies = |node: &Node| {
+        node.kind() != Kind::Foreign && !node.is_outside() && labels.is_within(node.label(), label)
+    };
+    // A surviving copy must not wake a replication that has died.
+    let disown = |survivor: &Node| {
+        drop(survivor.mark().spare.as_ref().and_then(|spare| claim(spare, |replication| dies(replication))))
+    };
+    let (mut victims, mut survivors): (Vec<Node>, Vec<Node>) = held.0.into_iter().partition(dies);
+    survivors.iter().for_each(disown);
     for mailbox in &mailboxes {
         let mut queue = mailbox.queue.lock();
-        let removed = queue.extract(|entry| entry.tag().is_some_and(dies));
-        queue.iter().filter_map(Entry::tag).for_each(|tag| disown(tag, &dies));
+        let removed = queue.extract(dies);
+        queue.iter().for_each(disown);
         drop(queue);
-        for entry in removed {
-            match entry {
-                Entry::Send(_, tag) => {
-                    lane.sends -= 1;
-                    victims.push(tag);
-                }
-                Entry::Receive(_, tag) => {
-                    lane.receives -= 1;
-                    victims.push(tag);
-                }
-                Entry::Taker(_) => {}
-            }
+        for victim in removed {
+            *(if victim.kind() == Kind::Send { &mut lane.sends } else { &mut lane.receives }) -= 1;
+            victims.push(victim);
         }
     }
 
     // A replication that outlives its unused copy needs a new one.
     while let Some(victim) = victims.pop() {
-        match victim.spare.and_then(|spare| spare.lock().take()) {
-            Some((_, tag)) if dies(&tag) => victims.push(tag),
-            Some((body, tag)) => survivors.push(Item::Component(Form::Replicate(body), tag)),
-            None => {}
+        match victim.mark().spare.as_ref().and_then(|spare| claim(spare, |_| true)) {
+            Some(replication) if dies(&replication) => victims.push(replication),
+            replication => survivors.extend(replication),
         }
     }
     survivors
-}
-
-/// Keeps a surviving copy from waking a replication that has died.
-fn disown(tag: &Tag, dies: &impl Fn(&Tag) -> bool) {
-    if let Some(spare) = &tag.spare {
-        let dead = spare.lock().take_if(|(_, tag)| dies(tag));
-        drop(dead);
-    }
 }

@@ -1,83 +1,83 @@
 //! What schedulers queue, and what is remembered about each component.
 
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
-use natcalc_calculus::Process;
 use natcalc_calculus::event::{Origin, Party};
-use natcalc_calculus::term::{Continuation, Form, LabelId, Message, Name, Nested, Repeated};
+use natcalc_calculus::term::{LabelId, Message, Name, Node, Spare};
 
 use crate::World;
-use crate::sync::Mutex;
 
-/// Where a component came from.
-pub(crate) struct Tag {
-    pub(super) step: u64,
-    pub(super) position: u32,
-    pub(super) label: LabelId,
-    /// Set if the component is part of the unused copy of a replication.
-    pub(super) spare: Option<Arc<Spare>>,
-}
+/// Something that can move: a component, or a receive that has met its send.
+///
+/// In the second case the send hangs from the receive as its `next`, and the send's mark holds the
+/// number of the step. That step has been recorded, and the continuation has yet to run.
+pub(crate) type Item = Node;
 
-/// A replication that waits for its last copy to be used.
-pub(super) type Spare = Mutex<Option<(Nested<Process>, Tag)>>;
-
+/// In place of a step: the environment offers this message.
 const OFFERED: u64 = u64::MAX;
+/// In place of a step: the environment took this output, and could not use it.
 const RETURNED: u64 = u64::MAX - 1;
 
-impl Tag {
-    /// For a message that the environment offers.
-    pub(crate) fn offered() -> Self {
-        Self { step: OFFERED, position: 0, label: LabelId::ROOT, spare: None }
-    }
+#[inline]
+fn from_outside(channel: Name, message: Message, step: u64) -> Node {
+    let mut send = message.into_node();
+    send.attach(channel);
+    (send.mark_mut().step, send.mark_mut().label) = (step, LabelId::ROOT);
+    send
+}
 
-    /// For an output that the environment took and could not use.
-    pub(crate) fn returned() -> Self {
-        Self { step: RETURNED, ..Self::offered() }
-    }
+/// A send by the environment.
+#[inline]
+pub(crate) fn offer(channel: Name, message: Message) -> Node {
+    from_outside(channel, message, OFFERED)
+}
 
-    pub(super) fn is_offered(&self) -> bool {
-        self.step == OFFERED
+/// A send that puts an output back.
+pub(crate) fn give_back(channel: Name, message: Message) -> Node {
+    from_outside(channel, message, RETURNED)
+}
+
+/// What a node's mark means to the runtime.
+pub(crate) trait Marked {
+    fn label(&self) -> LabelId;
+    fn party(&self) -> Party;
+    fn is_offered(&self) -> bool;
+    fn is_outside(&self) -> bool;
+    fn has_met(&self) -> bool;
+}
+
+impl Marked for Node {
+    #[inline]
+    fn label(&self) -> LabelId {
+        self.mark().label
     }
 
     #[inline]
-    pub(super) fn is_outside(&self) -> bool {
-        self.step >= RETURNED
-    }
-
-    #[inline]
-    pub(super) fn party(&self) -> Party {
-        Party { origin: Origin { step: self.step, position: self.position }, label: self.label }
-    }
-}
-
-/// A communication that has been recorded, and whose continuation has yet to run.
-pub(crate) struct Met {
-    pub(super) message: Message,
-    pub(super) step: u64,
-    /// The receiver's label.
-    pub(super) label: LabelId,
-    /// The channel's name, to say where a flood comes from.
-    pub(super) channel: LabelId,
-}
-
-/// Something that can move.
-pub(crate) enum Item {
-    Component(Form, Tag),
-    Once(Continuation, Met),
-    /// The repeated receive itself stays in its mailbox.
-    Repeated(Repeated, Met),
-    /// The server goes back to its mailbox afterwards.
-    Server(Continuation, Met, Name, Tag),
-}
-
-impl Item {
-    #[inline]
-    pub(crate) fn label(&self) -> LabelId {
-        match self {
-            Self::Component(_, tag) => tag.label,
-            Self::Once(_, met) | Self::Repeated(_, met) | Self::Server(_, met, ..) => met.label,
+    fn party(&self) -> Party {
+        Party {
+            origin: Origin { step: self.mark().step, position: self.mark().position },
+            label: self.label(),
         }
     }
+
+    fn is_offered(&self) -> bool {
+        self.mark().step == OFFERED
+    }
+
+    #[inline]
+    fn is_outside(&self) -> bool {
+        self.mark().step >= RETURNED
+    }
+
+    #[inline]
+    fn has_met(&self) -> bool {
+        self.next().node().is_some()
+    }
+}
+
+/// Takes the waiting replication out of `spare`, if it is still there and `wanted`.
+pub(super) fn claim(spare: &Spare, wanted: impl FnOnce(&mut Node) -> bool) -> Option<Node> {
+    spare.lock().unwrap_or_else(PoisonError::into_inner).take_if(wanted)
 }
 
 /// What the environment does with the outputs on a channel.

@@ -4,12 +4,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{ChannelId, LabelId, Name};
+use natcalc_calculus::term::{ChannelId, Kind, LabelId, Name};
 use natcalc_calculus::{Definition, Process};
 
 use super::census::Shard;
-use super::mailbox::Entry;
-use super::{Common, Mailbox, Scheduler, Taker};
+use super::{Common, Mailbox, Marked, Scheduler, Taker};
 use crate::sync::Mutex;
 
 pub(crate) struct Lane {
@@ -116,15 +115,12 @@ impl Lane {
         let mut any = false;
         for (index, free) in common.free().iter().enumerate().filter(|(_, free)| free.taken) {
             let Some(mailbox) = Mailbox::of(&free.name) else { continue };
-            let outputs = mailbox
-                .queue
-                .lock()
-                .extract(|entry| matches!(entry, Entry::Send(_, tag) if !tag.is_offered()));
-            for entry in outputs {
-                let Entry::Send(message, tag) = entry else { continue };
+            let outputs =
+                mailbox.queue.lock().extract(|entry| entry.kind() == Kind::Send && !entry.is_offered());
+            for send in outputs {
                 any = true;
                 self.sends -= 1;
-                self.output(mailbox.id, message, tag, self.collector(index).handler, scheduler);
+                self.output(mailbox.id, send, self.collector(index).handler, scheduler);
             }
         }
         any

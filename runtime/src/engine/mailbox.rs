@@ -4,10 +4,10 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use natcalc_calculus::term::{ChannelId, Continuation, Endpoint, LabelId, Message, Name};
+use natcalc_calculus::term::{ChannelId, Endpoint, Kind, LabelId, Name, Node};
 
 use super::census::Shard;
-use super::{Handler, Tag, Taker};
+use super::{Handler, Marked, Taker};
 use crate::sync::Mutex;
 
 pub(crate) struct Mailbox {
@@ -31,19 +31,16 @@ impl Mailbox {
 
     /// Takes `handler` out, if it still waits here.
     pub(crate) fn withdraw(&self, handler: &Arc<Handler>) {
-        let is_it =
-            |entry: &Entry| matches!(entry, Entry::Taker(taker) if Arc::ptr_eq(&taker.handler, handler));
+        let is_it = |entry: &Node| {
+            entry.as_foreign::<Taker>().is_some_and(|taker| Arc::ptr_eq(&taker.handler, handler))
+        };
         let withdrawn = self.queue.lock().extract(is_it);
         drop(withdrawn);
     }
 
     /// Whether the environment already waits here, or has an offer open.
     pub(crate) fn is_attended(&self) -> bool {
-        self.queue.lock().iter().any(|entry| match entry {
-            Entry::Send(_, tag) => tag.is_offered(),
-            Entry::Receive(..) => false,
-            Entry::Taker(_) => true,
-        })
+        self.queue.lock().iter().any(|entry| entry.kind() == Kind::Foreign || entry.is_offered())
     }
 
     /// How many entries wait here.
@@ -65,28 +62,15 @@ impl Drop for Mailbox {
     }
 }
 
-pub(super) enum Entry {
-    Send(Message, Tag),
-    Receive(Continuation, Tag),
-    Taker(Taker),
-}
-
-impl Entry {
-    pub(super) fn tag(&self) -> Option<&Tag> {
-        match self {
-            Self::Send(_, tag) | Self::Receive(_, tag) => Some(tag),
-            Self::Taker(_) => None,
-        }
-    }
-}
-
+/// Sends, or receives and takers, detached from their channel.
+///
 /// Oldest first. Most channels never hold two entries, so the first needs no allocation.
 #[derive(Default)]
 pub(super) struct Queue {
     /// `None` only if the queue is empty.
-    pub(super) first: Option<Entry>,
+    pub(super) first: Option<Node>,
     #[expect(clippy::box_collection, reason = "it keeps a mailbox 24 bytes smaller")]
-    rest: Option<Box<VecDeque<Entry>>>,
+    rest: Option<Box<VecDeque<Node>>>,
 }
 
 /// Spare capacity that a queue may keep however short it is.
@@ -99,16 +83,21 @@ impl Queue {
     }
 
     #[inline]
-    pub(super) fn push(&mut self, entry: Entry) {
+    pub(super) fn push(&mut self, entry: Node) {
         match self.first {
             None => self.first = Some(entry),
             Some(_) => self.rest.get_or_insert_default().push_back(entry),
         }
     }
 
+    #[inline]
+    pub(super) fn holds_sends(&self) -> bool {
+        self.first.as_ref().is_some_and(|entry| entry.kind() == Kind::Send)
+    }
+
     /// Takes out the entry at `index`. Any but the oldest leaves the others out of order.
     #[inline]
-    pub(super) fn take(&mut self, index: usize) -> Option<Entry> {
+    pub(super) fn take(&mut self, index: usize) -> Option<Node> {
         let Some(rest) = &mut self.rest else { return self.first.take() };
         let entry = match index {
             0 => std::mem::replace(&mut self.first, rest.pop_front()),
@@ -120,12 +109,12 @@ impl Queue {
         entry
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = &Entry> {
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Node> {
         self.first.iter().chain(self.rest.iter().flat_map(|rest| rest.iter()))
     }
 
     /// Takes out all entries that are `wanted`.
-    pub(super) fn extract(&mut self, wanted: impl Fn(&Entry) -> bool) -> Vec<Entry> {
+    pub(super) fn extract(&mut self, wanted: impl Fn(&Node) -> bool) -> Vec<Node> {
         let mut taken = Vec::new();
         if self.iter().any(&wanted) {
             let Self { first, rest } = std::mem::take(self);

@@ -17,7 +17,7 @@ mod step;
 pub(crate) use census::{Census, conclude};
 pub(crate) use common::{Common, Halt};
 pub(crate) use crash::crash;
-pub(crate) use item::{Handler, Item, Tag, Taker};
+pub(crate) use item::{Handler, Item, Marked, Taker, give_back, offer};
 pub(crate) use lane::Lane;
 pub(crate) use mailbox::Mailbox;
 

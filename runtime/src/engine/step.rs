@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use natcalc_calculus::Process;
-use natcalc_calculus::event::{Event, Party};
-use natcalc_calculus::term::{ChannelId, Continuation, Form, LabelId, Message, Name};
+use natcalc_calculus::event::Event;
+use natcalc_calculus::term::{ChannelId, Kind, LabelId, Message, Name, Node, Spare};
+use natcalc_calculus::value::Data;
 
-use super::item::{Met, Spare};
-use super::mailbox::{Entry, Queue};
-use super::{Halt, Handler, Item, Lane, Mailbox, Scheduler, Tag, Taker};
-use crate::sync::{Mutex, MutexGuard};
+use super::item::claim;
+use super::mailbox::Queue;
+use super::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler, Taker, give_back};
+use crate::sync::MutexGuard;
 
 impl Lane {
     /// Turns up the program's process, as step 0.
@@ -18,49 +19,46 @@ impl Lane {
     }
 
     /// Moves `item` as far as it goes without running another closure.
-    #[inline]
-    pub(crate) fn step<S: Scheduler>(&mut self, item: Item, scheduler: &mut S) {
+    #[inline(always)]
+    pub(crate) fn step<S: Scheduler>(&mut self, mut item: Item, scheduler: &mut S) {
         let label = item.label();
         self.running = label;
-        let mut again = None;
-        let (process, step, spare) = match item {
-            Item::Once(continuation, met) => (continuation.resume(met.message).0, met.step, None),
-            Item::Repeated(repeated, met) => (repeated.call(met.message), met.step, None),
-            Item::Server(continuation, met, channel, tag) => {
-                let (process, next) = continuation.resume(met.message);
-                again = next.map(|next| (channel, next, tag));
-                (process, met.step, None)
+        if let Some(send) = item.next_mut().take_node() {
+            let step = send.mark().step;
+            let process = item.resume(Message::of(send));
+            self.spread(process, step, label, None, scheduler);
+            match item.kind() {
+                Kind::Server if S::EAGER => self.receive(item, scheduler),
+                Kind::Server => scheduler.ready(item),
+                _ => {}
             }
-            Item::Component(Form::New(binder), tag) => {
-                let name = self.common.name(binder.hint());
-                let step = self.record(|| Event::Open { scope: tag.party(), name });
-                self.transitions += 1;
-                (binder.open(self.allocate(step, name)), step, tag.spare)
-            }
-            Item::Component(Form::Lazy(thunk), tag) => {
-                let step = self.record(|| Event::Unfold(tag.party()));
-                (thunk.force(), step, tag.spare)
-            }
-            Item::Component(Form::Replicate(body), tag) => {
-                let copy = body.get().clone();
-                let step = self.record(|| Event::Unfold(tag.party()));
-                let rest = Tag { step, position: 1, ..tag };
-                (copy, step, Some(Arc::new(Mutex::new(Some((body, rest))))))
-            }
-            Item::Component(Form::Send(channel, message), tag) => {
-                return self.send(channel, message, tag, scheduler);
-            }
-            Item::Component(Form::Receive(channel, next), tag) => {
-                return self.receive(channel, next, tag, scheduler);
-            }
-            Item::Component(form, tag) => (form.into(), tag.step, tag.spare),
-        };
-        self.spread(process, step, label, spare, scheduler);
-        match again {
-            Some((channel, next, tag)) if S::EAGER => self.receive(channel, next, tag, scheduler),
-            Some((channel, next, tag)) => scheduler.ready(Item::Component(Form::Receive(channel, next), tag)),
-            None => {}
+            return;
         }
+        let (process, step) = match item.kind() {
+            Kind::Send => return self.send(item, scheduler),
+            Kind::New => {
+                let name = self.common.name(item.text());
+                let step = self.record(|| Event::Open { scope: item.party(), name });
+                self.transitions += 1;
+                (item.open(self.allocate(step, name)), step)
+            }
+            Kind::Lazy => {
+                let step = self.record(|| Event::Unfold(item.party()));
+                (item.unfold(), step)
+            }
+            Kind::Replicate => return self.replicate(item, scheduler),
+            _ => return self.receive(item, scheduler),
+        };
+        self.spread(process, step, label, item.mark().spare.as_ref(), scheduler);
+    }
+
+    /// Makes a copy, which brings the replication back when it is used.
+    #[inline(never)]
+    fn replicate(&mut self, mut replication: Node, scheduler: &mut impl Scheduler) {
+        let (copy, label) = (replication.unfold(), replication.label());
+        let step = self.record(|| Event::Unfold(replication.party()));
+        (replication.mark_mut().step, replication.mark_mut().position) = (step, 1);
+        self.spread(copy, step, label, Some(&Spare::new(Some(replication).into())), scheduler);
     }
 
     /// Sets off the components of `process`, which `step` turned up.
@@ -70,118 +68,148 @@ impl Lane {
         mut process: Process,
         step: u64,
         mut label: LabelId,
-        spare: Option<Arc<Spare>>,
+        spare: Option<&Spare>,
         scheduler: &mut S,
     ) {
+        let mut next = process.take_node();
         let mut position = 0;
         loop {
-            match process.into() {
-                Form::Stop => {}
-                Form::Parallel(pair) => {
-                    let (left, right) = pair.into_inner();
-                    self.pending.push((right, label));
-                    process = left;
-                    continue;
-                }
-                Form::Label(segment, body) => {
-                    label = self.common.label(label, &segment);
-                    process = body.into_inner();
-                    continue;
-                }
-                form => {
-                    let tag = Tag { step, position, label, spare: spare.clone() };
-                    position += 1;
-                    match form {
-                        Form::Send(channel, message) if S::EAGER => {
-                            self.send(channel, message, tag, scheduler)
-                        }
-                        Form::Receive(channel, next) if S::EAGER => {
-                            self.receive(channel, next, tag, scheduler)
-                        }
-                        Form::Fail(reason) => self.common.halt(Halt::Failed(label, reason.to_string())),
-                        form => scheduler.ready(Item::Component(form, tag)),
-                    }
-                }
+            let Some(mut node) = next else {
+                let Some(mut rest) = self.pending.pop() else { return };
+                (next, label) = (rest.0.take_node(), rest.1);
+                continue;
+            };
+            next = node.next_mut().take_node();
+            let kind = node.kind();
+            if matches!(kind, Kind::Group | Kind::Label) {
+                self.pending.extend(next.map(|rest| (rest.into(), label)));
+                label = node.text().map_or(label, |segment| self.common.label(label, segment));
+                next = node.unfold().take_node();
+                continue;
             }
-            let Some(next) = self.pending.pop() else { return };
-            (process, label) = next;
+            let mark = node.mark_mut();
+            (mark.step, mark.position, mark.label) = (step, position, label);
+            if let Some(spare) = spare {
+                mark.spare = Some(spare.clone());
+            }
+            position += 1;
+            match kind {
+                Kind::Send if S::EAGER => self.send(node, scheduler),
+                Kind::Receive | Kind::Repeated | Kind::Server if S::EAGER => self.receive(node, scheduler),
+                Kind::Fail => {
+                    self.common.halt(Halt::Failed(label, node.text().unwrap_or_default().to_owned()))
+                }
+                _ => scheduler.ready(node),
+            }
         }
     }
 
     #[inline]
-    pub(crate) fn send(
-        &mut self,
-        channel: Name,
-        message: Message,
-        sender: Tag,
-        scheduler: &mut impl Scheduler,
-    ) {
-        let Some(mailbox) = self.mailbox(&channel, sender.label) else { return };
+    pub(crate) fn send(&mut self, mut send: Node, scheduler: &mut impl Scheduler) {
+        let Some(channel) = send.detach() else { return };
+        let Some(mailbox) = self.mailbox(&channel, send.label()) else { return };
         let mut queue = self.lock(mailbox);
-        let partner = match &queue.first {
-            None | Some(Entry::Send(..)) => None,
-            Some(_) => {
-                let index = scheduler.pick(queue.len());
-                queue.take(index)
-            }
+        let partner = if queue.holds_sends() { None } else { Self::choose(&mut queue, scheduler) };
+        let Some(mut receive) = partner else {
+            self.sends += 1;
+            return queue.push(send);
         };
-        match partner {
-            Some(Entry::Receive(continuation, receiver)) => {
-                if let Some(repeated) = continuation.repeated().cloned() {
-                    // To the back, so that the other receivers get their turn.
-                    let party = receiver.party();
-                    queue.push(Entry::Receive(continuation, receiver));
-                    drop(queue);
-                    let met = self.meet(mailbox, message, sender, party, scheduler);
-                    scheduler.ready(Item::Repeated(repeated, met));
-                } else {
-                    drop(queue);
-                    self.receives -= 1;
-                    let met = self.meet(mailbox, message, sender, receiver.party(), scheduler);
-                    Self::resume(channel, continuation, receiver, met, scheduler);
-                }
+        match receive.kind() {
+            Kind::Foreign => return self.send_out(&channel, mailbox.id, queue, send, receive, scheduler),
+            Kind::Repeated => {
+                // To the back, so that the other receivers get their turn.
+                let instance = instance(&receive);
+                queue.push(std::mem::replace(&mut receive, instance));
             }
-            Some(Entry::Taker(taker)) => {
-                let handler = taker.handler.clone();
-                if taker.repeats {
-                    queue.push(Entry::Taker(taker));
-                }
-                drop(queue);
-                if let Some(unwanted) = self.output(mailbox.id, message, sender, handler, scheduler) {
-                    self.give_back(channel, unwanted, scheduler);
-                }
-            }
-            _ => {
-                queue.push(Entry::Send(message, sender));
-                self.sends += 1;
-            }
+            _ => self.receives -= 1,
         }
+        drop(queue);
+        let id = mailbox.id;
+        receive.attach(channel);
+        self.meet(id, send, receive, scheduler);
     }
 
     #[inline]
-    fn receive(
-        &mut self,
-        channel: Name,
-        continuation: Continuation,
-        receiver: Tag,
-        scheduler: &mut impl Scheduler,
-    ) {
-        let Some(mailbox) = self.mailbox(&channel, receiver.label) else { return };
+    fn receive(&mut self, mut receive: Node, scheduler: &mut impl Scheduler) {
+        let Some(channel) = receive.detach() else { return };
+        let Some(mailbox) = self.mailbox(&channel, receive.label()) else { return };
         let mut queue = self.lock(mailbox);
-        let Some((message, sender)) = self.take_send(&mut queue, scheduler) else {
-            queue.push(Entry::Receive(continuation, receiver));
+        let Some(send) = self.take_send(&mut queue, scheduler) else {
             self.receives += 1;
-            return;
+            return queue.push(receive);
         };
         drop(queue);
-        let met = self.meet(mailbox, message, sender, receiver.party(), scheduler);
-        match continuation.repeated().cloned() {
+        let id = mailbox.id;
+        if receive.kind() == Kind::Repeated {
             // It comes back for the next message as an item, so that a backlog is no single step.
-            Some(repeated) => {
-                scheduler.ready(Item::Repeated(repeated, met));
-                scheduler.ready(Item::Component(Form::Receive(channel, continuation), receiver));
-            }
-            None => Self::resume(channel, continuation, receiver, met, scheduler),
+            let mut instance = instance(&receive);
+            instance.attach(channel.clone());
+            self.meet(id, send, instance, scheduler);
+            receive.attach(channel);
+            scheduler.ready(receive);
+        } else {
+            receive.attach(channel);
+            self.meet(id, send, receive, scheduler);
+        }
+    }
+
+    /// Records that a process receives, and makes its continuation ready.
+    #[inline(always)]
+    fn meet(
+        &mut self,
+        channel: ChannelId,
+        mut send: Node,
+        mut receive: Node,
+        scheduler: &mut impl Scheduler,
+    ) {
+        self.transitions += 1;
+        if self.common.tape.is_some() {
+            send.mark_mut().step = self.record_meeting(channel, &send, &receive);
+        }
+        renew(&mut send, scheduler);
+        if receive.kind() == Kind::Receive {
+            renew(&mut receive, scheduler);
+        }
+        *receive.next_mut() = send.into();
+        scheduler.ready(receive);
+    }
+
+    #[inline(never)]
+    fn record_meeting(&mut self, channel: ChannelId, send: &Node, receive: &Node) -> u64 {
+        if send.is_outside() {
+            self.record_value(send, receive.label(), |value| Event::Input {
+                receive: receive.party(),
+                channel,
+                value,
+            })
+        } else {
+            self.record(|| Event::Communicate {
+                digest: send.digest(),
+                send: send.party(),
+                receive: receive.party(),
+                channel,
+            })
+        }
+    }
+
+    /// Gives `send` to a taker that has just been taken from `queue`.
+    #[inline(never)]
+    fn send_out(
+        &mut self,
+        channel: &Name,
+        id: ChannelId,
+        mut queue: MutexGuard<'_, Queue>,
+        send: Node,
+        taker: Node,
+        scheduler: &mut impl Scheduler,
+    ) {
+        let Some(Taker { handler, repeats }) = taker.as_foreign().cloned() else { return };
+        if repeats {
+            queue.push(taker);
+        }
+        drop(queue);
+        if let Some(unwanted) = self.output(id, send, handler, scheduler) {
+            self.send(give_back(channel.clone(), unwanted), scheduler);
         }
     }
 
@@ -190,104 +218,59 @@ impl Lane {
         let Some(mailbox) = self.mailbox(channel, LabelId::ROOT) else { return };
         loop {
             let mut queue = self.lock(mailbox);
-            let Some((message, sender)) = self.take_send(&mut queue, scheduler) else {
-                return queue.push(Entry::Taker(taker));
+            let Some(send) = self.take_send(&mut queue, scheduler) else {
+                return queue.push(Node::foreign(taker));
             };
             drop(queue);
-            match self.output(mailbox.id, message, sender, taker.handler.clone(), scheduler) {
-                Some(unwanted) => return self.give_back(channel.clone(), unwanted, scheduler),
+            match self.output(mailbox.id, send, taker.handler.clone(), scheduler) {
+                Some(unwanted) => return self.send(give_back(channel.clone(), unwanted), scheduler),
                 None if taker.repeats => {}
                 None => return,
             }
         }
     }
 
-    #[cold]
-    #[inline(never)]
-    fn give_back(&mut self, channel: Name, message: Message, scheduler: &mut impl Scheduler) {
-        self.send(channel, message, Tag::returned(), scheduler);
-    }
-
-    #[inline]
-    fn take_send(&mut self, queue: &mut Queue, scheduler: &mut impl Scheduler) -> Option<(Message, Tag)> {
-        if !matches!(queue.first, Some(Entry::Send(..))) {
-            return None;
-        }
-        let Entry::Send(message, sender) = queue.take(scheduler.pick(queue.len()))? else { return None };
-        self.sends -= 1;
-        Some((message, sender))
-    }
-
-    #[inline]
-    fn resume(
-        channel: Name,
-        continuation: Continuation,
-        receiver: Tag,
-        met: Met,
-        scheduler: &mut impl Scheduler,
-    ) {
-        if continuation.repeats() {
-            scheduler.ready(Item::Server(continuation, met, channel, receiver));
-        } else {
-            scheduler.ready(Item::Once(continuation, met));
-            renew(receiver.spare, scheduler);
-        }
-    }
-
-    /// Records that a process receives `message`.
-    #[inline]
-    fn meet(
-        &mut self,
-        mailbox: &Mailbox,
-        message: Message,
-        sender: Tag,
-        receive: Party,
-        scheduler: &mut impl Scheduler,
-    ) -> Met {
-        let channel = mailbox.id;
-        self.transitions += 1;
-        let step = if sender.is_outside() {
-            self.record_value(&message, receive.label, |value| Event::Input { receive, channel, value })
-        } else {
-            self.record(|| Event::Communicate {
-                send: sender.party(),
-                receive,
-                channel,
-                digest: message.digest(),
-            })
-        };
-        renew(sender.spare, scheduler);
-        Met { message, step, label: receive.label, channel: mailbox.name }
-    }
-
-    /// Hands `message` to the environment, and returns it if it is not wanted after all.
+    /// Hands the value of `send` to the environment, and returns it if it is not wanted after all.
     pub(super) fn output(
         &mut self,
         channel: ChannelId,
-        message: Message,
-        sender: Tag,
+        mut send: Node,
         handler: Arc<Handler>,
         scheduler: &mut impl Scheduler,
     ) -> Option<Message> {
-        if !sender.is_outside() {
+        if !send.is_outside() {
             self.transitions += 1;
-            self.record_value(&message, sender.label, |value| Event::Output {
-                send: sender.party(),
+            self.record_value(&send, send.label(), |value| Event::Output {
+                send: send.party(),
                 channel,
                 value,
             });
-            renew(sender.spare, scheduler);
+            renew(&mut send, scheduler);
         }
         match &*handler {
-            Handler::Host(take) => take(message),
+            Handler::Host(take) => take(Message::of(send)),
             Handler::World(_) => {
-                scheduler.deliver(handler, message);
+                scheduler.deliver(handler, Message::of(send));
                 None
             }
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn choose(queue: &mut Queue, scheduler: &mut impl Scheduler) -> Option<Node> {
+        queue.take(scheduler.pick(queue.len()))
+    }
+
+    #[inline(always)]
+    fn take_send(&mut self, queue: &mut Queue, scheduler: &mut impl Scheduler) -> Option<Node> {
+        if !queue.holds_sends() {
+            return None;
+        }
+        self.sends -= 1;
+        Self::choose(queue, scheduler)
+    }
+
+    #[inline(always)]
     fn record(&mut self, event: impl FnOnce() -> Event) -> u64 {
         let Some(tape) = &self.common.tape else { return 0 };
         let (step, collided) = tape.record(&event());
@@ -295,14 +278,9 @@ impl Lane {
         step
     }
 
-    fn record_value(
-        &mut self,
-        message: &Message,
-        label: LabelId,
-        event: impl FnOnce(natcalc_calculus::value::Data) -> Event,
-    ) -> u64 {
+    fn record_value(&mut self, send: &Node, label: LabelId, event: impl FnOnce(Data) -> Event) -> u64 {
         let Some(tape) = &self.common.tape else { return 0 };
-        match message.data() {
+        match send.data() {
             Ok(value) => self.record(|| event(value)),
             Err(error) => {
                 // Later steps may depend on this one, so the trace has to end before it.
@@ -314,16 +292,21 @@ impl Lane {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn mailbox<'a>(&self, channel: &'a Name, user: LabelId) -> Option<&'a Mailbox> {
         let mailbox = Mailbox::of(channel).filter(|mailbox| mailbox.home.run == self.common.id);
         if mailbox.is_none() {
-            self.common.halt(Halt::Failed(user, "used a channel that belongs to another run".to_owned()));
+            self.foreign_channel(user);
         }
         mailbox
     }
 
-    #[inline]
+    #[cold]
+    fn foreign_channel(&self, user: LabelId) {
+        self.common.halt(Halt::Failed(user, "used a channel that belongs to another run".to_owned()));
+    }
+
+    #[inline(always)]
     fn lock<'a>(&mut self, mailbox: &'a Mailbox) -> MutexGuard<'a, Queue> {
         mailbox.queue.try_lock().unwrap_or_else(|| {
             self.collisions += 1;
@@ -332,10 +315,21 @@ impl Lane {
     }
 }
 
-/// Wakes a replication whose unused copy has just been used.
+/// A single receive that stands in for `repeated`, which goes on waiting.
 #[inline]
-fn renew(spare: Option<Arc<Spare>>, scheduler: &mut impl Scheduler) {
-    if let Some((body, tag)) = spare.and_then(|spare| spare.lock().take()) {
-        scheduler.ready(Item::Component(Form::Replicate(body), tag));
+fn instance(repeated: &Node) -> Node {
+    let mut instance = repeated.instance();
+    let (from, to) = (repeated.mark(), instance.mark_mut());
+    (to.step, to.position, to.label) = (from.step, from.position, from.label);
+    instance
+}
+
+/// Wakes the replication of which `used` was the unused copy.
+#[inline(always)]
+fn renew(used: &mut Node, scheduler: &mut impl Scheduler) {
+    if used.mark().spare.is_some()
+        && let Some(replication) = used.mark_mut().spare.take().and_then(|spare| claim(&spare, |_| true))
+    {
+        scheduler.ready(replication);
     }
 }

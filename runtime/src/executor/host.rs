@@ -12,7 +12,7 @@ use natcalc_calculus::{Chan, Service, Value};
 use super::pool::{Hold, Pool};
 use super::{Receive, Receiver};
 use crate::Error;
-use crate::engine::{Halt, Tag, Taker};
+use crate::engine::{Halt, Taker, offer};
 
 /// Host code's access to a run. While one exists the run does not end by itself, since more
 /// messages could come.
@@ -52,10 +52,8 @@ impl Host {
     ///
     /// Fails if the run has ended.
     pub fn send<T: Value>(&self, channel: &Chan<T>, value: T) -> Result<(), Error> {
-        let (channel, message) = (channel.name().clone(), Message::new(value));
-        self.pool()
-            .with_outside(|lane, scheduler| lane.send(channel, message, Tag::offered(), scheduler))
-            .ok_or(Error::Ended)
+        let send = offer(channel.name().clone(), Message::new(value));
+        self.pool().with_outside(|lane, scheduler| lane.send(send, scheduler)).ok_or(Error::Ended)
     }
 
     /// Receives one value from `channel`, or `None` if the run ends first.

@@ -8,7 +8,7 @@ use crossbeam_channel::Receiver;
 use natcalc_calculus::term::{LabelId, panic_text};
 
 use super::pool::{Pool, Signal};
-use crate::engine::{Halt, Tag};
+use crate::engine::Halt;
 use crate::world::Effect;
 use crate::{Error, Outcome, World};
 
@@ -93,10 +93,8 @@ impl Keeper {
     pub(super) fn apply_effects(&mut self) {
         while let Some(effect) = self.world.next_effect() {
             match effect {
-                Effect::Send(channel, message) => {
-                    self.pool.with_outside(|lane, scheduler| {
-                        lane.send(channel, message, Tag::offered(), scheduler)
-                    });
+                Effect::Send(send) => {
+                    self.pool.with_outside(|lane, scheduler| lane.send(send, scheduler));
                 }
                 Effect::Attend(channel, taker) => {
                     self.pool.with_outside(|lane, scheduler| lane.attend(&channel, taker, scheduler));

@@ -11,7 +11,7 @@ use natcalc_calculus::term::Message;
 use natcalc_calculus::{Chan, Value};
 
 use super::pool::Pool;
-use crate::engine::{Handler, Mailbox, Tag, Taker};
+use crate::engine::{Handler, Mailbox, Taker, give_back};
 
 /// A `Stream` of the values on a channel, from [`Host::receiver`](super::Host::receiver).
 ///
@@ -65,9 +65,7 @@ impl<T> Drop for Receiver<T> {
             match self.taken.try_recv() {
                 Ok(message) => {
                     let channel = self.channel.name().clone();
-                    hold.0.with_outside(|lane, scheduler| {
-                        lane.send(channel, message, Tag::returned(), scheduler)
-                    });
+                    hold.0.with_outside(|lane, scheduler| lane.send(give_back(channel, message), scheduler));
                 }
                 // A message has been counted in, and is about to arrive.
                 Err(mpsc::TryRecvError::Empty) => std::thread::yield_now(),

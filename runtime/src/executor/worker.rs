@@ -8,10 +8,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use crossbeam_deque::{Steal, Stealer, Worker};
-use natcalc_calculus::term::Message;
+use natcalc_calculus::term::{Kind, Message};
 
 use super::pool::{Handover, Pool, Signal};
-use crate::engine::{Halt, Handler, Item, Lane, Mailbox, Scheduler};
+use crate::engine::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler};
 
 /// How long a worker keeps its thread before it yields to the user's other tasks.
 const TURN: Duration = Duration::from_micros(250);
@@ -51,18 +51,15 @@ struct Fused<'a> {
 impl Scheduler for Fused<'_> {
     const EAGER: bool = true;
 
-    #[inline]
+    #[inline(always)]
     fn ready(&mut self, item: Item) {
         // A continuation that has its message goes before what only makes more work.
         let surplus = match &mut self.next {
             None => return self.next = Some(item),
-            Some(next @ Item::Component(..)) if !matches!(item, Item::Component(..)) => {
-                std::mem::replace(next, item)
-            }
+            Some(next) if item.has_met() && !next.has_met() => std::mem::replace(next, item),
             Some(_) => item,
         };
-        self.surplus.push(surplus);
-        self.share();
+        self.set_aside(surplus);
     }
 
     #[inline]
@@ -76,6 +73,12 @@ impl Scheduler for Fused<'_> {
 }
 
 impl Fused<'_> {
+    #[inline(never)]
+    fn set_aside(&self, item: Item) {
+        self.surplus.push(item);
+        self.share();
+    }
+
     #[inline]
     fn share(&self) {
         if self.pool.vacancies.load(Relaxed) > 0 && self.pool.recruit() {
@@ -153,7 +156,8 @@ impl Desk {
     /// A server gets to clear the backlog that it had when its turn ran out. At the back of the
     /// queue it would fall further behind its clients with every round.
     fn keeps_its_place(&mut self, steps: usize) -> bool {
-        let Some(Item::Server(_, _, channel, _)) = &self.next else { return false };
+        let server = self.next.as_ref().filter(|next| next.kind() == Kind::Server);
+        let Some(channel) = server.and_then(Item::channel) else { return false };
         let grace = match self.grace {
             Some(left) => left.saturating_sub(steps),
             None => Mailbox::of(channel).map_or(0, Mailbox::backlog) + 1,

@@ -3,12 +3,12 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use natcalc_calculus::term::{Message, Name};
+use natcalc_calculus::term::Node;
 
 use super::World;
 
 pub(super) enum Task {
-    Send(Name, Message),
+    Send(Node),
     Call(Box<dyn FnOnce(&mut World) + Send>),
 }
 

@@ -14,11 +14,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{LabelId, Message, Name};
+use natcalc_calculus::term::{LabelId, Message, Name, Node};
 use natcalc_calculus::{Chan, Clock, Request, Value};
 
 use crate::Error;
-use crate::engine::{Common, Halt, Handler, Lane, Taker};
+use crate::engine::{Common, Halt, Handler, Lane, Taker, offer};
 use crate::settings::Environment;
 use crate::sync::Mutex;
 use agenda::{Agenda, Guard, Task};
@@ -29,7 +29,7 @@ pub use machine::MachineId;
 
 /// What the world asks its scheduler to do.
 pub(crate) enum Effect {
-    Send(Name, Message),
+    Send(Node),
     Attend(Name, Taker),
     Crash(LabelId),
 }
@@ -77,7 +77,7 @@ impl World {
 
     /// Offers `value` on `channel`.
     pub fn send<T: Value>(&mut self, channel: &Chan<T>, value: T) {
-        self.effects.push_back(Effect::Send(channel.name().clone(), Message::new(value)));
+        self.effects.push_back(Effect::Send(offer(channel.name().clone(), Message::new(value))));
     }
 
     /// Offers `value` on `channel` after `delay`.
@@ -148,7 +148,7 @@ impl World {
 
     #[inline]
     fn schedule<T: Value>(&mut self, due: u64, guard: Guard, channel: &Chan<T>, value: T) {
-        self.agenda.add(due, guard, Task::Send(channel.name().clone(), Message::new(value)));
+        self.agenda.add(due, guard, Task::Send(offer(channel.name().clone(), Message::new(value))));
     }
 
     pub(crate) fn nanoseconds(&self) -> u64 {
@@ -175,7 +175,7 @@ impl World {
         let added = self.agenda.added();
         while let Some(task) = self.agenda.take(due, added) {
             match task {
-                Task::Send(channel, message) => self.effects.push_back(Effect::Send(channel, message)),
+                Task::Send(send) => self.effects.push_back(Effect::Send(send)),
                 Task::Call(action) => action(self),
             }
         }

@@ -1,0 +1,209 @@
+//! What each kind of node holds, with its type erased.
+
+use std::any::{Any, TypeId};
+use std::borrow::Cow;
+use std::marker::PhantomData;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use super::{Kind, Message, Name, Node};
+use crate::value::{self, Data, Value, ValueError};
+use crate::{Process, fail, stop};
+
+/// A method that does not apply to a kind of node does nothing.
+pub(super) trait Body: Any + Send {
+    /// A copy, in a node whose kind and channel are yet to be set.
+    fn duplicate(&self) -> Node;
+
+    fn text(&self) -> Option<&str> {
+        None
+    }
+
+    fn unfold(&mut self) -> Process {
+        stop()
+    }
+
+    fn open(&mut self, _: Name) -> Process {
+        stop()
+    }
+
+    fn resume(&mut self, _: Message) -> Process {
+        stop()
+    }
+
+    fn value_type(&self) -> Option<TypeId> {
+        None
+    }
+
+    fn decode(&self, _: &Data, _: Vec<Name>) -> Result<Message, ValueError> {
+        Ok(Message::new(()))
+    }
+
+    fn digest(&self) -> u32 {
+        0
+    }
+
+    fn data(&self) -> Result<Data, ValueError> {
+        Ok(Data::Unit)
+    }
+}
+
+#[inline]
+fn copy(body: impl Body) -> Node {
+    Node::new(Kind::Foreign, None, body)
+}
+
+/// Runs a user's closure, and turns a panic into a failed process.
+#[inline]
+pub(crate) fn guarded(body: impl FnOnce() -> Process) -> Process {
+    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| fail(panic_text(&*payload)))
+}
+
+/// Describes a caught panic.
+#[cold]
+pub fn panic_text(payload: &(dyn Any + Send)) -> String {
+    let literal = payload.downcast_ref::<&str>().copied();
+    match literal.or_else(|| payload.downcast_ref::<String>().map(String::as_str)) {
+        Some(text) => format!("panicked: {text}"),
+        None => "panicked".to_owned(),
+    }
+}
+
+/// The value of a send, until it is received.
+pub(super) struct Carried<T>(pub(super) Option<T>);
+
+impl<T: Value> Body for Carried<T> {
+    fn duplicate(&self) -> Node {
+        copy(Self(self.0.clone()))
+    }
+
+    fn value_type(&self) -> Option<TypeId> {
+        Some(TypeId::of::<T>())
+    }
+
+    fn digest(&self) -> u32 {
+        self.0.as_ref().map_or(0, |value| value::digest(value) as u32)
+    }
+
+    fn data(&self) -> Result<Data, ValueError> {
+        self.0.as_ref().map_or(Ok(Data::Unit), Data::of)
+    }
+}
+
+/// The continuation of any sort of receive.
+pub(super) struct Continuation<T, F>(F, PhantomData<fn(T)>);
+
+impl<T, F: FnMut(T) -> Process> Continuation<T, F> {
+    #[inline]
+    pub(super) fn new(call: F) -> Self {
+        Self(call, PhantomData)
+    }
+}
+
+impl<T: Value, F: FnMut(T) -> Process + Clone + Send + 'static> Body for Continuation<T, F> {
+    fn duplicate(&self) -> Node {
+        copy(Self::new(self.0.clone()))
+    }
+
+    fn resume(&mut self, mut message: Message) -> Process {
+        guarded(|| match message.take() {
+            Some(value) => self.0(value),
+            None => fail(ValueError::mismatch::<T>()),
+        })
+    }
+
+    fn value_type(&self) -> Option<TypeId> {
+        Some(TypeId::of::<T>())
+    }
+
+    fn decode(&self, data: &Data, names: Vec<Name>) -> Result<Message, ValueError> {
+        data.decode_with::<T>(names).map(Message::new)
+    }
+}
+
+/// The name of a channel, or `()`, so that a nameless `ν` stores nothing.
+pub(crate) trait Hint: Clone + Send + 'static {
+    fn text(&self) -> Option<&str>;
+}
+
+impl Hint for () {
+    fn text(&self) -> Option<&str> {
+        None
+    }
+}
+
+impl Hint for Cow<'static, str> {
+    fn text(&self) -> Option<&str> {
+        Some(self)
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Binder<H, F>(pub(super) H, pub(super) Option<F>);
+
+impl<H: Hint, F: FnOnce(Name) -> Process + Clone + Send + 'static> Body for Binder<H, F> {
+    fn duplicate(&self) -> Node {
+        copy(self.clone())
+    }
+
+    fn text(&self) -> Option<&str> {
+        self.0.text()
+    }
+
+    fn open(&mut self, channel: Name) -> Process {
+        guarded(|| self.1.take().map_or_else(stop, |body| body(channel)))
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Thunk<F>(pub(super) Option<F>);
+
+impl<F: FnOnce() -> Process + Clone + Send + 'static> Body for Thunk<F> {
+    fn duplicate(&self) -> Node {
+        copy(self.clone())
+    }
+
+    fn unfold(&mut self) -> Process {
+        guarded(|| self.0.take().map_or_else(stop, |body| body()))
+    }
+}
+
+/// The body of a group, a label or a failure.
+#[derive(Clone)]
+pub(super) struct Wrapped(pub(super) Option<Arc<str>>, pub(super) Process);
+
+impl Body for Wrapped {
+    fn duplicate(&self) -> Node {
+        copy(self.clone())
+    }
+
+    fn text(&self) -> Option<&str> {
+        self.0.as_deref()
+    }
+
+    fn unfold(&mut self) -> Process {
+        std::mem::take(&mut self.1)
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Replicated(pub(super) Process);
+
+impl Body for Replicated {
+    fn duplicate(&self) -> Node {
+        copy(self.clone())
+    }
+
+    fn unfold(&mut self) -> Process {
+        self.0.clone()
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Foreign<T>(pub(super) T);
+
+impl<T: Any + Send + Clone> Body for Foreign<T> {
+    fn duplicate(&self) -> Node {
+        copy(self.clone())
+    }
+}

@@ -1,0 +1,233 @@
+//! One constructor of a process, in one allocation.
+//!
+//! A node holds its channel, its value or closure, and room for its interpreter's notes, so a step
+//! moves only a pointer. `p ∥ q` needs no node of its own: `q` hangs from the node of `p`.
+
+use std::any::Any;
+use std::sync::{Arc, Mutex};
+
+use super::body::{Body, Foreign};
+use super::{ChannelId, LabelId, Message, Name};
+use crate::Process;
+use crate::value::{Data, ValueError};
+
+/// The constructors. The first three are the paper's, beside `𝟎` and `∥`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// `a ◁ x`
+    Send,
+    /// `a ▷ x. P x`
+    Receive,
+    /// `ν a. P a`
+    New,
+    /// `a ▷ x. (P x ∥ this node)`
+    Repeated,
+    /// The same, but the node changes with each value.
+    Server,
+    /// Equal to the term that it builds.
+    Lazy,
+    /// `p∞`, equal to `p ∥ p∞`. The body is a send, a receive or a `ν`.
+    Replicate,
+    /// Equal to its body: a pair of brackets.
+    Group,
+    /// Equal to its body, which runs under one more segment of a label.
+    Label,
+    /// Equal to `𝟎`, but a run that reaches it ends with an error.
+    Fail,
+    /// No process, but something that an interpreter queues among them.
+    Foreign,
+}
+
+impl Kind {
+    /// Whether it is a receive of any sort.
+    #[inline]
+    pub fn receives(self) -> bool {
+        matches!(self, Self::Receive | Self::Repeated | Self::Server)
+    }
+}
+
+/// An interpreter's notes on a node. They are no part of the term, and a clone starts without.
+#[derive(Default)]
+pub struct Mark {
+    /// The step that turned it up.
+    pub step: u64,
+    /// Its place among the components of that step.
+    pub position: u32,
+    /// Its label.
+    pub label: LabelId,
+    /// The replication that it is an unused copy of.
+    pub spare: Option<Spare>,
+}
+
+/// A replication that waits for its last copy to be used.
+pub type Spare = Arc<Mutex<Option<Node>>>;
+
+/// A process other than `𝟎`.
+pub struct Node(Box<Cell<dyn Body>>);
+
+struct Cell<B: ?Sized> {
+    kind: Kind,
+    channel: Option<Name>,
+    next: Process,
+    mark: Mark,
+    body: B,
+}
+
+impl Node {
+    #[inline]
+    pub(super) fn new(kind: Kind, channel: Option<Name>, body: impl Body) -> Self {
+        // Allocated first, so that the cell is written in place and not copied there.
+        let cell = Box::new_uninit();
+        let cell: Box<Cell<_>> =
+            Box::write(cell, Cell { kind, channel, next: Process::default(), mark: Mark::default(), body });
+        Self(cell)
+    }
+
+    /// A node of kind [`Kind::Foreign`].
+    pub fn foreign(contents: impl Any + Send + Clone) -> Self {
+        Self::new(Kind::Foreign, None, Foreign(contents))
+    }
+
+    /// The contents of a foreign node.
+    #[inline]
+    pub fn as_foreign<T: Any>(&self) -> Option<&T> {
+        (&self.0.body as &dyn Any).downcast_ref::<Foreign<T>>().map(|foreign| &foreign.0)
+    }
+
+    #[inline]
+    pub(super) fn body(&self) -> &dyn Body {
+        &self.0.body
+    }
+
+    #[inline]
+    pub(super) fn body_mut(&mut self) -> &mut dyn Body {
+        &mut self.0.body
+    }
+
+    /// The constructor.
+    #[inline]
+    pub fn kind(&self) -> Kind {
+        self.0.kind
+    }
+
+    /// The interpreter's notes.
+    #[inline]
+    pub fn mark(&self) -> &Mark {
+        &self.0.mark
+    }
+
+    /// The same, to be changed.
+    #[inline]
+    pub fn mark_mut(&mut self) -> &mut Mark {
+        &mut self.0.mark
+    }
+
+    /// The channel of a send or a receive, unless it is detached.
+    #[inline]
+    pub fn channel(&self) -> Option<&Name> {
+        self.0.channel.as_ref()
+    }
+
+    /// That channel's identity.
+    #[inline]
+    pub fn subject(&self) -> Option<ChannelId> {
+        self.channel().map(|channel| channel.id())
+    }
+
+    /// Takes the channel out, so that the node can wait in it without keeping it alive.
+    #[inline]
+    pub fn detach(&mut self) -> Option<Name> {
+        self.0.channel.take()
+    }
+
+    /// Puts a channel in.
+    #[inline]
+    pub fn attach(&mut self, channel: Name) {
+        self.0.channel = Some(channel);
+    }
+
+    /// What stands in parallel to the right of this node.
+    #[inline]
+    pub fn next(&self) -> &Process {
+        &self.0.next
+    }
+
+    /// The same, to be taken or replaced.
+    #[inline]
+    pub fn next_mut(&mut self) -> &mut Process {
+        &mut self.0.next
+    }
+
+    /// The name that a `ν` gives its channel, the segment of a label, or the reason of a failure.
+    #[inline]
+    pub fn text(&self) -> Option<&str> {
+        self.0.body.text()
+    }
+
+    /// What a lazy term builds, the body of a group or a label, or a copy of a replication's body.
+    ///
+    /// Here and below, only a replication, a repeated receive and a server can be used again, and
+    /// a closure that panics yields a failed process.
+    #[inline]
+    pub fn unfold(&mut self) -> Process {
+        self.0.body.unfold()
+    }
+
+    /// The body of a `ν` for the fresh `channel`.
+    #[inline]
+    pub fn open(&mut self, channel: Name) -> Process {
+        self.0.body.open(channel)
+    }
+
+    /// What a receive continues with for `message`.
+    #[inline]
+    pub fn resume(&mut self, message: Message) -> Process {
+        self.0.body.resume(message)
+    }
+
+    /// A single receive that does what this repeated one does for its next message.
+    #[inline]
+    pub fn instance(&self) -> Self {
+        let mut node = self.0.body.duplicate();
+        node.0.kind = Kind::Receive;
+        node
+    }
+
+    /// Whether `message` has the type that this receive takes.
+    pub fn accepts(&self, message: &Message) -> bool {
+        self.0.body.value_type() == message.node().body().value_type()
+    }
+
+    /// Reads `data` as the type that this receive takes; `names` are the channels in it.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `data` is no value of that type.
+    pub fn decode(&self, data: &Data, names: Vec<Name>) -> Result<Message, ValueError> {
+        self.0.body.decode(data, names)
+    }
+
+    /// A digest of a send's value that is the same on every machine and in every run.
+    #[inline]
+    pub fn digest(&self) -> u32 {
+        self.0.body.digest()
+    }
+
+    /// A send's value in a form that describes itself.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Data::of`].
+    pub fn data(&self) -> Result<Data, ValueError> {
+        self.0.body.data()
+    }
+}
+
+impl Clone for Node {
+    fn clone(&self) -> Self {
+        let mut node = self.0.body.duplicate();
+        (node.0.kind, node.0.channel, node.0.next) =
+            (self.0.kind, self.0.channel.clone(), self.0.next.clone());
+        node
+    }
+}
