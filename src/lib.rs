@@ -41,8 +41,8 @@ pub use natcalc_calculus as calculus;
 pub use natcalc_calculus::event::Ending;
 pub use natcalc_calculus::{
     Branch, Chan, Clock, Definition, Free, Process, Program, Request, Service, Shared, StreamReader,
-    StreamWriter, Value, bridge, distributor, duplication, fail, first_of, lazy, loss, new, new_named,
-    new_stream, parallel, program, replicate, stop,
+    StreamWriter, Value, bridge, broadcast, distributor, duplication, fail, first_of, lazy, loss, new,
+    new_named, new_stream, parallel, program, replicate, stop,
 };
 #[cfg(feature = "ouroboros")]
 pub use natcalc_ouroboros as ouroboros;

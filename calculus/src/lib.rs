@@ -32,8 +32,8 @@ pub mod term;
 pub mod value;
 
 pub use derived::{
-    Branch, Clock, Request, Service, StreamReader, StreamWriter, bridge, distributor, duplication, first_of,
-    loss, new_stream,
+    Branch, Clock, Request, Service, StreamReader, StreamWriter, bridge, broadcast, distributor, duplication,
+    first_of, loss, new_stream,
 };
 pub use program::{Definition, Free, FreeChannel, Program, program};
 pub use term::channel::Chan;

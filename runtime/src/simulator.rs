@@ -8,9 +8,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use natcalc_calculus::Definition;
-use natcalc_calculus::term::{LabelId, Message, panic_text};
+use natcalc_calculus::term::{Kind, LabelId, Message, panic_text};
 
-use crate::engine::{self, Halt, Handler, Item, Lane, Scheduler};
+use crate::engine::{self, Halt, Handler, Item, Lane, Mailbox, Scheduler};
 use crate::sync::Mutex;
 use crate::world::{Dice, Effect};
 use crate::{Error, Outcome, Runtime, World};
@@ -29,6 +29,10 @@ impl Scheduler for Seeded {
 
     #[inline]
     fn ready(&mut self, item: Item) {
+        // With others ahead of it there is time to fetch its partner.
+        if self.ready.len() >= 2 && item.kind() == Kind::Send && item.mark().position >= 2 {
+            Mailbox::anticipate(&item);
+        }
         self.ready.push(item);
     }
 
@@ -129,7 +133,7 @@ impl Simulation {
     fn apply_effects(&mut self) {
         while let Some(effect) = self.scheduler.world.next_effect() {
             match effect {
-                Effect::Send(send) => self.scheduler.ready(send),
+                Effect::Send(send) => self.scheduler.ready.push(send),
                 Effect::Attend(channel, taker) => self.lane.attend(&channel, taker, &mut self.scheduler),
                 Effect::Crash(label) => {
                     let ready = std::mem::take(&mut self.scheduler.ready);

@@ -8,6 +8,6 @@ mod stream;
 
 pub use clock::Clock;
 pub use first::{Branch, first_of};
-pub use network::{bridge, distributor, duplication, loss};
+pub use network::{bridge, broadcast, distributor, duplication, loss};
 pub use request::{Request, Service};
 pub use stream::{StreamReader, StreamWriter, new_stream};

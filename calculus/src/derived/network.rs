@@ -1,11 +1,18 @@
 //! The building blocks of communication networks.
 
+use crate::term::prefetch_channel;
 use crate::{Chan, Process, Value, parallel};
 
 /// `a ▷∞ x. (b₁ ◁ x ∥ … ∥ bₙ ◁ x)`: passes each value on to all of `targets`.
 pub fn distributor<T: Value>(source: &Chan<T>, targets: impl IntoIterator<Item = Chan<T>>) -> Process {
     let targets: Vec<Chan<T>> = targets.into_iter().collect();
-    source.receive_forever(move |value| parallel(targets.iter().map(|target| target.send(value.clone()))))
+    source.receive_forever(move |value| broadcast(&targets, &value))
+}
+
+/// `b₁ ◁ x ∥ … ∥ bₙ ◁ x`: sends `value` on all of `targets`.
+pub fn broadcast<T: Value>(targets: &[Chan<T>], value: &T) -> Process {
+    targets.iter().for_each(|target| prefetch_channel(target.name()));
+    parallel(targets.iter().map(|target| target.send(value.clone())))
 }
 
 /// `a ▷∞ x. b ◁ x`: passes each value on.

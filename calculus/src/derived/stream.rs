@@ -38,7 +38,7 @@ pub fn new_stream<T: Value>(
 impl<T: Value> StreamWriter<T> {
     /// Writes `value` and continues at once, without waiting for the reader.
     pub fn write(self, value: T, then: impl FnOnce(Self) -> Process + Clone + Send + 'static) -> Process {
-        new_stream(move |writer, reader| self.0.send(Some((value, reader))) | then(writer))
+        new_stream(move |writer, reader| self.0.into_send(Some((value, reader))) | then(writer))
     }
 
     /// Writes all of `values` in order.
@@ -56,7 +56,7 @@ impl<T: Value> StreamWriter<T> {
 
     /// Ends the stream.
     pub fn close(self) -> Process {
-        self.0.send(None)
+        self.0.into_send(None)
     }
 }
 

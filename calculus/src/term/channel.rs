@@ -35,7 +35,12 @@ impl<T: Value> Chan<T> {
     /// `a ◁ x`: sends `value`. A send has no continuation and never blocks.
     #[inline]
     pub fn send(&self, value: T) -> Process {
-        Node::new(Kind::Send, Some(self.name.clone()), Carried(Some(value))).into()
+        self.clone().into_send(value)
+    }
+
+    #[inline]
+    pub(crate) fn into_send(self, value: T) -> Process {
+        Node::new(Kind::Send, Some(self.name), Carried(Some(value))).into()
     }
 
     /// `a ▷ x. P x`: receives one value and continues with it.

@@ -7,6 +7,7 @@ pub(crate) mod channel;
 mod label;
 mod message;
 mod node;
+mod prefetch;
 pub(crate) mod process;
 
 pub(crate) use body::guarded;
@@ -15,3 +16,4 @@ pub use channel::{ChannelId, Endpoint, Name};
 pub use label::{LabelId, Labels};
 pub use message::Message;
 pub use node::{Kind, Mark, Node, Spare};
+pub use prefetch::{prefetch, prefetch_channel};

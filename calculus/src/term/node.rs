@@ -104,6 +104,12 @@ impl Node {
         &mut self.0.body
     }
 
+    /// See [`prefetch`](super::prefetch).
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        super::prefetch(&*self.0, size_of_val(&*self.0).min(320));
+    }
+
     /// The constructor.
     #[inline]
     pub fn kind(&self) -> Kind {

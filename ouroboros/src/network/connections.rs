@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use natcalc_calculus::Chan;
+use natcalc_calculus::term::prefetch_channel;
 use natcalc_runtime::{LinkId, MachineId, World};
 
 use super::{Layout, Site, milliseconds};
@@ -17,6 +18,8 @@ const POINT_BYTES: u64 = 40;
 
 pub(super) struct Wiring {
     wires: Vec<Wire>,
+    /// The wires of each producer, which lie side by side.
+    served: Vec<std::ops::Range<usize>>,
     /// Where each running node takes its new connections.
     listeners: Vec<Option<Chan<Connection>>>,
 }
@@ -52,11 +55,21 @@ impl Wiring {
             );
             Wire { up, down, generation: 0, severed: false, resting: false, open: None }
         });
-        Self { wires: wires.collect(), listeners: vec![None; machines.len()] }
+        let first = |node: u32| layout.topology.edges.partition_point(|edge| edge.producer < node);
+        let served = (0..machines.len() as u32).map(|node| first(node)..first(node + 1)).collect();
+        Self { wires: wires.collect(), served, listeners: vec![None; machines.len()] }
     }
 
     pub(super) fn listen(&mut self, node: u32, listener: Option<Chan<Connection>>) {
         self.listeners[node as usize] = listener;
+    }
+
+    /// Fetches what the node is about to use to announce a new chain.
+    pub(super) fn anticipate(&self, world: &World, producer: u32) {
+        for wire in &self.wires[self.served[producer as usize].clone()] {
+            world.prefetch(wire.down);
+            wire.open.iter().for_each(|open| prefetch_channel(open.sync_client.name()));
+        }
     }
 
     pub(super) fn is_up(&self, node: usize) -> bool {

@@ -91,6 +91,8 @@ impl<P: Protocol> Network<P> {
         scenario.validate()?;
         topology.validate()?;
         let adversary = add_adversary(scenario, &mut topology)?;
+        // A node announces to all its followers at once, so their links are kept together.
+        topology.edges.sort_by_key(|edge| edge.producer);
         let parameters = Parameters {
             k: scenario.k,
             active_slot_coefficient: P::ACTIVE_SLOT_COEFFICIENT.unwrap_or(scenario.active_slot_coefficient),

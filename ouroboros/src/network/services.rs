@@ -61,9 +61,10 @@ impl Site {
 
         let (life, stored, first_slot) =
             self.observer.lock().booted(pool, world.now(), world.local_time(machine));
-        let observer = self.observer.clone();
+        let site = self.clone();
         world.serve(&services.disk, move |adoption, world| {
-            observer.lock().adopted(pool, life, &adoption, world.now())
+            site.wiring.lock().anticipate(world, pool);
+            site.observer.lock().adopted(pool, life, &adoption, world.now());
         });
 
         let site = self.clone();

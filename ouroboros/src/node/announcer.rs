@@ -1,6 +1,6 @@
 //! The announcer: passes the node's latest chain on to each of its chain-sync servers.
 
-use natcalc_calculus::{Chan, Process, parallel, stop};
+use natcalc_calculus::{Chan, Process, broadcast, stop};
 use serde::{Deserialize, Serialize};
 
 use super::{ConnectionId, ToSyncServer};
@@ -16,25 +16,26 @@ pub(crate) enum Feed {
 }
 
 pub(crate) fn announcer(feed: &Chan<Feed>, chain: Chain) -> Process {
-    let followers: Vec<(ConnectionId, Chan<ToSyncServer>)> = Vec::new();
-    let server = feed.serve((0, chain, followers), |(latest, chain, followers), message| match message {
-        Feed::Tip(version, tip) if version > *latest => {
-            (*latest, *chain) = (version, tip);
-            parallel(
-                followers
-                    .iter()
-                    .map(|(_, follower)| follower.send(ToSyncServer::Tip(version, chain.clone()))),
-            )
-        }
-        Feed::Tip(..) => stop(),
-        Feed::Follow(id, follower) => {
-            followers.push((id, follower.clone()));
-            follower.send(ToSyncServer::Tip(*latest, chain.clone()))
-        }
-        Feed::Unfollow(id) => {
-            followers.retain(|(other, _)| *other != id);
-            stop()
-        }
-    });
+    let (ids, followers): (Vec<ConnectionId>, Vec<Chan<ToSyncServer>>) = Default::default();
+    let server =
+        feed.serve((0, chain, ids, followers), |(latest, chain, ids, followers), message| match message {
+            Feed::Tip(version, tip) if version > *latest => {
+                (*latest, *chain) = (version, tip.clone());
+                broadcast(followers, &ToSyncServer::Tip(version, tip))
+            }
+            Feed::Tip(..) => stop(),
+            Feed::Follow(id, follower) => {
+                ids.push(id);
+                followers.push(follower.clone());
+                follower.send(ToSyncServer::Tip(*latest, chain.clone()))
+            }
+            Feed::Unfollow(id) => {
+                if let Some(at) = ids.iter().position(|other| *other == id) {
+                    ids.swap_remove(at);
+                    followers.swap_remove(at);
+                }
+                stop()
+            }
+        });
     server.label("announcer")
 }

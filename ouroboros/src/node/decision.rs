@@ -33,7 +33,9 @@ pub(super) enum ToDecision {
     Invalid(Chain),
 }
 
+/// Aligned, so that an announcement touches one cache line.
 #[derive(Clone)]
+#[repr(align(64))]
 struct Peer {
     id: ConnectionId,
     fetch: Chan<ToFetchClient>,

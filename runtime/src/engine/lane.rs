@@ -25,6 +25,8 @@ pub(crate) struct Lane {
     pub(crate) running: LabelId,
     /// How often a lock was found taken.
     pub(crate) collisions: u32,
+    /// How many sends have joined a long queue.
+    pub(crate) piled: u32,
     pub(super) transitions: u64,
     pub(super) sends: i64,
     pub(super) receives: i64,
@@ -44,6 +46,7 @@ impl Lane {
             pending: Vec::new(),
             running: LabelId::ROOT,
             collisions: 0,
+            piled: 0,
             transitions: 0,
             sends: 0,
             receives: 0,

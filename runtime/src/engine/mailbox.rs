@@ -43,6 +43,14 @@ impl Mailbox {
         self.queue.lock().iter().any(|entry| entry.kind() == Kind::Foreign || entry.is_offered())
     }
 
+    /// Prefetches the receiver that `send` is likely to meet.
+    #[inline]
+    pub(crate) fn anticipate(send: &Node) {
+        if let Some(mailbox) = send.channel().and_then(Self::of) {
+            mailbox.queue.lock().first.iter().for_each(Node::prefetch);
+        }
+    }
+
     /// How many entries wait here.
     pub(crate) fn backlog(&self) -> usize {
         self.queue.lock().len()

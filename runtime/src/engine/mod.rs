@@ -13,6 +13,8 @@ mod item;
 mod lane;
 mod mailbox;
 mod step;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use census::{Census, conclude};
 pub(crate) use common::{Common, Halt};

@@ -12,6 +12,8 @@ use super::mailbox::Queue;
 use super::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler, Taker, give_back};
 use crate::sync::MutexGuard;
 
+const LONG_QUEUE: usize = 256;
+
 impl Lane {
     /// Turns up the program's process, as step 0.
     pub(crate) fn start(&mut self, process: Process, scheduler: &mut impl Scheduler) {
@@ -112,6 +114,7 @@ impl Lane {
         let partner = if queue.holds_sends() { None } else { Self::choose(&mut queue, scheduler) };
         let Some(mut receive) = partner else {
             self.sends += 1;
+            self.piled = self.piled.wrapping_add(u32::from(queue.len() > LONG_QUEUE));
             return queue.push(send);
         };
         match receive.kind() {

@@ -13,8 +13,13 @@ use natcalc_calculus::term::{Kind, Message};
 use super::pool::{Handover, Pool, Signal};
 use crate::engine::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler};
 
-/// How long a worker keeps its thread before it yields to the user's other tasks.
+/// How long a worker stays with the same processes.
 const TURN: Duration = Duration::from_micros(250);
+/// How long it keeps its thread before it yields to the user's other tasks. A yield often moves
+/// the task to another core, away from its cache.
+const SHIFT: Duration = Duration::from_millis(2);
+/// A turn ends early after this many sends to long queues, so that their receivers can catch up.
+const PILED: u32 = 128;
 /// The most steps between two looks at the time.
 const STRIDE: u32 = 64;
 /// Workers that find this many locks taken within a stride slow each other down.
@@ -128,6 +133,7 @@ impl Desk {
             let began = Instant::now();
             // Short at first, in case the steps are long.
             let mut stride = 1;
+            lane.piled = 0;
             loop {
                 lane.collisions = 0;
                 for _ in 0..stride {
@@ -136,7 +142,7 @@ impl Desk {
                     lane.step(item, &mut scheduler);
                     steps += 1;
                 }
-                if lane.collisions >= CROWDED {
+                if lane.collisions >= CROWDED || lane.piled >= PILED {
                     return Turn::Crowded;
                 } else if began.elapsed() >= TURN {
                     return Turn::Full;
@@ -168,9 +174,9 @@ impl Desk {
 }
 
 /// Stops the run if Tokio shuts down and drops a task that still had work.
-struct Shift(Option<Arc<Pool>>);
+struct Duty(Option<Arc<Pool>>);
 
-impl Drop for Shift {
+impl Drop for Duty {
     fn drop(&mut self) {
         if let Some(pool) = &self.0 {
             pool.halt(Halt::Stopped);
@@ -180,10 +186,11 @@ impl Drop for Shift {
 
 /// The task of a worker that is on duty at `desk`.
 pub(super) fn work(pool: Arc<Pool>, desk: usize) -> impl Future<Output = ()> + Send {
-    let mut shift = Shift(Some(pool.clone()));
+    let mut duty = Duty(Some(pool.clone()));
     async move {
         let mut proven = false;
         let mut streak: u32 = 0;
+        let mut yielded = Instant::now();
         loop {
             let turn = pool.desks[desk].lock().turn(&pool);
             streak = if turn == Turn::Full { streak.saturating_add(1) } else { 0 };
@@ -207,26 +214,31 @@ pub(super) fn work(pool: Arc<Pool>, desk: usize) -> impl Future<Output = ()> + S
                 break;
             } else {
                 proven |= turn == Turn::Full;
-                pool.tasks.yield_now().await;
+                if yielded.elapsed() >= SHIFT || cfg!(test) {
+                    pool.tasks.yield_now().await;
+                    yielded = Instant::now();
+                }
             }
         }
-        shift.0.take();
+        duty.0.take();
     }
 }
 
 /// The task for one item, when fusion is off.
 pub(super) fn single_step(pool: Arc<Pool>) -> impl Future<Output = ()> + Send {
-    let mut shift = Shift(Some(pool.clone()));
+    let mut duty = Duty(Some(pool.clone()));
     async move {
         {
             let vacant = pool.desks.iter().find_map(|desk| desk.try_lock());
             let mut desk = vacant.unwrap_or_else(|| pool.desks[0].lock());
-            if let Some(item) = pool.dequeue().filter(|_| !pool.common.is_halted()) {
+            if !pool.common.is_halted()
+                && let Some(item) = pool.dequeue()
+            {
                 pool.guarded(&mut desk.lane, |lane| lane.step(item, &mut Handover(&pool)));
                 pool.review(&mut desk.lane, 0);
             }
         }
         pool.leave();
-        shift.0.take();
+        duty.0.take();
     }
 }

@@ -1,11 +1,12 @@
 //! What is due when.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 
-use natcalc_calculus::term::Node;
+use natcalc_calculus::term::{Node, prefetch, prefetch_channel};
 
 use super::World;
+use crate::engine::Mailbox;
 
 pub(super) enum Task {
     Send(Node),
@@ -23,18 +24,56 @@ impl Guard {
     pub(super) const ALWAYS: Self = Self { index: 0, epoch: 0 };
 }
 
+/// The time, and below it the order of addition and the slot. The tasks themselves stay out of the
+/// heap, which moves its entries.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Key(u128);
+
+/// The order wraps round, which at worst swaps two tasks that are due at the same time. The slots
+/// number 268 million, which would take 30 GB to fill.
+const ORDER_BITS: u32 = 36;
+const SLOT_BITS: u32 = 64 - ORDER_BITS;
+
+impl Key {
+    fn due(self) -> u64 {
+        (self.0 >> 64) as u64
+    }
+
+    fn order(self) -> u64 {
+        self.0 as u64 >> SLOT_BITS
+    }
+
+    fn slot(self) -> usize {
+        self.0 as usize & ((1 << SLOT_BITS) - 1)
+    }
+}
+
+/// How many of the next tasks are known in order, so that their memory can be fetched ahead.
+const LOOKAHEAD: usize = 8;
+
 pub(super) struct Agenda {
-    /// Time, order of addition, and slot. The tasks stay out of the heap, which moves its entries.
-    heap: BinaryHeap<Reverse<(u64, u64, u32)>>,
+    /// Sorted, and all before those in `later`. Empty only if that is too.
+    soon: VecDeque<Key>,
+    later: BinaryHeap<Reverse<Key>>,
     slots: Vec<Option<(Guard, Task)>>,
     vacant: Vec<u32>,
     added: u64,
     epochs: Vec<u32>,
+    any_revoked: bool,
 }
 
 impl Default for Agenda {
     fn default() -> Self {
-        Self { heap: BinaryHeap::new(), slots: Vec::new(), vacant: Vec::new(), added: 0, epochs: vec![0] }
+        let (soon, later) = Default::default();
+        Self {
+            soon,
+            later,
+            slots: Vec::new(),
+            vacant: Vec::new(),
+            added: 0,
+            epochs: vec![0],
+            any_revoked: false,
+        }
     }
 }
 
@@ -48,6 +87,7 @@ impl Agenda {
     pub(super) fn revoke(&mut self, guard: &mut Guard) {
         guard.epoch = guard.epoch.wrapping_add(1);
         self.epochs[guard.index as usize] = guard.epoch;
+        self.any_revoked = true;
     }
 
     #[inline]
@@ -57,8 +97,16 @@ impl Agenda {
             self.slots.len() as u32 - 1
         });
         self.slots[slot as usize] = Some((guard, task));
-        self.heap.push(Reverse((due, self.added, slot)));
+        let mut key = Key(u128::from(due) << 64 | u128::from(self.added << SLOT_BITS | u64::from(slot)));
         self.added += 1;
+        if self.soon.len() < LOOKAHEAD || self.soon.back().is_some_and(|&last| key < last) {
+            self.soon.insert(self.soon.partition_point(|&other| other < key), key);
+            if self.soon.len() <= LOOKAHEAD {
+                return;
+            }
+            key = self.soon.pop_back().unwrap_or(key);
+        }
+        self.later.push(Reverse(key));
     }
 
     pub(super) fn added(&self) -> u64 {
@@ -69,10 +117,12 @@ impl Agenda {
     #[inline]
     pub(super) fn next_due(&mut self) -> Option<u64> {
         loop {
-            let &Reverse((due, _, slot)) = self.heap.peek()?;
-            match &self.slots[slot as usize] {
-                Some((guard, _)) if self.epochs[guard.index as usize] == guard.epoch => return Some(due),
-                _ => drop(self.pop()),
+            let key = *self.soon.front()?;
+            match &self.slots[key.slot()] {
+                Some((guard, _)) if self.any_revoked && self.epochs[guard.index as usize] != guard.epoch => {
+                    drop(self.pop())
+                }
+                _ => return Some(key.due()),
             }
         }
     }
@@ -80,16 +130,34 @@ impl Agenda {
     /// The next task, if it is due by `time` and is among the first `added`.
     #[inline]
     pub(super) fn take(&mut self, time: u64, added: u64) -> Option<Task> {
-        self.heap.peek().filter(|Reverse((due, ..))| *due <= time)?;
-        self.next_due()?;
-        self.heap.peek().filter(|Reverse((due, order, _))| *due <= time && *order < added)?;
+        self.soon.front().filter(|key| key.due() <= time)?;
+        self.next_due().filter(|&due| due <= time)?;
+        let is_older = |key: &&Key| key.order().wrapping_sub(added) >> (ORDER_BITS - 1) & 1 == 1;
+        self.soon.front().filter(is_older)?;
         self.pop()
     }
 
     #[inline]
     fn pop(&mut self) -> Option<Task> {
-        let Reverse((.., slot)) = self.heap.pop()?;
-        self.vacant.push(slot);
-        self.slots[slot as usize].take().map(|(_, task)| task)
+        let slot = self.soon.pop_front()?.slot();
+        if let Some(Reverse(key)) = self.later.pop() {
+            self.soon.push_back(key);
+            self.look_ahead(key);
+        }
+        self.vacant.push(slot as u32);
+        self.slots[slot].take().map(|(_, task)| task)
+    }
+
+    /// From a slot to its receiver are four pointers. Each is fetched two tasks after the last.
+    #[inline]
+    fn look_ahead(&self, newest: Key) {
+        let send = |at: usize| match &self.slots[self.soon.get(at)?.slot()] {
+            Some((_, Task::Send(send))) => Some(send),
+            _ => None,
+        };
+        prefetch(&self.slots[newest.slot()], size_of::<Option<(Guard, Task)>>());
+        send(5).into_iter().for_each(Node::prefetch);
+        send(3).and_then(Node::channel).into_iter().for_each(prefetch_channel);
+        send(1).into_iter().for_each(Mailbox::anticipate);
     }
 }

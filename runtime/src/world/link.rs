@@ -55,6 +55,8 @@ pub(super) struct State {
     loss: f64,
     reliable: bool,
     cut: bool,
+    /// Whether it is not cut and both its machines are up.
+    open: bool,
     guard: Guard,
     /// When the last byte so far has left.
     free_at: u64,
@@ -87,6 +89,7 @@ impl World {
             loss: 0.0,
             reliable: link.transport != Transport::Datagram,
             cut: false,
+            open: self.is_up(from) && self.is_up(to),
             guard,
             free_at: 0,
             last_arrival: 0,
@@ -140,7 +143,7 @@ impl World {
             state.last_arrival = arrival;
         }
         let (guard, receiver) = (state.guard, state.ends[1]);
-        let local = self.local_time(receiver).saturating_add(Duration::from_nanos(arrival - self.now));
+        let local = Duration::from_nanos(arrival.saturating_add_signed(self.skew(receiver)));
         self.schedule(arrival, guard, channel, value(local));
     }
 
@@ -158,8 +161,19 @@ impl World {
 
     /// Whether the link carries messages: it is not cut, and both its machines are up.
     pub fn is_open(&self, link: LinkId) -> bool {
+        self.links[link.0 as usize].open
+    }
+
+    /// Says that `link` is about to be used, which only affects the speed of a large simulation.
+    #[doc(hidden)]
+    #[inline]
+    pub fn prefetch(&self, link: LinkId) {
+        natcalc_calculus::term::prefetch(&self.links[link.0 as usize], size_of::<State>());
+    }
+
+    pub(super) fn refresh(&mut self, link: LinkId) {
         let state = &self.links[link.0 as usize];
-        !state.cut && state.ends.iter().all(|&end| self.is_up(end))
+        self.links[link.0 as usize].open = !state.cut && state.ends.iter().all(|&end| self.is_up(end));
     }
 
     /// Cuts the link. What is in flight is lost.
@@ -171,6 +185,7 @@ impl World {
     /// Mends a link that was cut.
     pub fn heal(&mut self, link: LinkId) {
         self.links[link.0 as usize].cut = false;
+        self.refresh(link);
     }
 
     /// Sets the probability that an attempt to send a message is lost.
@@ -179,6 +194,7 @@ impl World {
     }
 
     pub(super) fn reset(&mut self, link: LinkId) {
+        self.refresh(link);
         let state = &mut self.links[link.0 as usize];
         self.agenda.revoke(&mut state.guard);
         (state.free_at, state.last_arrival) = (0, 0);

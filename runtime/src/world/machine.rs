@@ -19,7 +19,6 @@ pub(super) struct State {
     cores: Option<NonZeroUsize>,
     /// When each core that has had work is done with it.
     busy_until: BinaryHeap<Reverse<u64>>,
-    skew: i64,
     up: bool,
     guard: Guard,
     pub(super) links: Vec<LinkId>,
@@ -34,11 +33,12 @@ impl World {
             label: label.into(),
             cores,
             busy_until,
-            skew: 0,
+
             up: true,
             guard,
             links: Vec::new(),
         });
+        self.skews.push(0);
         MachineId(self.machines.len() as u32 - 1)
     }
 
@@ -72,7 +72,7 @@ impl World {
         let service = self.channel::<Request<u64, u64>>(Clock::CHANNEL);
         self.serve(&service, move |(delay, reply), world| {
             let due = world.now.saturating_add(delay);
-            let &mut State { up, guard, skew, .. } = world.state_of(machine);
+            let (skew, &mut State { up, guard, .. }) = (world.skew(machine), world.state_of(machine));
             if up {
                 world.schedule(due, guard, &reply, due.saturating_add_signed(skew));
             }
@@ -82,13 +82,18 @@ impl World {
 
     /// What the machine's clock shows.
     pub fn local_time(&self, machine: MachineId) -> Duration {
-        Duration::from_nanos(self.now.saturating_add_signed(self.machines[machine.0 as usize].skew))
+        Duration::from_nanos(self.now.saturating_add_signed(self.skew(machine)))
     }
 
     /// Puts the machine's clock ahead by `nanoseconds`, or behind if that is negative. Timers that
     /// are already set keep the old skew, and the clock never shows less than zero.
     pub fn set_skew(&mut self, machine: MachineId, nanoseconds: i64) {
-        self.state_of(machine).skew = nanoseconds;
+        self.skews[machine.0 as usize] = nanoseconds;
+    }
+
+    #[inline]
+    pub(super) fn skew(&self, machine: MachineId) -> i64 {
+        self.skews[machine.0 as usize]
     }
 
     /// Whether the machine is running.
@@ -110,6 +115,8 @@ impl World {
     /// Lets a crashed machine work again. To restart its processes, send to a supervisor that
     /// lives outside its label.
     pub fn power_on(&mut self, machine: MachineId) {
-        self.state_of(machine).up = true;
+        if !std::mem::replace(&mut self.state_of(machine).up, true) {
+            self.state_of(machine).links.clone().into_iter().for_each(|link| self.refresh(link));
+        }
     }
 }

@@ -47,6 +47,8 @@ pub struct World {
     effects: VecDeque<Effect>,
     dice: Dice,
     machines: Vec<machine::State>,
+    /// Apart from the machines, because every message reads one.
+    skews: Vec<i64>,
     links: Vec<link::State>,
 }
 
@@ -132,6 +134,7 @@ impl World {
             effects: VecDeque::new(),
             dice: Dice::new(seed, 1),
             machines: Vec::new(),
+            skews: Vec::new(),
             links: Vec::new(),
         }
     }

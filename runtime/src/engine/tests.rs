@@ -1,0 +1,78 @@
+//! The checker catches a runtime that is at fault.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use natcalc_calculus::term::{Kind, Message};
+use natcalc_calculus::{Chan, new, parallel, program};
+
+use super::{Halt, Handler, Item, Lane, Scheduler, conclude};
+use crate::{Error, Outcome, Runtime};
+
+/// Queues the second send `copies` times.
+struct Faulty {
+    ready: Vec<Item>,
+    sends: u32,
+    copies: u32,
+}
+
+impl Scheduler for Faulty {
+    const EAGER: bool = false;
+
+    fn ready(&mut self, item: Item) {
+        self.sends += u32::from(item.kind() == Kind::Send);
+        for _ in 0..if item.kind() == Kind::Send && self.sends == 2 { self.copies } else { 0 } {
+            let mut copy = item.clone();
+            (copy.mark_mut().step, copy.mark_mut().position) = (item.mark().step, item.mark().position);
+            self.ready.push(copy);
+        }
+        if item.kind() != Kind::Send || self.sends != 2 {
+            self.ready.push(item);
+        }
+    }
+
+    fn pick(&mut self, _: usize) -> usize {
+        0
+    }
+
+    fn deliver(&mut self, _: Arc<Handler>, _: Message) {}
+}
+
+fn run(copies: u32) -> Result<Outcome, Error> {
+    let program =
+        program(|_| new(|a: Chan<u64>| natcalc_calculus::loss(&a) | parallel((0..3).map(|n| a.send(n)))));
+    let common = Runtime::new().check(true).prepare(&program, true)?;
+    let (mut lane, mut scheduler) = (Lane::new(&common, 0), Faulty { ready: Vec::new(), sends: 0, copies });
+    let process = lane.instantiate(&program);
+    lane.start(process, &mut scheduler);
+    while let Some(item) = scheduler.ready.pop() {
+        lane.step(item, &mut scheduler);
+    }
+    common.halt(Halt::Quiescent);
+    conclude(&mut [&mut lane], Vec::new(), Duration::ZERO)
+}
+
+/// In unit tests the mailboxes' locks are shuttle's, which work only under its scheduler.
+fn verdict(copies: u32, expected: Result<(), &'static str>) {
+    let mut config = shuttle::Config::new();
+    config.stack_size = 1 << 20;
+    shuttle::Runner::new(shuttle::scheduler::RandomScheduler::new_from_seed(0, 1), config).run(move || {
+        let check = run(copies).or_else(Error::into_outcome).unwrap().check.unwrap();
+        assert_eq!(check.map_err(|rejection| rejection.reason), expected.map_err(str::to_owned));
+    });
+}
+
+#[test]
+fn a_runtime_that_keeps_its_messages_is_accepted() {
+    verdict(1, Ok(()));
+}
+
+#[test]
+fn a_runtime_that_loses_a_message_is_rejected() {
+    verdict(0, Err("it can still do τ on #1 from 1.2 to 1.0, value 1"));
+}
+
+#[test]
+fn a_runtime_that_doubles_a_message_is_rejected() {
+    verdict(2, Err("there is no component 1.2"));
+}

@@ -1,0 +1,17 @@
+//! The tests across crates, as one binary, which builds several times faster than one for each file.
+
+mod check_accepts;
+mod check_rejects;
+mod cli_commands;
+mod derived_forms;
+mod ouroboros_figures;
+mod ouroboros_input;
+mod ouroboros_network;
+mod ouroboros_rules;
+mod runtime_faults;
+mod runtime_host;
+mod semantics_agree;
+mod simulator_world;
+mod support;
+mod trace_files;
+mod trace_layer;
