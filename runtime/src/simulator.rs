@@ -1,7 +1,8 @@
 //! The seeded scheduler, in virtual time.
 //!
-//! Time passes only when nothing can move. Everything that can move is equally likely to go next,
-//! sends and receives included, so every order that the calculus allows can occur.
+//! Time passes only when nothing can move. Sends wait in a pool from which the seed picks, and it
+//! picks the receiver too. That reaches every order that the calculus allows: to get a given one,
+//! hold each send back until its communication is due.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,7 +11,7 @@ use std::sync::Arc;
 use natcalc_calculus::Definition;
 use natcalc_calculus::term::{Kind, LabelId, Message, panic_text};
 
-use crate::engine::{self, Halt, Handler, Item, Lane, Mailbox, Scheduler};
+use crate::engine::{self, Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler};
 use crate::sync::Mutex;
 use crate::world::{Dice, Effect};
 use crate::{Error, Outcome, Runtime, World};
@@ -20,15 +21,20 @@ const ROUND: u64 = 1024;
 
 struct Seeded {
     ready: Vec<Item>,
+    /// A continuation that has its message. Running it at once hides no order.
+    next: Option<Item>,
     dice: Dice,
     world: World,
 }
 
 impl Scheduler for Seeded {
-    const EAGER: bool = false;
+    const POSTS_SENDS: bool = false;
 
-    #[inline]
+    #[inline(always)]
     fn ready(&mut self, item: Item) {
+        if self.next.is_none() && item.has_met() {
+            return self.next = Some(item);
+        }
         // With others ahead of it there is time to fetch its partner.
         if self.ready.len() >= 2 && item.kind() == Kind::Send && item.mark().position >= 2 {
             Mailbox::anticipate(&item);
@@ -46,6 +52,22 @@ impl Scheduler for Seeded {
     }
 }
 
+impl Seeded {
+    #[inline(always)]
+    fn take(&mut self) -> Option<Item> {
+        match (self.next.take(), self.ready.len()) {
+            (None, 0 | 1) => self.ready.pop(),
+            (None, count) => Some(self.ready.swap_remove(self.dice.below(count as u64) as usize)),
+            (next, _) => next,
+        }
+    }
+
+    fn take_all(&mut self) -> Vec<Item> {
+        self.ready.extend(self.next.take());
+        std::mem::take(&mut self.ready)
+    }
+}
+
 struct Simulation {
     lane: Lane,
     outside: Arc<Mutex<Lane>>,
@@ -58,7 +80,7 @@ pub(crate) fn simulate(mut settings: Runtime, program: &Definition) -> Result<Ou
     let outside = Arc::new(Mutex::new(Lane::new(&common, 1)));
     let process = lane.instantiate(program);
     let world = World::new(&common, &outside, settings.seed);
-    let scheduler = Seeded { ready: Vec::new(), dice: Dice::new(settings.seed, 0), world };
+    let scheduler = Seeded { ready: Vec::new(), next: None, dice: Dice::new(settings.seed, 0), world };
     let mut simulation = Simulation { lane, outside, scheduler };
 
     let mut setup = Ok(());
@@ -72,8 +94,9 @@ pub(crate) fn simulate(mut settings: Runtime, program: &Definition) -> Result<Ou
     if let Err(panic) = finished {
         common.halt(Halt::Failed(simulation.lane.running, panic_text(&*panic)));
     }
-    let Simulation { mut lane, outside, scheduler: Seeded { ready, world, .. } } = simulation;
-    let outcome = engine::conclude(&mut [&mut lane, &mut outside.lock()], ready, world.now());
+    let Simulation { mut lane, outside, mut scheduler } = simulation;
+    let outcome =
+        engine::conclude(&mut [&mut lane, &mut outside.lock()], scheduler.take_all(), scheduler.world.now());
     setup.and(outcome)
 }
 
@@ -121,11 +144,7 @@ impl Simulation {
     /// Takes a step, and says whose it was.
     #[inline]
     fn step(&mut self) -> Option<LabelId> {
-        if self.scheduler.ready.is_empty() {
-            return None;
-        }
-        let index = self.scheduler.pick(self.scheduler.ready.len());
-        let item = self.scheduler.ready.swap_remove(index);
+        let item = self.scheduler.take()?;
         self.lane.step(item, &mut self.scheduler);
         Some(self.lane.running)
     }
@@ -136,7 +155,7 @@ impl Simulation {
                 Effect::Send(send) => self.scheduler.ready.push(send),
                 Effect::Attend(channel, taker) => self.lane.attend(&channel, taker, &mut self.scheduler),
                 Effect::Crash(label) => {
-                    let ready = std::mem::take(&mut self.scheduler.ready);
+                    let ready = self.scheduler.take_all();
                     self.scheduler.ready =
                         engine::crash(&mut [&mut self.lane, &mut self.outside.lock()], ready, label);
                 }

@@ -148,7 +148,7 @@ fn the_same_network_runs_on_tokio_through_a_crash() {
 #[test]
 fn bft_fills_every_slot_whose_server_is_up() {
     let scenario = parse(
-        "nodes = 4\nslots = 100\ntcp = false\nfaults = [{ kind = 'crash', from = 20, until = 60, nodes = ['node-3'] }]",
+        "nodes = 4\nslots = 100\ntcp = false\nbody-check-ms = 10\nfaults = [{ kind = 'crash', from = 20, until = 60, nodes = ['node-3'] }]",
     );
     let statistics =
         simulate_on::<Bft>(&scenario, scenario.load_topology(0).unwrap(), 0, Runtime::new().check(true));

@@ -1,6 +1,7 @@
 //! The chain-sync client: follows one peer's chain, and validates its headers.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Process, stop};
@@ -8,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::decision::{Seat, ToDecision};
 use super::{ConnectionId, Node, Outgoing, SyncReply, SyncRequest, ToFetchClient};
-use crate::consensus::{Chain, Point};
+use crate::consensus::{Chain, Point, Rules};
 
 /// How many requests are kept open, so that an announcement never waits for one.
 const PIPELINE: u32 = 256;
@@ -29,6 +30,9 @@ pub(crate) enum ToSyncClient {
 #[derive(Clone)]
 struct Client {
     node: Node,
+    /// Copies from the node, whose memory an announcement then need not wait for.
+    rules: Arc<Rules>,
+    decision: Chan<ToDecision>,
     id: ConnectionId,
     /// `None` once the connection is over, so that the channel can be freed.
     inbox: Option<Chan<ToSyncClient>>,
@@ -50,6 +54,8 @@ pub(super) fn client(
 ) -> Process {
     let client = Client {
         node: node.clone(),
+        rules: node.rules.clone(),
+        decision: node.decision.clone(),
         id,
         inbox: Some(inbox.clone()),
         seat: None,
@@ -124,8 +130,7 @@ impl Client {
         }
         match self.seat {
             Some(seat) if self.next > first => {
-                process
-                    | self.node.decision.send(ToDecision::Candidate(seat, self.next, self.candidate.clone()))
+                process | self.decision.send(ToDecision::Candidate(seat, self.next, self.candidate.clone()))
             }
             _ => process,
         }
@@ -138,7 +143,6 @@ impl Client {
                 self.candidate.find(&point).ok_or("it went back to a block that is not on its chain")?.clone()
             }
             (1.., SyncReply::RollForward(header)) => self
-                .node
                 .rules
                 .extend(&self.candidate, &header)
                 .map_err(|invalid| format!("it sent an invalid header: {invalid}"))?,
@@ -149,7 +153,7 @@ impl Client {
 
     /// The tip, points at Fibonacci distances behind it, and the deepest that we could go back to.
     fn points(&self) -> Vec<Point> {
-        let (height, deepest) = (self.candidate.height(), self.node.rules.immutable_height(&self.candidate));
+        let (height, deepest) = (self.candidate.height(), self.rules.immutable_height(&self.candidate));
         let distances =
             std::iter::successors(Some((1, 2)), |&(a, b): &(u64, u64)| Some((b, a.checked_add(b)?)))
                 .map(|(a, _)| a);
@@ -162,12 +166,8 @@ impl Client {
 
     fn too_early(&self, reply: &SyncReply) -> Option<Duration> {
         let SyncReply::RollForward(header) = reply else { return None };
-        let wait = self
-            .node
-            .rules
-            .parameters()
-            .slot_start(header.slot)
-            .saturating_sub(Duration::from_nanos(self.now));
+        let wait =
+            self.rules.parameters().slot_start(header.slot).saturating_sub(Duration::from_nanos(self.now));
         (!wait.is_zero()).then_some(wait)
     }
 
@@ -187,6 +187,6 @@ impl Client {
 
     fn leave(&mut self) -> Process {
         self.inbox = None;
-        self.seat.take().map_or_else(stop, |seat| self.node.decision.send(ToDecision::Leave(seat)))
+        self.seat.take().map_or_else(stop, |seat| self.decision.send(ToDecision::Leave(seat)))
     }
 }

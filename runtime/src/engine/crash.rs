@@ -12,7 +12,8 @@ use super::{Handler, Item, Lane, Mailbox, Marked, Scheduler};
 struct Hold(Vec<Item>);
 
 impl Scheduler for Hold {
-    const EAGER: bool = false;
+    const POSTS_SENDS: bool = false;
+    const POSTS_RECEIVES: bool = false;
 
     fn ready(&mut self, item: Item) {
         self.0.push(item);

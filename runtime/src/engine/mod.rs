@@ -29,9 +29,11 @@ use natcalc_calculus::term::Message;
 
 /// Decides what the core leaves open.
 pub(crate) trait Scheduler {
-    /// Whether sends and receives go to their mailboxes as soon as they turn up. If not, they
-    /// become items too, and so can overtake each other.
-    const EAGER: bool;
+    /// Whether a send goes to its mailbox as soon as it turns up. If not, it becomes an item too.
+    const POSTS_SENDS: bool;
+
+    /// The same for a receive.
+    const POSTS_RECEIVES: bool = true;
 
     /// Takes something that can move.
     fn ready(&mut self, item: Item);

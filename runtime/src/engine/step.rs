@@ -30,7 +30,7 @@ impl Lane {
             let process = item.resume(Message::of(send));
             self.spread(process, step, label, None, scheduler);
             match item.kind() {
-                Kind::Server if S::EAGER => self.receive(item, scheduler),
+                Kind::Server if S::POSTS_RECEIVES => self.receive(item, scheduler),
                 Kind::Server => scheduler.ready(item),
                 _ => {}
             }
@@ -96,8 +96,10 @@ impl Lane {
             }
             position += 1;
             match kind {
-                Kind::Send if S::EAGER => self.send(node, scheduler),
-                Kind::Receive | Kind::Repeated | Kind::Server if S::EAGER => self.receive(node, scheduler),
+                Kind::Send if S::POSTS_SENDS => self.send(node, scheduler),
+                Kind::Receive | Kind::Repeated | Kind::Server if S::POSTS_RECEIVES => {
+                    self.receive(node, scheduler)
+                }
                 Kind::Fail => {
                     self.common.halt(Halt::Failed(label, node.text().unwrap_or_default().to_owned()))
                 }

@@ -17,7 +17,7 @@ struct Faulty {
 }
 
 impl Scheduler for Faulty {
-    const EAGER: bool = false;
+    const POSTS_SENDS: bool = false;
 
     fn ready(&mut self, item: Item) {
         self.sends += u32::from(item.kind() == Kind::Send);

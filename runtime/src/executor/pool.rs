@@ -73,7 +73,7 @@ impl Drop for Hold {
 pub(super) struct Handover<'a>(pub(super) &'a Arc<Pool>);
 
 impl Scheduler for Handover<'_> {
-    const EAGER: bool = true;
+    const POSTS_SENDS: bool = true;
 
     fn ready(&mut self, item: Item) {
         self.0.queue.push(item);

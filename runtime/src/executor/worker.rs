@@ -54,7 +54,7 @@ struct Fused<'a> {
 }
 
 impl Scheduler for Fused<'_> {
-    const EAGER: bool = true;
+    const POSTS_SENDS: bool = true;
 
     #[inline(always)]
     fn ready(&mut self, item: Item) {

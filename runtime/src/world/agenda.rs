@@ -1,8 +1,9 @@
 //! What is due when.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 
+use dary_heap::QuaternaryHeap;
 use natcalc_calculus::term::{Node, prefetch, prefetch_channel};
 
 use super::World;
@@ -54,7 +55,7 @@ const LOOKAHEAD: usize = 8;
 pub(super) struct Agenda {
     /// Sorted, and all before those in `later`. Empty only if that is too.
     soon: VecDeque<Key>,
-    later: BinaryHeap<Reverse<Key>>,
+    later: QuaternaryHeap<Reverse<Key>>,
     slots: Vec<Option<(Guard, Task)>>,
     vacant: Vec<u32>,
     added: u64,

@@ -1,0 +1,56 @@
+//! Runs commands side by side, and measures them.
+
+use std::error::Error;
+use std::io::Read;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use wait4::Wait4;
+
+pub(crate) type Result<T> = std::result::Result<T, Box<dyn Error>>;
+
+pub(crate) struct Measured {
+    pub(crate) seconds: f64,
+    pub(crate) peak_bytes: f64,
+    pub(crate) output: String,
+}
+
+impl Measured {
+    pub(crate) fn mebibytes(&self) -> f64 {
+        self.peak_bytes / f64::from(1 << 20)
+    }
+}
+
+fn once(command: &mut Command) -> Result<Measured> {
+    let began = Instant::now();
+    let mut child =
+        command.stdout(Stdio::piped()).spawn().map_err(|error| format!("{command:?}: {error}"))?;
+    let mut output = String::new();
+    child.stdout.take().ok_or("no output")?.read_to_string(&mut output)?;
+    let used = child.wait4()?;
+    if !used.status.success() {
+        return Err(format!("{command:?} ended with {}", used.status).into());
+    }
+    Ok(Measured { seconds: began.elapsed().as_secs_f64(), peak_bytes: used.rusage.maxrss as f64, output })
+}
+
+/// The median run of each command. They take turns, so that a noisy moment strikes them all.
+pub(crate) fn side_by_side(rounds: usize, commands: &mut [Command]) -> Result<Vec<Measured>> {
+    let mut runs: Vec<Vec<Measured>> = commands.iter().map(|_| Vec::new()).collect();
+    for _ in 0..rounds {
+        for (command, runs) in commands.iter_mut().zip(&mut runs) {
+            runs.push(once(command)?);
+        }
+    }
+    let median = |mut runs: Vec<Measured>| {
+        runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        runs.swap_remove(rounds / 2)
+    };
+    Ok(runs.into_iter().map(median).collect())
+}
+
+/// Whether to run the part called `name`: all run unless the command line names some.
+pub(crate) fn wanted(name: &str) -> bool {
+    let named: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    named.is_empty() || named.iter().any(|word| word == name)
+}
