@@ -17,7 +17,8 @@ use crate::{Control, Error, Outcome, Run, World, executor, simulator};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Limits {
-    /// How many sends may wait, on all channels together. No limit by default.
+    /// How many messages may wait on channels, on links and in the outcome. Those that a
+    /// [`Receiver`](crate::Receiver) has taken belong to its owner. No limit by default.
     pub messages: Option<u64>,
     /// How many receives may wait and processes be ready to run. No limit by default.
     pub processes: Option<u64>,

@@ -95,6 +95,7 @@ pub(crate) fn simulate(mut settings: Runtime, program: &Definition) -> Result<Ou
         common.halt(Halt::Failed(simulation.lane.running, panic_text(&*panic)));
     }
     let Simulation { mut lane, outside, mut scheduler } = simulation;
+    scheduler.ready.extend(scheduler.world.take_sends());
     let outcome =
         engine::conclude(&mut [&mut lane, &mut outside.lock()], scheduler.take_all(), scheduler.world.now());
     setup.and(outcome)
@@ -123,6 +124,7 @@ impl Simulation {
             steps += 1;
             if steps % ROUND == 0 {
                 self.lane.report();
+                common.set_in_transit(self.scheduler.world.pending());
                 common.enforce(self.scheduler.ready.len());
                 if steps - instant_began > limit {
                     common.halt(Halt::Spinning(self.busiest()));
@@ -133,9 +135,9 @@ impl Simulation {
 
     /// Offers from the environment must be in their mailboxes first, or they would be collected.
     fn set_up_outputs(&mut self) {
-        let root = std::mem::take(&mut self.scheduler.ready);
         self.apply_effects();
-        for offer in std::mem::replace(&mut self.scheduler.ready, root) {
+        let offers: Vec<Item> = self.scheduler.ready.extract_if(.., |item| item.is_offered()).collect();
+        for offer in offers {
             self.lane.step(offer, &mut self.scheduler);
         }
         self.lane.collect_outputs(&mut self.scheduler);

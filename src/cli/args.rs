@@ -81,13 +81,28 @@ pub(super) struct CommonArgs {
     #[arg(long)]
     pub(super) log_transitions: bool,
     /// End the run when more messages than this are queued; 0 for no limit
-    #[arg(long, value_name = "N", default_value_t = 10_000_000, help_heading = "Limits")]
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 10_000_000,
+        help_heading = "Limits (tested every few thousand steps)"
+    )]
     pub(super) max_messages: u64,
     /// End the run when more processes than this are live; 0 for no limit
-    #[arg(long, value_name = "N", default_value_t = 10_000_000, help_heading = "Limits")]
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 10_000_000,
+        help_heading = "Limits (tested every few thousand steps)"
+    )]
     pub(super) max_processes: u64,
     /// End a simulation that takes more steps than this at one instant; 0 for no limit
-    #[arg(long, value_name = "N", default_value_t = 100_000_000, help_heading = "Limits")]
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 100_000_000,
+        help_heading = "Limits (tested every few thousand steps)"
+    )]
     pub(super) max_steps_per_instant: u64,
     #[command(flatten, next_help_heading = "Network")]
     pub(super) network: NetworkArgs,

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 
 use super::args::CommonArgs;
 use super::catalogue::{Launch, NetworkRun, Plan, assign};
-use super::exit::Failure;
+use super::exit::{Failure, note};
 
 /// Without `--slots`, a run by the real clock is a demonstration that takes six seconds.
 const DEMONSTRATION: (u64, f64) = (300, 50.0);
@@ -96,6 +96,20 @@ pub(super) fn plan<P: Protocol>(arguments: &CommonArgs, real_time: bool) -> Resu
         scenario = assign(&scenario, &arguments.set)?;
     }
     arguments.network.apply(&mut scenario);
+    if P::ACTIVE_SLOT_COEFFICIENT.is_some() {
+        if scenario.active_slot_coefficient != Scenario::default().active_slot_coefficient {
+            note(format_args!(
+                "note: `{}` has no lottery, so the active slot coefficient has no effect",
+                P::NAME
+            ));
+        }
+        if scenario.adversary.is_some() {
+            note(format_args!(
+                "note: `{}` has no lottery, so the adversary is one more server, whatever its stake",
+                P::NAME
+            ));
+        }
+    }
     let mut speed = 1.0;
     if real_time && scenario.slots.is_none() {
         (scenario.slots, speed) = (Some(DEMONSTRATION.0), DEMONSTRATION.1);

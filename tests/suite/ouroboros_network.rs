@@ -310,3 +310,35 @@ fn genesis_resists_a_long_range_chain_that_fools_the_other_rules() {
         );
     }
 }
+
+fn bft(text: &str) -> Statistics {
+    let scenario = parse(&format!("nodes = 4\ntcp = false\n{text}"));
+    simulate_on::<Bft>(&scenario, scenario.load_topology(0).unwrap(), 0, Runtime::new().check(true))
+}
+
+#[test]
+fn a_restart_exempts_a_node_from_the_monitors_only_for_a_while() {
+    let faults = "{ kind = 'partition', nodes = ['node-1'], from = 10, until = 80 }, { kind = 'crash', nodes = ['node-1'], from = 14, until = 15 }";
+    let statistics = bft(&format!("slots = 100\nk = 5\nselection = 'longest'\nfaults = [{faults}]"));
+    assert!(
+        [Property::CommonPrefix, Property::ChainGrowth]
+            .iter()
+            .all(|property| violated(&statistics).contains(property))
+    );
+}
+
+#[test]
+fn a_fault_has_no_effect_long_after_it_is_over() {
+    let lossy = bft("slots = 100\nfaults = [{ kind = 'loss', probability = 1.0, from = 20, until = 22 }]");
+    assert!(lossy.height >= 92, "{lossy}");
+    let set_back = bft(
+        "slots = 300\nfaults = [{ kind = 'skew', skew-ms = -100000, nodes = ['node-1'], from = 200, until = 205 }]",
+    );
+    assert!(set_back.height >= 290, "{set_back}");
+    let ahead =
+        "{ kind = 'skew', skew-ms = 500000, nodes = ['node-0', 'node-1', 'node-2'], from = 10, until = 12 }";
+    let later = "{ kind = 'skew', skew-ms = 30000, nodes = ['node-3'], from = 40 }";
+    let refusals =
+        |faults: &str| bft(&format!("slots = 100\nfaults = [{faults}]")).disconnections.values().sum::<u64>();
+    assert!(refusals(&format!("{ahead}, {later}")) > refusals(ahead));
+}

@@ -288,3 +288,36 @@ fn messages_that_are_freed_do_not_count_towards_the_limit() {
     }
     assert!(three_ways(limited, &program(|_| litter(60_000))).iter().all(Result::is_ok));
 }
+
+#[test]
+fn a_flood_towards_the_environment_is_limited_too() {
+    fn flood(send: impl Fn() -> Process + Clone + Send + 'static) -> Process {
+        send() | lazy(move || flood(send))
+    }
+    let outputs = program(|free| {
+        let out = free.output("out");
+        flood(move || out.send(0))
+    });
+    assert_floods(&outputs, ["more than 20000 messages", "on the channel `out`"]);
+    let timers = program(|free| {
+        let clock = free.clock();
+        flood(move || clock.after(Duration::from_secs(3600), |_| stop()))
+    });
+    assert_floods(&timers, ["more than 20000", "come from"]);
+}
+
+#[test]
+fn nested_replications_fit_a_small_stack() {
+    fn nest(left: u64, out: Chan<u64>) -> Process {
+        if left == 0 {
+            out.receive(|_| stop())
+        } else {
+            natcalc::replicate(new(move |_: Chan<()>| nest(left - 1, out)))
+        }
+    }
+    let deep = program(|free| nest(MILLION / 10, free.channel("in")));
+    let thread = std::thread::Builder::new()
+        .stack_size(2 << 20)
+        .spawn(|| Runtime::new().simulate(deep).unwrap().transitions);
+    assert_eq!(thread.unwrap().join().unwrap(), MILLION / 10);
+}

@@ -155,3 +155,21 @@ async fn mistakes_get_errors_that_name_them() {
     let outside = std::thread::spawn(|| Runtime::new().start(echo()).map(drop)).join().unwrap();
     assert!(outside.unwrap_err().to_string().contains("needs a Tokio runtime"));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn outputs_wait_for_a_host_that_is_still_there_and_survive_a_stop() {
+    let two = program(|free| parallel([1u64, 1].map(|n| free.output("out").send(n))));
+    let run = Runtime::new().check(true).start(two).unwrap();
+    let (host, finish) = (natcalc::Host::clone(&run), run.finish());
+    assert_eq!(host.receive(&host.free::<u64>("out").unwrap()).await, Some(1));
+    host.stop();
+    assert_eq!(sorted::<u64>(&finish.await.unwrap()), [1]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_service_may_own_a_receiver_with_unread_messages() {
+    let run = Runtime::new().start(program(|free| free.channel("a").send(1u64))).unwrap();
+    let unread = run.receiver(&run.free::<u64>("a").unwrap());
+    run.serve_blocking(&run.channel().unwrap(), move |(): ()| futures::Stream::size_hint(&unread).0);
+    assert_eq!(run.finish().await.unwrap().ending, Ending::Quiescent);
+}

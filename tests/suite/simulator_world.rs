@@ -126,7 +126,7 @@ fn jitter_and_loss_reorder_and_drop_datagrams_but_only_delay_a_stream() {
         let mut rough = link(transport);
         rough.jitter = 5 * MS;
         let times = arrivals(rough, |world, rig| {
-            world.set_loss(rig.link, 0.25);
+            world.set_loss(rig.link, 0.25, Duration::MAX);
             (0..400).for_each(|n| world.transmit(rig.link, 1, &rig.to, n));
         });
         if transport == Transport::Datagram {
@@ -182,4 +182,34 @@ fn a_crash_removes_the_processes_under_its_label_and_no_others() {
         Ok(())
     });
     assert_eq!(sorted::<String>(&runtime.simulate(two).unwrap()), ["b"]);
+}
+
+#[test]
+fn a_stream_keeps_the_order_of_messages_sent_at_one_instant() {
+    let times = arrivals(link(Transport::Stream), |world, rig| {
+        (0..3).for_each(|n| world.transmit(rig.link, 1, &rig.to, n))
+    });
+    assert_eq!(times, [(0, 10.0), (1, 10.000001), (2, 10.000002)]);
+}
+
+#[test]
+fn a_stream_recovers_with_the_first_attempt_after_a_loss_is_over() {
+    let times = arrivals(link(Transport::Stream), |world, rig| {
+        world.set_loss(rig.link, 1.0, 500 * MS);
+        world.transmit(rig.link, 1, &rig.to, 0);
+    });
+    assert_eq!(times, [(0, 220.0 + 440.0 + 10.0)]);
+}
+
+#[test]
+fn a_crash_at_the_very_start_takes_every_kind_of_component() {
+    let doomed = program(|free| {
+        let out = free.output::<u8>("out");
+        (out.send(1) | new(move |_: Chan<()>| out.send(2))).label("a")
+    });
+    let runtime = Runtime::new().check(true).environment(|world| {
+        world.crash(&["a"]);
+        Ok(())
+    });
+    assert!(runtime.simulate(doomed).unwrap().outputs.is_empty());
 }

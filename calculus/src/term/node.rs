@@ -60,7 +60,7 @@ pub struct Mark {
 }
 
 /// A replication that waits for its last copy to be used.
-pub type Spare = Arc<Mutex<Option<Node>>>;
+pub type Spare = Arc<Mutex<Process>>;
 
 /// A process other than `𝟎`.
 pub struct Node(Box<Cell<dyn Body>>);

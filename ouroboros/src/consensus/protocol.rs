@@ -104,7 +104,11 @@ impl Protocol for Bft {
             .is_some_and(|turn| servers[turn as usize] == ticket.pool)
     }
 
-    fn prefers(_: &Genesis, current: &Chain, candidate: &Chain) -> bool {
-        candidate.height() > current.height()
+    fn prefers(genesis: &Genesis, current: &Chain, candidate: &Chain) -> bool {
+        let parameters = genesis.parameters();
+        parameters
+            .selection
+            .by_density(parameters, current, candidate)
+            .unwrap_or(candidate.height() > current.height())
     }
 }

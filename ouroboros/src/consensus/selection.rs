@@ -23,18 +23,25 @@ pub enum Selection {
 }
 
 impl Selection {
+    /// Whether `candidate` is the denser, if that is what decides.
+    #[inline]
+    pub(super) fn by_density(
+        self,
+        parameters: &Parameters,
+        current: &Chain,
+        candidate: &Chain,
+    ) -> Option<bool> {
+        let fork = (self == Self::Genesis).then(|| current.intersection(candidate))?;
+        let end = fork.tip().map_or(0, |tip| tip.slot + 1).saturating_add(parameters.stability_window());
+        (current.height() - fork.height() > parameters.k)
+            .then(|| candidate.before_slot(end).height() > current.before_slot(end).height())
+    }
+
     /// Whether a node should leave `current` for `candidate`. This is not transitive.
     #[inline]
     pub fn prefers(self, parameters: &Parameters, current: &Chain, candidate: &Chain) -> bool {
-        if self == Self::Genesis {
-            let fork = current.intersection(candidate);
-            if current.height() - fork.height() > parameters.k {
-                let first = fork.tip().map_or(0, |tip| tip.slot + 1);
-                let density = |chain: &Chain| {
-                    chain.before_slot(first.saturating_add(parameters.stability_window())).height()
-                };
-                return density(candidate) > density(current);
-            }
+        if let Some(denser) = self.by_density(parameters, current, candidate) {
+            return denser;
         }
         if candidate.height() != current.height() || self == Self::Longest || candidate == current {
             return candidate.height() > current.height();

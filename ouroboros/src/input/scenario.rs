@@ -171,8 +171,8 @@ pub struct Adversary {
     pub latency_ms: Option<f64>,
     /// For a private chain: how many blocks it must undo to be shown. 3 by default.
     pub depth: Option<u64>,
-    /// For a private chain: how many blocks it may fall behind before the adversary starts again
-    /// from the public tip, or 0 for any number. 3 by default.
+    /// For a private chain: when it is this many blocks behind, the adversary starts again from
+    /// the public tip. 0 means never. 3 by default.
     pub give_up: Option<u64>,
 }
 

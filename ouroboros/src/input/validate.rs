@@ -62,6 +62,17 @@ impl Scenario {
         }
         within(&["monitors", "growth-slots"], float(self.monitors.growth_slots), 1.0..=1e15)?;
         within(&["monitors", "quality-window"], float(self.monitors.quality_window), 1.0..=1e15)?;
+        let monitors = &self.monitors;
+        within(
+            &["monitors", "growth-blocks"],
+            float(monitors.growth_blocks),
+            0.0..=float(monitors.growth_slots).unwrap_or(1e15),
+        )?;
+        within(
+            &["monitors", "quality-blocks"],
+            float(monitors.quality_blocks),
+            0.0..=monitors.quality_window.unwrap_or(self.k) as f64,
+        )?;
         if let Some(adversary) = &self.adversary {
             within(&["adversary", "stake"], Some(adversary.stake), 0.0..=0.999)?;
             within(&["adversary", "latency-ms"], adversary.latency_ms, 0.0..=DAY_MS)?;

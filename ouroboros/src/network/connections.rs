@@ -1,6 +1,7 @@
 //! Opens and closes connections, and carries their messages over the links.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use natcalc_calculus::Chan;
 use natcalc_calculus::term::prefetch_channel;
@@ -83,12 +84,12 @@ impl Wiring {
         layout: &Layout,
         edge: usize,
         severed: bool,
-        loss: f64,
+        (loss, until): (f64, Duration),
     ) {
         let wire = &mut self.wires[edge];
         wire.severed = severed;
-        world.set_loss(wire.up, loss);
-        world.set_loss(wire.down, loss);
+        world.set_loss(wire.up, loss, until);
+        world.set_loss(wire.down, loss, until);
         self.update(world, layout, edge);
     }
 
@@ -158,9 +159,8 @@ impl Site {
             Outgoing::SyncReply(number, reply) => {
                 let bytes =
                     if matches!(reply, SyncReply::RollForward(_)) { header_bytes } else { POINT_BYTES };
-                let stamped = |arrival: std::time::Duration| {
-                    ToSyncClient::Reply(number, reply, arrival.as_nanos() as u64)
-                };
+                let stamped =
+                    |arrival: Duration| ToSyncClient::Reply(number, reply, arrival.as_nanos() as u64);
                 world.transmit_stamped(wire.down, bytes, &open.sync_client, stamped);
             }
             Outgoing::FetchRequest(range) => {

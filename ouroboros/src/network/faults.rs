@@ -37,15 +37,16 @@ impl Site {
         for (index, edge) in layout.topology.edges.iter().enumerate() {
             let (a, b) = (edge.follower as usize, edge.producer as usize);
             let severed = of_kind(FaultKind::Partition).any(|(_, struck)| struck[a] != struck[b]);
-            let losses = of_kind(FaultKind::Loss)
-                .filter(|(_, struck)| struck[a] || struck[b])
-                .filter_map(|(fault, _)| fault.probability);
+            let losses = of_kind(FaultKind::Loss).filter(|(_, struck)| struck[a] || struck[b]);
+            let (kept, until) = losses.fold((1.0, 0), |(kept, until), (fault, _)| {
+                (kept * (1.0 - fault.probability.unwrap_or(0.0)), fault.until.unwrap_or(u64::MAX).max(until))
+            });
             wiring.condition(
                 world,
                 layout,
                 index,
                 severed,
-                1.0 - losses.map(|loss| 1.0 - loss).product::<f64>(),
+                (1.0 - kept, layout.rules.parameters().slot_start(until)),
             );
         }
 

@@ -41,9 +41,8 @@ struct Client {
     candidate: Chain,
     /// The number of the next reply to take, and those that wait for their turn.
     next: u64,
-    early: BTreeMap<u64, SyncReply>,
+    early: BTreeMap<u64, (SyncReply, u64)>,
     holding: bool,
-    now: u64,
 }
 
 pub(super) fn client(
@@ -63,7 +62,6 @@ pub(super) fn client(
         next: 0,
         early: BTreeMap::new(),
         holding: false,
-        now: 0,
     };
     node.decision.send(ToDecision::Join(id, inbox.clone(), fetch)) | inbox.serve(client, Client::handle)
 }
@@ -85,30 +83,31 @@ impl Client {
                 self.give_up("it sent a reply that was not asked for")
             }
             ToSyncClient::Reply(number, reply, arrived) => {
-                self.now = self.now.max(arrived);
                 if number == self.next && !self.holding {
-                    return self.catch_up(Some(reply));
+                    return self.catch_up(Some((reply, arrived)), 0);
                 }
-                self.early.insert(number, reply);
+                self.early.insert(number, (reply, arrived));
                 stop()
             }
             ToSyncClient::Due(now) => {
-                (self.holding, self.now) = (false, self.now.max(now));
-                self.catch_up(None)
+                self.holding = false;
+                self.catch_up(None, now)
             }
         }
     }
 
     /// Takes replies in order for as long as it can, and reports the chain that they give.
-    fn catch_up(&mut self, mut reply: Option<SyncReply>) -> Process {
+    fn catch_up(&mut self, mut reply: Option<(SyncReply, u64)>, mut now: u64) -> Process {
         let first = self.next;
         let mut process = stop();
-        while let Some(reply) = reply.take().or_else(|| self.early.remove(&self.next)) {
-            if let Some(wait) = self.too_early(&reply) {
+        while let Some((reply, arrived)) = reply.take().or_else(|| self.early.remove(&self.next)) {
+            // The time is not kept beyond this call, since the clock may be set back.
+            now = now.max(arrived);
+            if let Some(wait) = self.too_early(&reply, now) {
                 if wait > TOLERATED_SKEW {
                     return self.give_up("it sent a header from the future");
                 }
-                self.early.insert(self.next, reply);
+                self.early.insert(self.next, (reply, 0));
                 process |= self.hold(wait);
                 break;
             }
@@ -164,10 +163,9 @@ impl Client {
         heights.chain([deepest]).map(|at| self.candidate.prefix(at).point()).collect()
     }
 
-    fn too_early(&self, reply: &SyncReply) -> Option<Duration> {
+    fn too_early(&self, reply: &SyncReply, now: u64) -> Option<Duration> {
         let SyncReply::RollForward(header) = reply else { return None };
-        let wait =
-            self.rules.parameters().slot_start(header.slot).saturating_sub(Duration::from_nanos(self.now));
+        let wait = self.rules.parameters().slot_start(header.slot).saturating_sub(Duration::from_nanos(now));
         (!wait.is_zero()).then_some(wait)
     }
 

@@ -133,11 +133,16 @@ impl Decision {
     }
 
     fn candidate(&mut self, seat: Seat, version: u64, chain: Chain) -> Process {
+        // Most announcements are of the chain that we have. There is nothing to fetch from it, and
+        // the peer's earlier chain, which stays on record, can at worst earn a refusal.
+        if chain == self.current {
+            return stop();
+        }
         self.arrivals += 1;
-        let (arrival, known) = (self.arrivals, chain == self.current);
+        let arrival = self.arrivals;
         let Some(peer) = self.peer(seat).filter(|peer| version > peer.version) else { return stop() };
         (peer.version, peer.arrival, peer.candidate) = (version, arrival, chain);
-        if known { stop() } else { self.pursue(seat) }
+        self.pursue(seat)
     }
 
     fn selected(&mut self, version: u64, chain: Chain) -> Process {

@@ -35,10 +35,11 @@ impl Forger {
                 Some(lead) => {
                     this.wait_for(
                         lead,
+                        slot,
                         move |this, now| if now == lead { this.forge(lead) } else { this.draw(now) },
                     )
                 }
-                None => this.wait_for(until, Self::draw),
+                None => this.wait_for(until, slot, Self::draw),
             })
         })
     }
@@ -61,24 +62,23 @@ impl Forger {
     }
 
     /// Continues with the current slot, once that is `slot` or later by the node's own clock.
+    /// A clock that is well before `expected` has been set back, and may be set forward again, so
+    /// it is then read in every slot.
     fn wait_for(
         self,
         slot: u64,
+        expected: u64,
         then: impl FnOnce(Self, u64) -> Process + Clone + Send + 'static,
     ) -> Process {
         self.node.services.clock.clone().now(move |now| {
             let parameters = self.node.rules.parameters();
-            match parameters.slot_at(now) {
-                current if current >= slot => then(self, current),
-                _ => self
-                    .node
-                    .services
-                    .clock
-                    .clone()
-                    .after(parameters.slot_start(slot).saturating_sub(now), move |_| {
-                        self.wait_for(slot, then)
-                    }),
+            let current = parameters.slot_at(now);
+            if current >= slot {
+                return then(self, current);
             }
+            let wake = if current + 1 < expected { current + 1 } else { slot };
+            let delay = parameters.slot_start(wake).saturating_sub(now);
+            self.node.services.clock.clone().after(delay, move |_| self.wait_for(slot, slot, then))
         })
     }
 

@@ -65,8 +65,8 @@ struct NodeState {
     life: u32,
     version: u64,
     up: bool,
-    /// Whether it has been off, and is not yet back on the settled chain.
-    catching_up: bool,
+    /// The slot until which it is exempt from the monitors, because it has been off.
+    exempt_until: u64,
     last_forged: Option<u64>,
 }
 
@@ -78,7 +78,7 @@ impl Observer {
             life: 0,
             version: 0,
             up: false,
-            catching_up: false,
+            exempt_until: 0,
             last_forged: None,
         };
         let nodes: Vec<NodeState> = layout.topology.nodes.iter().map(node).collect();
@@ -114,9 +114,10 @@ impl Observer {
         now: Duration,
         local_time: Duration,
     ) -> (u32, Vec<Block>, u64) {
+        let grace_ends = self.layout.rules.parameters().slot_at(now).saturating_add(self.growth_window());
         let state = &mut self.nodes[node as usize];
         (state.life, state.version, state.up) = (state.life + 1, 0, true);
-        state.catching_up = !now.is_zero();
+        state.exempt_until = if now.is_zero() { 0 } else { grace_ends };
         let slot = self.layout.rules.parameters().slot_at(local_time);
         (state.life, state.chain.blocks_above(0), slot.max(state.last_forged.map_or(0, |last| last + 1)))
     }

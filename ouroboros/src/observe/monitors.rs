@@ -1,7 +1,8 @@
 //! The three properties that make a blockchain protocol secure, watched on the honest nodes.
 //!
 //! A node that has been off cannot be blamed for its old chain. It is exempt until it has caught
-//! up with the others, and judged at the end if it never gets there.
+//! up with the others, for at most one window of chain growth. At the end, a chain that
+//! contradicts the settled one is a violation in any case.
 
 use std::fmt;
 
@@ -72,11 +73,11 @@ impl Observer {
     pub(super) fn monitor_adoption(&mut self, node: u32, old: &Chain, new: &Chain, fork: u64) {
         let k = self.layout.rules.parameters().k;
         let state = &mut self.nodes[node as usize];
-        let was_off = state.catching_up;
-        state.catching_up &= !new.extends(&self.settled.0) || new.height() < self.highest;
-        if state.catching_up {
+        let was_off = self.slot < state.exempt_until;
+        if was_off && (!new.extends(&self.settled.0) || new.height() < self.highest) {
             return;
         }
+        state.exempt_until = 0;
         self.highest = self.highest.max(new.height());
         let depth = if was_off { 0 } else { old.height() - fork };
         let deep_rollback = (depth > k).then(|| {
@@ -138,7 +139,7 @@ impl Observer {
         let Some(first) = slot.checked_sub(window) else { return };
         let least = self.layout.scenario.monitors.growth_blocks.unwrap_or(self.layout.rules.parameters().k);
         let watched =
-            (0..).zip(&self.nodes[..self.honest]).filter(|(_, state)| state.up && !state.catching_up);
+            (0..).zip(&self.nodes[..self.honest]).filter(|(_, state)| state.up && slot >= state.exempt_until);
         let growth = watched
             .map(|(node, state)| (state.chain.height() - state.chain.before_slot(first).height(), node));
         self.report(growth.min().filter(|&(blocks, _)| blocks < least).map(|(blocks, node)| {

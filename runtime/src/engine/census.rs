@@ -11,6 +11,7 @@ use natcalc_calculus::value::plain;
 use parking_lot::Mutex;
 
 use super::common::Load;
+use super::crash::Hold;
 use super::mailbox::Queue;
 use super::{Common, Halt, Item, Lane, Mailbox, Marked};
 use crate::{Error, Outcome, Output, Waiting, WaitingKind};
@@ -107,7 +108,8 @@ impl Census {
     fn add_ready(&mut self, ready: &[Item]) {
         for item in ready {
             let channel = item.channel().and_then(Mailbox::of).map_or(LabelId::ROOT, |mailbox| mailbox.name);
-            *self.tally.entry((item.label(), channel, WaitingKind::Receive)).or_default() += 1;
+            let kind = if item.is_outside() { WaitingKind::Input } else { WaitingKind::Receive };
+            *self.tally.entry((item.label(), channel, kind)).or_default() += 1;
         }
     }
 
@@ -122,11 +124,20 @@ impl Census {
             Halt::Failed(label, reason) => {
                 Ending::Failed(format!("{} failed: {reason}", self.process(label)))
             }
-            Halt::TooManyMessages => Ending::Limit(format!(
-                "more than {} messages are queued{}",
-                limit(common.limits.messages),
-                self.culprit(&[WaitingKind::Send, WaitingKind::Input])
-            )),
+            Halt::TooManyMessages => {
+                let mut all = self.clone();
+                all.add_ready(ready);
+                for (index, output) in common.outputs.lock().iter() {
+                    let channel = Mailbox::of(&common.free()[*index].name)
+                        .map_or(LabelId::ROOT, |mailbox| mailbox.name);
+                    *all.tally.entry((output.node().label(), channel, WaitingKind::Send)).or_default() += 1;
+                }
+                let culprit = all.culprit(&[WaitingKind::Send, WaitingKind::Input]);
+                Ending::Limit(format!(
+                    "more than {} messages are queued{culprit}",
+                    limit(common.limits.messages)
+                ))
+            }
             Halt::TooManyProcesses => {
                 let mut all = self.clone();
                 all.add_ready(ready);
@@ -148,6 +159,9 @@ impl Census {
 /// Ends a halted run. `lanes` and `ready` must be all of the run's.
 pub(crate) fn conclude(lanes: &mut [&mut Lane], ready: Vec<Item>, time: Duration) -> Result<Outcome, Error> {
     let common = lanes[0].common.clone();
+    if common.reason() == Some(Halt::Stopped) {
+        lanes[0].last_call(&mut Hold(Vec::new()));
+    }
     let mut census = Census { labels: std::mem::take(&mut common.labels.write()), tally: Tally::new() };
     // Emptying every mailbox breaks every cycle. Nothing is dropped until all are counted.
     let mailboxes: Vec<Arc<Mailbox>> = lanes

@@ -46,6 +46,8 @@ pub(crate) struct Common {
 pub(super) struct Load {
     pub(super) sends: AtomicI64,
     pub(super) receives: AtomicI64,
+    /// What the world has yet to handle or deliver.
+    in_transit: AtomicU64,
 }
 
 impl Common {
@@ -86,14 +88,19 @@ impl Common {
         self.halt.lock().clone()
     }
 
+    pub(crate) fn set_in_transit(&self, count: usize) {
+        self.load.in_transit.store(count as u64, Relaxed);
+    }
+
     /// Ends the run if the user or the recorder asks for it, or if a limit is passed.
     pub(crate) fn enforce(&self, ready: usize) {
         let over = |count: &AtomicI64, more: usize, limit: Option<u64>| {
             limit.is_some_and(|limit| count.load(Relaxed).max(0) as u64 + more as u64 > limit)
         };
+        let outside = self.outputs.lock().len() + self.load.in_transit.load(Relaxed) as usize;
         if self.control.is_stopped() || self.tape.as_ref().is_some_and(Tape::has_given_up) {
             self.halt(Halt::Stopped);
-        } else if over(&self.load.sends, 0, self.limits.messages) {
+        } else if over(&self.load.sends, outside, self.limits.messages) {
             self.halt(Halt::TooManyMessages);
         } else if over(&self.load.receives, ready, self.limits.processes) {
             self.halt(Halt::TooManyProcesses);

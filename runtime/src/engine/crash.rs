@@ -9,7 +9,7 @@ use super::item::claim;
 use super::{Handler, Item, Lane, Mailbox, Marked, Scheduler};
 
 /// Collects components without letting them meet.
-struct Hold(Vec<Item>);
+pub(super) struct Hold(pub(super) Vec<Item>);
 
 impl Scheduler for Hold {
     const POSTS_SENDS: bool = false;
@@ -24,7 +24,7 @@ impl Scheduler for Hold {
     }
 
     fn deliver(&mut self, _: Arc<Handler>, _: Message) {
-        unreachable!("nothing reaches a mailbox while it is held");
+        unreachable!("nothing reaches the world while it is held");
     }
 }
 
@@ -48,9 +48,7 @@ pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, label: LabelId) -
         node.kind() != Kind::Foreign && !node.is_outside() && labels.is_within(node.label(), label)
     };
     // A surviving copy must not wake a replication that has died.
-    let disown = |survivor: &Node| {
-        drop(survivor.mark().spare.as_ref().and_then(|spare| claim(spare, |replication| dies(replication))))
-    };
+    let disown = |survivor: &Node| drop(survivor.mark().spare.as_ref().and_then(|spare| claim(spare, dies)));
     let (mut victims, mut survivors): (Vec<Node>, Vec<Node>) = held.0.into_iter().partition(dies);
     survivors.iter().for_each(disown);
     for mailbox in &mailboxes {

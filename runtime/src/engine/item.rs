@@ -76,8 +76,9 @@ impl Marked for Node {
 }
 
 /// Takes the waiting replication out of `spare`, if it is still there and `wanted`.
-pub(super) fn claim(spare: &Spare, wanted: impl FnOnce(&mut Node) -> bool) -> Option<Node> {
-    spare.lock().unwrap_or_else(PoisonError::into_inner).take_if(wanted)
+pub(super) fn claim(spare: &Spare, wanted: impl FnOnce(&Node) -> bool) -> Option<Node> {
+    let mut waiting = spare.lock().unwrap_or_else(PoisonError::into_inner);
+    if waiting.node().is_some_and(wanted) { waiting.take_node() } else { None }
 }
 
 /// What the environment does with the outputs on a channel.

@@ -60,7 +60,7 @@ impl Lane {
         let (copy, label) = (replication.unfold(), replication.label());
         let step = self.record(|| Event::Unfold(replication.party()));
         (replication.mark_mut().step, replication.mark_mut().position) = (step, 1);
-        self.spread(copy, step, label, Some(&Spare::new(Some(replication).into())), scheduler);
+        self.spread(copy, step, label, Some(&Spare::new(Process::from(replication).into())), scheduler);
     }
 
     /// Sets off the components of `process`, which `step` turned up.
@@ -221,16 +221,19 @@ impl Lane {
     /// Lets the environment wait on `channel`.
     pub(crate) fn attend(&mut self, channel: &Name, taker: Taker, scheduler: &mut impl Scheduler) {
         let Some(mailbox) = self.mailbox(channel, LabelId::ROOT) else { return };
-        loop {
-            let mut queue = self.lock(mailbox);
-            let Some(send) = self.take_send(&mut queue, scheduler) else {
-                return queue.push(Node::foreign(taker));
-            };
-            drop(queue);
-            match self.output(mailbox.id, send, taker.handler.clone(), scheduler) {
-                Some(unwanted) => return self.send(give_back(channel.clone(), unwanted), scheduler),
-                None if taker.repeats => {}
-                None => return,
+        // The backlog is taken in one go, so that a fast sender cannot keep this going for ever.
+        let mut queue = self.lock(mailbox);
+        let backlog: Vec<Node> = std::iter::from_fn(|| self.take_send(&mut queue, scheduler))
+            .take(if taker.repeats { usize::MAX } else { 1 })
+            .collect();
+        let handler = taker.handler.clone();
+        if taker.repeats || backlog.is_empty() {
+            queue.push(Node::foreign(taker));
+        }
+        drop(queue);
+        for send in backlog {
+            if let Some(unwanted) = self.output(mailbox.id, send, handler.clone(), scheduler) {
+                self.send(give_back(channel.clone(), unwanted), scheduler);
             }
         }
     }

@@ -35,7 +35,8 @@ impl Keeper {
                 .halt(Halt::Failed(LabelId::ROOT, format!("its environment {}", panic_text(&*panic))));
         }
         let time = Duration::from_nanos(self.clock()).max(self.world.now());
-        let Self { pool, world, inbox, .. } = self;
+        let Self { pool, mut world, inbox, .. } = self;
+        world.take_sends().for_each(|send| pool.queue.push(send));
         let outcome = pool.conclude(time);
         // Whoever gets the outcome may count on every value having been dropped.
         inbox.try_iter().for_each(drop);
@@ -46,6 +47,7 @@ impl Keeper {
     fn keep(&mut self) {
         let common = self.pool.common.clone();
         let mut tick = Instant::now() + TICK;
+        let mut collecting = false;
         while !common.is_halted() {
             let mut wait = tick.saturating_duration_since(Instant::now());
             if let Some(due) = self.world.next_due() {
@@ -62,6 +64,12 @@ impl Keeper {
                 self.world.handle(&handler, message);
                 self.apply_effects();
             }
+            // Until then, host code could still come for the outputs.
+            if !collecting && !self.pool.is_held() {
+                collecting =
+                    self.pool.with_outside(|lane, scheduler| lane.collect_outputs(scheduler)).is_some();
+            }
+            common.set_in_transit(self.world.pending() + self.inbox.len());
             if Instant::now() >= tick {
                 tick = Instant::now() + TICK;
                 common.tape.iter().for_each(|tape| tape.flush());

@@ -79,7 +79,7 @@ impl Run {
     /// If the future is dropped, the run goes on unobserved.
     pub fn finish(self) -> impl Future<Output = Result<Outcome, Error>> + Send + 'static {
         let Self { host, outcome } = self;
-        host.pool().with_outside(|lane, scheduler| lane.collect_outputs(scheduler));
+        drop(host);
         async {
             outcome.await.unwrap_or_else(|_| Err(Error::Setup("the run's own thread panicked".to_owned())))
         }

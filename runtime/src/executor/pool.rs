@@ -65,7 +65,13 @@ impl Clone for Hold {
 
 impl Drop for Hold {
     fn drop(&mut self) {
-        self.0.release(|roster| roster.holds -= 1);
+        let mut roster = self.0.roster.lock();
+        roster.holds -= 1;
+        let last = roster.holds == 0;
+        drop(roster);
+        if last {
+            self.0.signal(Signal::Look);
+        }
     }
 }
 
@@ -132,12 +138,17 @@ impl Pool {
         Hold(self.clone())
     }
 
+    pub(super) fn is_held(&self) -> bool {
+        self.roster.lock().holds > 0
+    }
+
     /// Acts for the environment, unless the run has ended.
     pub(super) fn with_outside<R>(
         self: &Arc<Self>,
         act: impl FnOnce(&mut Lane, &mut Handover<'_>) -> R,
     ) -> Option<R> {
-        let mut lane = self.outside.lock();
+        // Asked before locking too: the end of the run holds the lock while it drops host values.
+        let mut lane = (!self.common.is_halted()).then(|| self.outside.lock())?;
         if self.common.is_halted() {
             return None;
         }

@@ -110,6 +110,18 @@ impl Agenda {
         self.later.push(Reverse(key));
     }
 
+    /// How many tasks wait, cancelled ones included.
+    pub(super) fn len(&self) -> usize {
+        self.slots.len() - self.vacant.len()
+    }
+
+    pub(super) fn into_sends(self) -> impl Iterator<Item = Node> {
+        self.slots
+            .into_iter()
+            .flatten()
+            .filter_map(|(_, task)| if let Task::Send(send) = task { Some(send) } else { None })
+    }
+
     pub(super) fn added(&self) -> u64 {
         self.added
     }

@@ -53,6 +53,7 @@ pub(super) struct State {
     jitter: u64,
     bandwidth: Option<NonZeroU64>,
     loss: f64,
+    loss_ends: u64,
     reliable: bool,
     cut: bool,
     /// Whether it is not cut and both its machines are up.
@@ -60,7 +61,8 @@ pub(super) struct State {
     guard: Guard,
     /// When the last byte so far has left.
     free_at: u64,
-    last_arrival: u64,
+    /// The earliest that the next message of a stream may arrive. Two at one instant have no order.
+    next_arrival: u64,
     congestion: Option<Box<Congestion>>,
 }
 
@@ -92,7 +94,8 @@ impl World {
             open: self.is_up(from) && self.is_up(to),
             guard,
             free_at: 0,
-            last_arrival: 0,
+            next_arrival: 0,
+            loss_ends: 0,
             congestion: (link.transport == Transport::Tcp).then(Box::default),
         });
         self.state_of(from).links.push(id);
@@ -130,7 +133,8 @@ impl World {
             arrival = arrival.saturating_add(self.dice.below(state.jitter));
         }
         for attempt in 0..RETRIES {
-            if state.loss == 0.0 || self.dice.fraction() >= state.loss {
+            if arrival.saturating_sub(state.latency) >= state.loss_ends || self.dice.fraction() >= state.loss
+            {
                 break;
             } else if !state.reliable {
                 return;
@@ -139,8 +143,8 @@ impl World {
             state.congestion.iter_mut().for_each(|congestion| congestion.restart());
         }
         if state.reliable {
-            arrival = arrival.max(state.last_arrival);
-            state.last_arrival = arrival;
+            arrival = arrival.max(state.next_arrival);
+            state.next_arrival = arrival.saturating_add(1);
         }
         let (guard, receiver) = (state.guard, state.ends[1]);
         let local = Duration::from_nanos(arrival.saturating_add_signed(self.skew(receiver)));
@@ -188,16 +192,17 @@ impl World {
         self.refresh(link);
     }
 
-    /// Sets the probability that an attempt to send a message is lost.
-    pub fn set_loss(&mut self, link: LinkId, probability: f64) {
-        self.links[link.0 as usize].loss = if probability > 0.0 { probability } else { 0.0 };
+    /// Loses each attempt to send a message with `probability`, from now until the time `until`.
+    pub fn set_loss(&mut self, link: LinkId, probability: f64, until: Duration) {
+        let state = &mut self.links[link.0 as usize];
+        (state.loss, state.loss_ends) = (probability, if probability > 0.0 { nanoseconds(until) } else { 0 });
     }
 
     pub(super) fn reset(&mut self, link: LinkId) {
         self.refresh(link);
         let state = &mut self.links[link.0 as usize];
         self.agenda.revoke(&mut state.guard);
-        (state.free_at, state.last_arrival) = (0, 0);
+        (state.free_at, state.next_arrival) = (0, 0);
         state.congestion.iter_mut().for_each(|congestion| **congestion = Congestion::default());
     }
 }

@@ -158,6 +158,15 @@ impl World {
         self.now
     }
 
+    pub(crate) fn pending(&self) -> usize {
+        self.agenda.len()
+    }
+
+    /// Empties the agenda, and gives the messages that were on their way.
+    pub(crate) fn take_sends(&mut self) -> impl Iterator<Item = Node> + use<> {
+        std::mem::take(&mut self.agenda).into_sends()
+    }
+
     pub(crate) fn next_due(&mut self) -> Option<u64> {
         self.agenda.next_due()
     }
