@@ -27,7 +27,10 @@ fn pipeline() -> Definition {
 fn recorded(program: Definition) -> Vec<Event> {
     let trace = Buffer::default();
     let runtime = Runtime::new().trace_to(trace.clone()).environment(|world| {
-        world.free("in").iter().for_each(|input| world.send_after(std::time::Duration::from_secs(1), input, 10u64));
+        world
+            .free("in")
+            .iter()
+            .for_each(|input| world.send_after(std::time::Duration::from_secs(1), input, 10u64));
         Ok(())
     });
     runtime.simulate(program).unwrap();

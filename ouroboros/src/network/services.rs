@@ -61,10 +61,9 @@ impl Site {
 
         let (life, stored, first_slot) =
             self.observer.lock().booted(pool, world.now(), world.local_time(machine));
-        let site = self.clone();
+        let observer = self.observer.clone();
         world.serve(&services.disk, move |adoption, world| {
-            site.wiring.lock().anticipate(world, pool);
-            site.observer.lock().adopted(pool, life, &adoption, world.now());
+            observer.lock().adopted(pool, life, &adoption, world.now())
         });
 
         let site = self.clone();

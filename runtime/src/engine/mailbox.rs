@@ -90,12 +90,17 @@ impl Queue {
         usize::from(self.first.is_some()) + self.rest.as_ref().map_or(0, |rest| rest.len())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, entry: Node) {
         match self.first {
             None => self.first = Some(entry),
-            Some(_) => self.rest.get_or_insert_default().push_back(entry),
+            Some(_) => self.push_behind(entry),
         }
+    }
+
+    #[inline(never)]
+    fn push_behind(&mut self, entry: Node) {
+        self.rest.get_or_insert_default().push_back(entry);
     }
 
     #[inline]
@@ -104,9 +109,18 @@ impl Queue {
     }
 
     /// Takes out the entry at `index`. Any but the oldest leaves the others out of order.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, index: usize) -> Option<Node> {
-        let Some(rest) = &mut self.rest else { return self.first.take() };
+        if self.rest.as_ref().is_none_or(|rest| rest.is_empty()) {
+            self.first.take()
+        } else {
+            self.take_of_several(index)
+        }
+    }
+
+    #[inline(never)]
+    fn take_of_several(&mut self, index: usize) -> Option<Node> {
+        let rest = self.rest.as_mut()?;
         let entry = match index {
             0 => std::mem::replace(&mut self.first, rest.pop_front()),
             _ => rest.swap_remove_back(index - 1),

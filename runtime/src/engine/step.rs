@@ -64,7 +64,7 @@ impl Lane {
     }
 
     /// Sets off the components of `process`, which `step` turned up.
-    #[inline]
+    #[inline(always)]
     fn spread<S: Scheduler>(
         &mut self,
         mut process: Process,
@@ -109,10 +109,14 @@ impl Lane {
     }
 
     #[inline]
-    pub(crate) fn send(&mut self, mut send: Node, scheduler: &mut impl Scheduler) {
+    pub(crate) fn send<S: Scheduler>(&mut self, mut send: Node, scheduler: &mut S) {
         let Some(channel) = send.detach() else { return };
         let Some(mailbox) = self.mailbox(&channel, send.label()) else { return };
         let mut queue = self.lock(mailbox);
+        if !S::POSTS_SENDS {
+            // In a simulation the receiver has seldom run lately.
+            queue.first.iter().for_each(Node::prefetch);
+        }
         let partner = if queue.holds_sends() { None } else { Self::choose(&mut queue, scheduler) };
         let Some(mut receive) = partner else {
             self.sends += 1;

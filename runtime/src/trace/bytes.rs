@@ -3,7 +3,7 @@
 /// What is wrong with some bytes.
 pub(super) type Damage = &'static str;
 
-#[inline]
+#[inline(always)]
 pub(super) fn put(out: &mut Vec<u8>, mut number: u64) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
@@ -23,24 +23,28 @@ pub(super) struct Cursor<'a>(pub(super) &'a [u8]);
 const SHORT: Damage = "an event runs past the end of its frame";
 
 impl<'a> Cursor<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn byte(&mut self) -> Result<u8, Damage> {
         let (&first, rest) = self.0.split_first().ok_or(SHORT)?;
         self.0 = rest;
         Ok(first)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn array<const N: usize>(&mut self) -> Result<[u8; N], Damage> {
         let (&first, rest) = self.0.split_first_chunk().ok_or(SHORT)?;
         self.0 = rest;
         Ok(first)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&mut self) -> Result<u64, Damage> {
-        let mut number = 0;
-        let mut shift = 0;
+        let first = self.byte()?;
+        if first < 0x80 {
+            return Ok(first.into());
+        }
+        let mut number = u64::from(first & 0x7f);
+        let mut shift = 7;
         while shift < 64 {
             let byte = self.byte()?;
             number |= u64::from(byte & 0x7f) << shift;
@@ -52,7 +56,7 @@ impl<'a> Cursor<'a> {
         Err("a number is too long")
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn small(&mut self) -> Result<u32, Damage> {
         u32::try_from(self.number()?).map_err(|_| "a number is too large")
     }

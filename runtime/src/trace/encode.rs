@@ -28,20 +28,17 @@ impl Encoder {
     #[inline(always)]
     pub(super) fn push(&mut self, event: &Event) -> u64 {
         match event {
-            Event::Unfold(party) => {
-                self.events.push(tag::UNFOLD);
-                self.party(party);
-            }
-            Event::Open { scope, name } => {
-                self.events.push(tag::OPEN);
-                self.party(scope);
-                put(&mut self.events, name.0.into());
-            }
+            Event::Unfold(party) => self.short(tag::UNFOLD, |fields| fields.party(party)),
+            Event::Open { scope, name } => self.short(tag::OPEN, |fields| {
+                fields.party(scope);
+                fields.number(name.0.into());
+            }),
             Event::Communicate { send, receive, channel, digest } => {
-                self.events.push(tag::COMMUNICATE);
-                self.party(send);
-                self.party(receive);
-                self.step(*channel);
+                self.short(tag::COMMUNICATE, |fields| {
+                    fields.party(send);
+                    fields.party(receive);
+                    fields.step(*channel);
+                });
                 self.digests.extend_from_slice(&digest.to_le_bytes());
             }
             _ => self.push_rare(event),
@@ -63,13 +60,13 @@ impl Encoder {
             Event::Free { name } => self.tagged(tag::FREE, name.0.into()),
             Event::Output { send: party, channel, value }
             | Event::Input { receive: party, channel, value } => {
-                self.events.push(if matches!(event, Event::Output { .. }) {
-                    tag::OUTPUT
-                } else {
-                    tag::INPUT
-                });
-                self.party(party);
-                self.step(*channel);
+                self.short(
+                    if matches!(event, Event::Output { .. }) { tag::OUTPUT } else { tag::INPUT },
+                    |fields| {
+                        fields.party(party);
+                        fields.step(*channel);
+                    },
+                );
                 self.values.write(&mut self.events, value);
             }
             Event::Crash(label) => self.tagged(tag::CRASH, label.0.into()),
@@ -92,17 +89,17 @@ impl Encoder {
         put(&mut self.events, number);
     }
 
+    /// Makes room once for an event of a few numbers, which is faster than once for each byte.
     #[inline(always)]
-    fn party(&mut self, party: &Party) {
-        self.step(party.origin.step);
-        put(&mut self.events, party.origin.position.into());
-        put(&mut self.events, party.label.0.into());
-    }
-
-    #[inline(always)]
-    fn step(&mut self, step: u64) {
-        let distance = self.steps.wrapping_sub(step);
-        put(&mut self.events, if distance < NEAR && distance < step { distance << 1 } else { step << 1 | 1 });
+    fn short(&mut self, tag: u8, write: impl FnOnce(&mut Fields<'_>)) {
+        let start = self.events.len();
+        self.events.extend_from_slice(&[0; ROOM]);
+        let Some(room) = self.events.last_chunk_mut() else { return };
+        room[0] = tag;
+        let mut fields = Fields { room, used: 1, steps: self.steps };
+        write(&mut fields);
+        let end = start + fields.used;
+        self.events.truncate(end);
     }
 
     #[inline]
@@ -120,5 +117,40 @@ impl Encoder {
         batch.append(&mut self.events);
         self.digests.clear();
         Some(batch)
+    }
+}
+
+/// The longest event of numbers alone has 51 bytes: a tag, two parties and a channel.
+const ROOM: usize = 64;
+
+struct Fields<'a> {
+    room: &'a mut [u8; ROOM],
+    used: usize,
+    steps: u64,
+}
+
+impl Fields<'_> {
+    #[inline(always)]
+    fn number(&mut self, mut number: u64) {
+        while number >= 0x80 {
+            self.room[self.used % ROOM] = number as u8 | 0x80;
+            self.used += 1;
+            number >>= 7;
+        }
+        self.room[self.used % ROOM] = number as u8;
+        self.used += 1;
+    }
+
+    #[inline(always)]
+    fn step(&mut self, step: u64) {
+        let distance = self.steps.wrapping_sub(step);
+        self.number(if distance < NEAR && distance < step { distance << 1 } else { step << 1 | 1 });
+    }
+
+    #[inline(always)]
+    fn party(&mut self, party: &Party) {
+        self.step(party.origin.step);
+        self.number(party.origin.position.into());
+        self.number(party.label.0.into());
     }
 }
