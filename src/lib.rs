@@ -50,3 +50,9 @@ pub use natcalc_runtime::{
     Control, Error, Host, Limits, Link, LinkId, MachineId, Outcome, Output, Receive, Receiver, Run, Runtime,
     Sender, Transport, Waiting, WaitingKind, World, trace,
 };
+
+/// Runs the manual's Rust snippets as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/processes.md")]
+struct Manual;

@@ -102,3 +102,25 @@ fn on_tokio_with_crashes_in_the_middle_of_the_work() {
     }
     assert_eq!(seen.endless, 150);
 }
+
+#[test]
+fn recording_changes_nothing_about_a_simulation() {
+    let mut limits = Limits::default();
+    limits.steps_per_instant = Some(1000);
+    for seed in 0..300 {
+        let run = |check| {
+            let runtime = Runtime::new().seed(seed).check(check).limits(limits).environment(|world| {
+                let a = world.free::<Any>("a")?;
+                world.send(&a, Any::Channel(a.clone()));
+                world.at(Duration::from_secs(1), |world| world.crash(&["l0"]));
+                Ok(())
+            });
+            let outcome = runtime
+                .simulate(Term::random(seed, 40, true).program())
+                .or_else(Error::into_outcome)
+                .unwrap();
+            (outcome.transitions, outcome.outputs.len(), outcome.waiting(), outcome.ending)
+        };
+        assert_eq!(run(true), run(false), "seed {seed}");
+    }
+}

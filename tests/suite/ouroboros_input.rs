@@ -87,6 +87,7 @@ fn a_bad_topology_gets_its_place_and_cause() {
         ("5000000000", "1.5", "`stake` of `a` is 1.5"),
         ("b: {}", "b: { cpu-core-count: 0 }", "line 6, column 24: `cpu-core-count` of `b` is 0"),
         ("b: {}", "a: {}", "line 6, column 3: duplicate"),
+        ("  b: {}", "  b:\u{a0}{}", "line 6 has a no-break space"),
         ("nodes", "knots", "nodes"),
         (CLEAN, "# nothing\n", "the file is empty"),
     ] {
@@ -118,6 +119,10 @@ fn files_beyond_the_limits_are_refused() {
             .to_string()
             .ends_with("larger than the limit of 64 MiB")
     );
+    folder.write("empty.toml", "\n");
+    assert!(
+        Scenario::read(folder.path("empty.toml")).unwrap_err().to_string().ends_with("the file is empty")
+    );
     folder.write("latin.yaml", b"nodes:\n  Z\xfcrich: {}");
     assert!(
         Topology::read(folder.path("latin.yaml"))
@@ -131,6 +136,7 @@ fn files_beyond_the_limits_are_refused() {
 fn a_bad_scenario_gets_its_place_and_cause() {
     for (text, message) in [
         ("nodes = 3\nslotz = 5", "line 2, column 1: unknown field `slotz`"),
+        ("slots =\u{a0}5", "line 1 has a no-break space"),
         ("slots = -5", "line 1, column 9: invalid value"),
         (
             "\nactive-slot-coefficient = 5",

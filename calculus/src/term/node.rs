@@ -192,7 +192,7 @@ impl Node {
     }
 
     /// A single receive that does what this repeated one does for its next message.
-    #[inline]
+    #[inline(always)]
     pub fn instance(&self) -> Self {
         let mut node = self.0.body.duplicate();
         node.0.kind = Kind::Receive;

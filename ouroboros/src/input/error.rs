@@ -37,6 +37,16 @@ impl InputError {
         self.at(before.matches('\n').count() as u64 + 1, line.chars().count() as u64 + 1)
     }
 
+    /// Points out a no-break space at or just before the place. It looks like a space and is none.
+    pub(super) fn with_hint(mut self, text: &str) -> Self {
+        let last = self.place.map_or(0, |(line, _)| line as usize);
+        let mut near = (1..).zip(text.lines()).take(last).skip(last.saturating_sub(2));
+        if let Some((line, _)) = near.find(|(_, line): &(usize, &str)| line.contains('\u{a0}')) {
+            self.cause += &format!(" (line {line} has a no-break space: replace it with a plain one)");
+        }
+        self
+    }
+
     /// Names the file that the error is in.
     pub fn in_file(self, path: &Path) -> Self {
         Self { file: Some(path.to_owned()), ..self }

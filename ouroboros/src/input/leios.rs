@@ -176,7 +176,7 @@ pub(super) fn parse(text: &str) -> Result<Topology, InputError> {
     if text.lines().all(|line| line.trim().is_empty() || line.trim_start().starts_with('#')) {
         return Err(InputError::new("the file is empty: a topology is a map with the key `nodes`"));
     }
-    let file = read(text)?;
+    let file = read(text).map_err(|error| error.with_hint(text))?;
     let mut entries = file.nodes.value.map(|entries| entries.0).unwrap_or_default();
     // The order of keys in a map means nothing, so it must not change the run.
     entries.sort_by(|(a, _), (b, _)| (a.value.len(), &a.value).cmp(&(b.value.len(), &b.value)));

@@ -14,7 +14,7 @@ use super::InputError;
 ///
 /// # Errors
 ///
-/// Fails if the file cannot be read, is too large, or is in another encoding.
+/// Fails if the file cannot be read, is empty or too large, or is in another encoding.
 pub fn read_text(path: &Path, most_mebibytes: u64) -> Result<String, InputError> {
     let fail = |cause: String| InputError::new(cause).in_file(path);
     let limit = most_mebibytes << 20;
@@ -44,6 +44,9 @@ fn decode(bytes: &[u8]) -> Result<String, InputError> {
             .at_offset(&text, offset));
     }
     let text = text.trim_start_matches('\u{feff}');
+    if text.trim().is_empty() {
+        return Err(InputError::new("the file is empty"));
+    }
     Ok(if text.contains('\r') {
         text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
     } else {
@@ -60,7 +63,7 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, InputError> {
     toml::from_str(text).map_err(|error| {
         let placeless = InputError::new(error.message().trim());
         match error.span() {
-            Some(span) => placeless.at_offset(text, span.start),
+            Some(span) => placeless.at_offset(text, span.start).with_hint(text),
             None => placeless,
         }
     })

@@ -108,6 +108,12 @@ impl Queue {
         self.first.as_ref().is_some_and(|entry| entry.kind() == Kind::Send)
     }
 
+    /// The entry, if there is just one.
+    #[inline(always)]
+    pub(super) fn sole(&self) -> Option<&Node> {
+        self.first.as_ref().filter(|_| self.rest.as_ref().is_none_or(|rest| rest.is_empty()))
+    }
+
     /// Takes out the entry at `index`. Any but the oldest leaves the others out of order.
     #[inline(always)]
     pub(super) fn take(&mut self, index: usize) -> Option<Node> {

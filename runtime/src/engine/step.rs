@@ -117,6 +117,12 @@ impl Lane {
             // In a simulation the receiver has seldom run lately.
             queue.first.iter().for_each(Node::prefetch);
         }
+        if let Some(repeated) = queue.sole().filter(|only| only.kind() == Kind::Repeated) {
+            let (mut receive, id) = (instance(repeated), mailbox.id);
+            drop(queue);
+            receive.attach(channel);
+            return self.meet(id, send, receive, scheduler);
+        }
         let partner = if queue.holds_sends() { None } else { Self::choose(&mut queue, scheduler) };
         let Some(mut receive) = partner else {
             self.sends += 1;
@@ -172,9 +178,9 @@ impl Lane {
         scheduler: &mut impl Scheduler,
     ) {
         self.transitions += 1;
-        if self.common.tape.is_some() {
-            send.mark_mut().step = self.record_meeting(channel, &send, &receive);
-        }
+        // Set without a trace too, or what an input turns up would pass for the environment's.
+        send.mark_mut().step =
+            if self.common.tape.is_some() { self.record_meeting(channel, &send, &receive) } else { 0 };
         renew(&mut send, scheduler);
         if receive.kind() == Kind::Receive {
             renew(&mut receive, scheduler);

@@ -19,13 +19,13 @@ const TURN: Duration = Duration::from_micros(250);
 /// the task to another core, away from its cache.
 const SHIFT: Duration = Duration::from_millis(2);
 /// A turn ends early after this many sends to long queues, so that their receivers can catch up.
-const PILED: u32 = 128;
+const PILED: u32 = 32;
 /// The most steps between two looks at the time.
 const STRIDE: u32 = 64;
 /// Workers that find this many locks taken within a stride slow each other down.
 const CROWDED: u32 = 4;
 const SHORTEST_NAP: Duration = Duration::from_micros(60);
-const NAP_DOUBLINGS: u32 = 7;
+const NAP_DOUBLINGS: u32 = 8;
 
 /// What a worker works with. It is locked for the length of a turn.
 pub(super) struct Desk {
@@ -153,9 +153,11 @@ impl Desk {
         self.next = scheduler.next;
         pool.review(&mut self.lane, self.surplus.len());
         let turn = turn.unwrap_or(Turn::Idle { worked: true });
-        if turn != Turn::Full || !self.keeps_its_place(steps) {
-            self.hand_in(pool);
+        if !matches!(turn, Turn::Idle { .. }) && self.keeps_its_place(steps) {
+            // If workers are in each other's way, it is the other that should step back.
+            return Turn::Full;
         }
+        self.hand_in(pool);
         turn
     }
 
@@ -194,7 +196,7 @@ pub(super) fn work(pool: Arc<Pool>, desk: usize) -> impl Future<Output = ()> + S
         loop {
             let turn = pool.desks[desk].lock().turn(&pool);
             streak = if turn == Turn::Full { streak.saturating_add(1) } else { 0 };
-            if streak == 8 {
+            if streak == 32 {
                 pool.commend();
             }
             // Steps that are small and share channels run faster on one thread than on two.
