@@ -15,7 +15,7 @@ fn with_scenario(name: &str) -> Folder {
 fn a_run_is_recorded_checked_and_shown() {
     let folder = Folder::new();
     let run = folder
-        .run("natcalc run praos --nodes 4 --slots 60 --speed 100 --trace t --check --json")
+        .run("natcalc run praos --nodes 4 --slots 60 --active-slot-coefficient 0.5 --speed 30 --trace t --check --json")
         .gave(0, "")
         .json();
     assert_eq!(

@@ -131,11 +131,11 @@ fn nodes_agree_under_any_order_of_delivery() {
 
 #[test]
 fn the_same_network_runs_on_tokio_through_a_crash() {
-    let mut scenario = parse("nodes = 6\nslots = 100\nactive-slot-coefficient = 0.2");
+    let mut scenario = parse("nodes = 6\nslots = 100\nactive-slot-coefficient = 0.4");
     scenario.faults.push(Fault::new(FaultKind::Crash, 20, Some(50), ["node-2"]));
     for fusion in [true, false] {
         let network = Network::<Praos>::new(&scenario, scenario.load_topology(0).unwrap(), 0).unwrap();
-        let (runtime, observation) = network.install(Runtime::new().check(true).speed(50.0).fusion(fusion));
+        let (runtime, observation) = network.install(Runtime::new().check(true).speed(25.0).fusion(fusion));
         crate::support::tokio(2).block_on(runtime.run(network.program())).unwrap();
         let statistics = observation.statistics();
         assert!(
