@@ -8,6 +8,7 @@ use natcalc_calculus::term::{prefetch, prefetch_channel};
 use natcalc_runtime::{LinkId, MachineId, World};
 
 use super::{Layout, Site, milliseconds};
+use crate::input::Edge;
 use crate::node::{
     Connection, ConnectionId, FetchReply, Outgoing, Range, SyncReply, SyncRequest, ToFetchClient,
     ToSyncClient, ToSyncServer,
@@ -49,13 +50,23 @@ struct Inboxes {
 
 impl Wiring {
     pub(super) fn new(layout: &Layout, machines: &[MachineId], world: &mut World) -> Self {
-        let wires = layout.topology.edges.iter().map(|edge| {
-            let (follower, producer) = (machines[edge.follower as usize], machines[edge.producer as usize]);
-            let (up, down) = (
-                world.link(follower, producer, layout.link(edge)),
-                world.link(producer, follower, layout.link(edge)),
-            );
-            Wire { up, down, generation: 0, severed: false, resting: false, open: None }
+        // Announcements use only the links down, so those are kept side by side.
+        let [downs, ups] = [false, true].map(|up| {
+            let link = |edge: &Edge| {
+                let (follower, producer) =
+                    (machines[edge.follower as usize], machines[edge.producer as usize]);
+                let (from, to) = if up { (follower, producer) } else { (producer, follower) };
+                world.link(from, to, layout.link(edge))
+            };
+            layout.topology.edges.iter().map(link).collect::<Vec<LinkId>>()
+        });
+        let wires = ups.into_iter().zip(downs).map(|(up, down)| Wire {
+            up,
+            down,
+            generation: 0,
+            severed: false,
+            resting: false,
+            open: None,
         });
         let first = |node: u32| layout.topology.edges.partition_point(|edge| edge.producer < node);
         let served = (0..machines.len() as u32).map(|node| first(node)..first(node + 1)).collect();
