@@ -2,6 +2,6 @@
 
 /// Runs `work`, on a new stack segment if the current one is nearly used up.
 #[inline]
-pub(crate) fn descend<R>(work: impl FnOnce() -> R) -> R {
+pub fn descend<R>(work: impl FnOnce() -> R) -> R {
     stacker::maybe_grow(128 << 10, 2 << 20, work)
 }

@@ -4,7 +4,7 @@ use natcalc_calculus::{Chan, Process, new_named, stop};
 use serde::{Deserialize, Serialize};
 
 use crate::consensus::{Body, Chain};
-use crate::node::{Feed, Start, ToStore, accept, announcer, forge};
+use crate::node::{Feed, Start, ToStore, accept, announcer, deposit, forge, openly};
 
 /// What an adversary does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,22 +27,16 @@ pub(crate) struct Plan {
     pub(crate) strategy: Strategy,
     /// How many blocks a private chain must undo.
     pub(crate) depth: u64,
-    /// How far behind it may fall before it starts again from the public tip.
+    /// When it is this many blocks behind, it starts again from the public tip.
     pub(crate) give_up: Option<u64>,
 }
 
 /// The conduct of a node that follows `plan`.
 pub(crate) fn conduct(plan: Plan, start: Start) -> Process {
     let body = Body::new(start.node.settings.body_bytes);
-    let openly = |body, serve_bodies| {
-        let feed = start.node.feed.clone();
-        forge(&start, &start.node.store, vec![body])
-            | announcer(&feed, start.chain.clone())
-            | accept(&start.node, move |_| feed.clone(), serve_bodies)
-    };
     match plan.strategy {
-        Strategy::WithheldBodies => openly(body, false),
-        Strategy::InvalidBlocks => openly(Body { valid: false, ..body }, true),
+        Strategy::WithheldBodies => openly(&start, body, false),
+        Strategy::InvalidBlocks => openly(&start, Body { valid: false, ..body }, true),
         Strategy::PrivateChain => private_chain(plan, start, body),
         Strategy::Equivocation => equivocation(start, body),
     }
@@ -95,14 +89,9 @@ fn private_chain(plan: Plan, start: Start, body: Body) -> Process {
                     if private.height() > public.height() && undone >= plan.depth {
                         race.shown += 1;
                         // The store must have the blocks before anyone asks for them.
-                        let (node, feed, tip) =
-                            (node.clone(), feed.clone(), Feed::Tip(race.shown, private.clone()));
-                        let blocks = vec![private.clone()];
+                        let (feed, tip) = (feed.clone(), Feed::Tip(race.shown, private.clone()));
                         return answer
-                            | natcalc_calculus::new(move |stored: Chan<()>| {
-                                node.store.send(ToStore::Forged(blocks, stored.clone()))
-                                    | stored.receive(move |()| feed.send(tip))
-                            });
+                            | deposit(node.store.clone(), vec![private.clone()], move || feed.send(tip));
                     }
                     if plan
                         .give_up

@@ -61,6 +61,10 @@ fn rejection(outcome: &Outcome) -> String {
 }
 
 impl Error {
+    pub(crate) fn unknown_channel<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Self {
+        Self::UnknownChannel { name: name.to_owned(), known: known.take(20).map(str::to_owned).collect() }
+    }
+
     /// The outcome, if the run got as far as having one.
     ///
     /// # Errors

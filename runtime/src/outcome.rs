@@ -44,8 +44,7 @@ impl Outcome {
     /// Fails if the program has no such channel, or if it carries another type.
     pub fn values<T: Value>(&self, channel: &str) -> Result<Vec<T>, Error> {
         if !self.free.iter().any(|free| &**free == channel) {
-            let known = self.free.iter().take(20).map(|free| free.to_string()).collect();
-            return Err(Error::UnknownChannel { name: channel.to_owned(), known });
+            return Err(Error::unknown_channel(channel, self.free.iter().map(|free| &**free)));
         }
         let sent = self.outputs.iter().filter(|output| output.channel() == channel);
         Ok(sent.map(|output| output.message.lock().clone().into_value()).collect::<Result<_, _>>()?)

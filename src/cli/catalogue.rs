@@ -1,7 +1,6 @@
 //! The programs that the command line knows.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::value::{Data, ValueError, plain as printable};
@@ -159,9 +158,9 @@ pub(super) fn plain<P: Program>(arguments: &CommonArgs, _: bool) -> Result<Plan,
         }
         None => assign(&serde_json::Map::new(), &arguments.set)?,
     };
-    let program: Arc<Definition> = Arc::new(program.into());
+    let program: Definition = program.into();
     let launch = move |seed, runtime: Runtime| {
-        Ok(Launch { runtime: runtime.seed(seed), program: (*program).clone(), network: None })
+        Ok(Launch { runtime: runtime.seed(seed), program: program.clone(), network: None })
     };
     Ok(Plan { launch: Box::new(launch), speed: 1.0, inputs: Vec::new() })
 }

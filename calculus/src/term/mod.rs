@@ -17,3 +17,5 @@ pub use label::{LabelId, Labels};
 pub use message::Message;
 pub use node::{Kind, Mark, Node, Spare};
 pub use prefetch::{prefetch, prefetch_channel};
+
+pub use crate::deep::descend;

@@ -86,17 +86,10 @@ impl Downloads {
             self.wanted.remove(&adopted.point());
             self.fetched.remove(&adopted.point());
         }
-        while self
-            .wanted
-            .first_entry()
-            .filter(|oldest| oldest.key().number <= immutable)
-            .map(|oldest| oldest.remove())
-            .is_some()
-        {}
+        let settled = ..Point::floor(immutable + 1);
+        self.wanted.extract_if(settled, |_, _| true).for_each(drop);
         for points in [&mut self.fetched, &mut self.invalid] {
-            while points.first().is_some_and(|oldest| oldest.number <= immutable) {
-                points.pop_first();
-            }
+            points.extract_if(settled, |_| true).for_each(drop);
         }
     }
 }

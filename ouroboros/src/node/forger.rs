@@ -2,7 +2,7 @@
 
 use natcalc_calculus::{Chan, Process, new, stop};
 
-use super::{Node, ToStore};
+use super::{Node, ToStore, deposit};
 use crate::consensus::{Body, Chain};
 
 /// How many slots ahead the lottery is drawn. The nonce is read again after that many, in case a
@@ -53,10 +53,7 @@ impl Forger {
                 let forged =
                     blocks.iter().filter_map(|block| this.node.rules.append(&parent, block)).collect();
                 // The next block must build on this one, so the forger waits until it is stored.
-                new(move |stored: Chan<()>| {
-                    this.store.send(ToStore::Forged(forged, stored.clone()))
-                        | stored.receive(move |()| this.draw(slot + 1))
-                })
+                deposit(this.store.clone(), forged, move || this.draw(slot + 1))
             })
         })
     }

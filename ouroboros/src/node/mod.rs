@@ -35,7 +35,7 @@ pub(crate) use interface::{
     Adoption, Boot, Connection, ConnectionId, FetchReply, Outgoing, Range, Services, Settings, SyncReply,
     SyncRequest, Work,
 };
-pub(crate) use store::ToStore;
+pub(crate) use store::{ToStore, deposit};
 
 use decision::ToDecision;
 
@@ -102,11 +102,16 @@ pub(crate) fn boot(
 
 /// The conduct that the protocol asks for.
 pub(crate) fn honest(start: Start) -> Process {
-    let Start { node, chain, .. } = &start;
+    openly(&start, Body::new(start.node.settings.body_bytes), true)
+}
+
+/// Forges blocks with `body`, and tells every follower of the store's chain.
+pub(crate) fn openly(start: &Start, body: Body, serve_bodies: bool) -> Process {
+    let Start { node, chain, .. } = start;
     let feed = node.feed.clone();
-    forge(&start, &node.store, vec![Body::new(node.settings.body_bytes)])
+    forge(start, &node.store, vec![body])
         | announcer(&feed, chain.clone())
-        | accept(node, move |_| feed.clone(), true)
+        | accept(node, move |_| feed.clone(), serve_bodies)
 }
 
 /// A forger that works for `store`, if the node has stake.

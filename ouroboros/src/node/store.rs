@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use natcalc_calculus::{Chan, Process, parallel, stop};
+use natcalc_calculus::{Chan, Process, new, parallel, stop};
 use serde::{Deserialize, Serialize};
 
 use super::decision::ToDecision;
@@ -60,6 +60,17 @@ pub(super) fn store(node: &Node, current: Chain) -> Process {
         }
         ToStore::Current(reply) => reply.send(store.current.clone()),
         ToStore::Lookup(range, reply) => reply.send(store.lookup(range)),
+    })
+}
+
+/// Gives `store` the node's own blocks, and continues once it has them.
+pub(crate) fn deposit(
+    store: Chan<ToStore>,
+    chains: Vec<Chain>,
+    then: impl FnOnce() -> Process + Clone + Send + 'static,
+) -> Process {
+    new(move |stored: Chan<()>| {
+        store.send(ToStore::Forged(chains, stored.clone())) | stored.receive(move |()| then())
     })
 }
 
@@ -133,14 +144,9 @@ impl Store {
         }
         self.forks.extend(self.current.above(fork).map(|left| (left.point(), (left.clone(), Status::Valid))));
         candidate.above(fork).for_each(|adopted| drop(self.forks.remove(&adopted.point())));
-        let immutable = rules.immutable_height(candidate);
-        while self
-            .forks
-            .first_entry()
-            .filter(|oldest| oldest.key().number <= immutable)
-            .map(|oldest| oldest.remove())
-            .is_some()
-        {}
+        self.forks
+            .extract_if(..Point::floor(rules.immutable_height(candidate) + 1), |_, _| true)
+            .for_each(drop);
 
         self.current = candidate.clone();
         self.selections += 1;

@@ -137,8 +137,7 @@ impl Common {
     /// The program's free channel called `name`.
     pub(crate) fn free_channel<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
         let Some(channel) = self.free().iter().find(|channel| &*channel.text == name) else {
-            let known = self.free().iter().take(20).map(|channel| channel.text.to_string()).collect();
-            return Err(Error::UnknownChannel { name: name.to_owned(), known });
+            return Err(Error::unknown_channel(name, self.free().iter().map(|channel| &*channel.text)));
         };
         if channel.value_type != std::any::TypeId::of::<T>() {
             let (declared, asked) = (channel.type_name, std::any::type_name::<T>());

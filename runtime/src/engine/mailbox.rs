@@ -4,7 +4,7 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use natcalc_calculus::term::{ChannelId, Endpoint, Kind, LabelId, Name, Node};
+use natcalc_calculus::term::{ChannelId, Endpoint, Kind, LabelId, Name, Node, descend};
 
 use super::census::Shard;
 use super::{Handler, Marked, Taker};
@@ -65,7 +65,7 @@ impl Drop for Mailbox {
             let queue = std::mem::take(queue);
             self.home.abandon(self.name, &queue);
             // An entry may hold the last reference to another mailbox, and so on without end.
-            stacker::maybe_grow(128 << 10, 2 << 20, || drop(queue));
+            descend(|| drop(queue));
         }
     }
 }
