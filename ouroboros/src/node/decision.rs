@@ -55,6 +55,8 @@ struct Decision {
     peers: Vec<Option<Peer>>,
     arrivals: u64,
     downloads: Downloads,
+    /// A chain for which all is done that can be, so that more announcements of it need no look.
+    settled: Option<Chain>,
 }
 
 pub(super) fn decision(node: &Node, current: Chain) -> Process {
@@ -65,36 +67,44 @@ pub(super) fn decision(node: &Node, current: Chain) -> Process {
         peers: Vec::new(),
         arrivals: 0,
         downloads: Downloads::default(),
+        settled: None,
     };
-    node.decision.serve(decision, |decision, message| match message {
-        ToDecision::Join(id, sync, fetch) => {
-            sync.send(ToSyncClient::Seated(decision.seat(id, fetch), decision.current.clone()))
+    node.decision.serve(decision, |decision, message| {
+        if !matches!(message, ToDecision::Candidate(..)) {
+            decision.settled = None;
         }
-        ToDecision::Leave(seat) => decision.dismiss(seat),
-        ToDecision::Candidate(seat, version, chain) => decision.candidate(seat, version, chain),
-        ToDecision::HeadersChecked(seat, from, chain) => {
-            decision.reopen(&chain, from, Stage::Checking);
-            decision.ask_first(seat, &chain, from)
-        }
-        ToDecision::Fetched(id, chain) => {
-            decision
-                .peers
-                .iter_mut()
-                .flatten()
-                .filter(|peer| peer.id == id)
-                .for_each(|peer| peer.delivered += 1);
-            decision.downloads.arrived(chain.point());
-            stop()
-        }
-        ToDecision::Refused(id, from, chain) => {
-            decision.reopen(&chain, from, Stage::Asked(id));
-            decision.ask_around(from)
-        }
-        ToDecision::Overdue(seat, from, chain, delivered) => decision.overdue(seat, from, chain, delivered),
-        ToDecision::Selected(version, chain) => decision.selected(version, chain),
-        ToDecision::Invalid(chain) => {
-            decision.downloads.condemn(&chain);
-            decision.reconsider()
+        match message {
+            ToDecision::Join(id, sync, fetch) => {
+                sync.send(ToSyncClient::Seated(decision.seat(id, fetch), decision.current.clone()))
+            }
+            ToDecision::Leave(seat) => decision.dismiss(seat),
+            ToDecision::Candidate(seat, version, chain) => decision.candidate(seat, version, chain),
+            ToDecision::HeadersChecked(seat, from, chain) => {
+                decision.reopen(&chain, from, Stage::Checking);
+                decision.ask_first(seat, &chain, from)
+            }
+            ToDecision::Fetched(id, chain) => {
+                decision
+                    .peers
+                    .iter_mut()
+                    .flatten()
+                    .filter(|peer| peer.id == id)
+                    .for_each(|peer| peer.delivered += 1);
+                decision.downloads.arrived(chain.point());
+                stop()
+            }
+            ToDecision::Refused(id, from, chain) => {
+                decision.reopen(&chain, from, Stage::Asked(id));
+                decision.ask_around(from)
+            }
+            ToDecision::Overdue(seat, from, chain, delivered) => {
+                decision.overdue(seat, from, chain, delivered)
+            }
+            ToDecision::Selected(version, chain) => decision.selected(version, chain),
+            ToDecision::Invalid(chain) => {
+                decision.downloads.condemn(&chain);
+                decision.reconsider()
+            }
         }
     })
 }
@@ -141,8 +151,15 @@ impl Decision {
         self.arrivals += 1;
         let arrival = self.arrivals;
         let Some(peer) = self.peer(seat).filter(|peer| version > peer.version) else { return stop() };
-        (peer.version, peer.arrival, peer.candidate) = (version, arrival, chain);
-        self.pursue(seat)
+        (peer.version, peer.arrival, peer.candidate) = (version, arrival, chain.clone());
+        if self.settled.as_ref() == Some(&chain) {
+            return stop();
+        }
+        let process = self.pursue(seat);
+        let done = self.peer(seat).is_some()
+            && self.downloads.on(&chain, 0).all(|wanted| wanted.stage != Stage::Open);
+        self.settled = done.then_some(chain);
+        process
     }
 
     fn selected(&mut self, version: u64, chain: Chain) -> Process {

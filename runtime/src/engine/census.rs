@@ -11,7 +11,7 @@ use natcalc_calculus::value::plain;
 use parking_lot::Mutex;
 
 use super::common::Load;
-use super::crash::Hold;
+use super::crash::Collector;
 use super::mailbox::Queue;
 use super::{Common, Halt, Item, Lane, Mailbox, Marked};
 use crate::{Error, Outcome, Output, Waiting, WaitingKind};
@@ -160,7 +160,7 @@ impl Census {
 pub(crate) fn conclude(lanes: &mut [&mut Lane], ready: Vec<Item>, time: Duration) -> Result<Outcome, Error> {
     let common = lanes[0].common.clone();
     if common.reason() == Some(Halt::Stopped) {
-        lanes[0].last_call(&mut Hold(Vec::new()));
+        lanes[0].last_call(&mut Collector(Vec::new()));
     }
     let mut census = Census { labels: std::mem::take(&mut common.labels.write()), tally: Tally::new() };
     // Emptying every mailbox breaks every cycle. Nothing is dropped until all are counted.

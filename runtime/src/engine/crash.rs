@@ -9,9 +9,9 @@ use super::item::claim;
 use super::{Handler, Item, Lane, Mailbox, Marked, Scheduler};
 
 /// Collects components without letting them meet.
-pub(super) struct Hold(pub(super) Vec<Item>);
+pub(super) struct Collector(pub(super) Vec<Item>);
 
-impl Scheduler for Hold {
+impl Scheduler for Collector {
     const POSTS_SENDS: bool = false;
     const POSTS_RECEIVES: bool = false;
 
@@ -36,7 +36,7 @@ pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, label: LabelId) -
     let lane = &mut *lanes[0];
 
     // By the trace, continuations of recorded communications have already run.
-    let mut held = Hold(Vec::new());
+    let mut held = Collector(Vec::new());
     for item in ready {
         if item.has_met() { lane.step(item, &mut held) } else { held.ready(item) }
     }

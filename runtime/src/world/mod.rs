@@ -8,6 +8,7 @@ mod dice;
 mod link;
 mod machine;
 mod tcp;
+mod wheel;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
