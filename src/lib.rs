@@ -38,11 +38,13 @@ mod cli;
 pub use cli::Cli;
 /// The terms and the reference semantics in full.
 pub use natcalc_calculus as calculus;
+pub use natcalc_calculus::equivalence::{Comparison, Verdict};
 pub use natcalc_calculus::event::Ending;
+pub use natcalc_calculus::notation::Script;
 pub use natcalc_calculus::{
     Branch, Chan, Clock, Definition, Free, Process, Program, Request, Service, Shared, StreamReader,
-    StreamWriter, Value, bridge, broadcast, distributor, duplication, fail, first_of, lazy, loss, new,
-    new_named, new_stream, parallel, program, replicate, stop,
+    StreamWriter, Value, assert_bisimilar, assert_weakly_bisimilar, bridge, broadcast, define, distributor,
+    duplication, fail, first_of, lazy, loss, new, new_named, new_stream, parallel, program, replicate, stop,
 };
 #[cfg(feature = "ouroboros")]
 pub use natcalc_ouroboros as ouroboros;

@@ -20,15 +20,22 @@
 //!
 //! This crate runs nothing: it has no threads, clock or files. [`rules`] and [`configuration`]
 //! say what a process may do, and [`check`] holds the [`event`]s of a run against them.
+//! [`equivalence`] decides whether two processes behave alike, by the paper's generic [`theory`],
+//! and [`notation`] reads processes from text.
 
 pub mod check;
 pub mod configuration;
 mod deep;
 mod derived;
+pub mod equivalence;
 pub mod event;
+mod lts;
+pub mod notation;
 mod program;
 pub mod rules;
+mod space;
 pub mod term;
+pub mod theory;
 pub mod value;
 
 pub use derived::{
@@ -37,5 +44,6 @@ pub use derived::{
 };
 pub use program::{Definition, Free, FreeChannel, Program, program};
 pub use term::channel::Chan;
+pub use term::definition::define;
 pub use term::process::{Process, fail, lazy, new, new_named, parallel, replicate, stop};
 pub use value::{Shared, Value};

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use super::network::NetworkArgs;
+use super::theory::{EquivArgs, LtsArgs, StepArgs};
 
 /// Runs ♮-calculus programs, and checks what they did against the formal semantics.
 ///
@@ -29,6 +30,12 @@ pub(super) enum Command {
     Check(CheckArgs),
     /// Print a trace in the paper's notation
     Show(ShowArgs),
+    /// List the transitions of a term
+    Step(StepArgs),
+    /// Decide whether two terms behave alike: exit 0 if so, 1 if not, 3 if undecided
+    Equiv(EquivArgs),
+    /// Print the transition system of a term
+    Lts(LtsArgs),
 }
 
 #[derive(Args)]
@@ -57,8 +64,11 @@ pub(super) struct SimulateArgs {
 
 #[derive(Args)]
 pub(super) struct CommonArgs {
-    /// The name of the program
+    /// The name of a program, a .nat file, or a term
     pub(super) program: String,
+    /// Offer a value to a script on one of its free channels
+    #[arg(long, value_name = "CHANNEL=VALUE")]
+    pub(super) input: Vec<String>,
     /// Record the run in this file
     #[arg(long, value_name = "FILE")]
     pub(super) trace: Option<PathBuf>,

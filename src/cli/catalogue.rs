@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use natcalc_calculus::notation::Script;
 use natcalc_calculus::value::{Data, ValueError, plain as printable};
 use natcalc_calculus::{Definition, Program};
 use natcalc_ouroboros::{Observation, parse_toml, read_text};
@@ -13,6 +14,7 @@ use serde::de::DeserializeOwned;
 
 use super::args::CommonArgs;
 use super::exit::{Failure, Status};
+use super::term;
 
 /// A program with its parameters, ready to be run with any seed.
 pub(super) struct Plan {
@@ -46,18 +48,19 @@ struct Entry {
     plan: Planner,
 }
 
+impl Entry {
+    fn new<P: Program>(plan: Planner) -> Self {
+        Self { name: P::NAME, revision: P::REVISION, load: |data| data.decode::<P>().map(Into::into), plan }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Catalogue(Vec<Entry>);
 
 impl Catalogue {
     pub(super) fn add<P: Program>(&mut self, plan: Planner) {
         self.0.retain(|entry| entry.name != P::NAME);
-        self.0.push(Entry {
-            name: P::NAME,
-            revision: P::REVISION,
-            load: |data| data.decode::<P>().map(Into::into),
-            plan,
-        });
+        self.0.push(Entry::new::<P>(plan));
     }
 
     pub(super) fn names(&self) -> String {
@@ -69,11 +72,18 @@ impl Catalogue {
     }
 
     pub(super) fn plan(&self, arguments: &CommonArgs, real_time: bool) -> Result<Plan, Failure> {
-        match self.find(&arguments.program) {
+        let word = &arguments.program;
+        let is_name = word.starts_with(char::is_alphabetic)
+            && word.chars().all(|c| c.is_alphanumeric() || "-_".contains(c));
+        match self.find(word) {
+            Some(_) if !arguments.input.is_empty() => {
+                Err(Failure::bad_input(format!("`{word}` is not a script, so it takes no --input")))
+            }
             Some(entry) => (entry.plan)(arguments, real_time),
+            None if !is_name || term::path(word).is_some() => term::plan(arguments),
             None => Err(Failure::bad_input(format!(
-                "there is no program `{}`; choose one of: {}",
-                printable(&arguments.program),
+                "there is no program `{}`; give a .nat file, or choose one of: {}",
+                printable(word),
                 self.names()
             ))),
         }
@@ -85,7 +95,8 @@ impl Catalogue {
         let unavailable = |cause: String| {
             Failure::new(Status::NoVerdict, format!("{cause}; `show` can still list the trace"))
         };
-        match self.find(&header.program) {
+        let script = Entry::new::<Script>(|arguments, _| term::plan(arguments));
+        match self.find(&header.program).or((header.program == Script::NAME).then_some(&script)) {
             None => Err(unavailable(format!(
                 "the trace is of the program `{name}`, and this command has only {}",
                 self.names()

@@ -9,6 +9,8 @@ mod progress;
 mod result;
 mod run;
 mod sweep;
+mod term;
+mod theory;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -84,7 +86,10 @@ impl Cli {
         let words: Vec<OsString> = std::env::args_os().collect();
         let programs = format!("Programs: {}", self.catalogue.names());
         let command = Arguments::command()
-            .mut_subcommands(|command| command.after_help(programs.clone()))
+            .mut_subcommands(|command| match command.get_name() {
+                "step" | "equiv" | "lts" => command,
+                _ => command.after_help(programs.clone()),
+            })
             .after_help(programs);
         let arguments = match command
             .try_get_matches_from(&words)
@@ -104,6 +109,9 @@ impl Cli {
             },
             Command::Check(arguments) => inspect::check(&self.catalogue, &arguments),
             Command::Show(arguments) => inspect::show(&arguments),
+            Command::Step(arguments) => theory::step(&arguments),
+            Command::Equiv(arguments) => theory::equiv(&arguments),
+            Command::Lts(arguments) => theory::lts(&arguments),
         })
     }
 }

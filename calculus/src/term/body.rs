@@ -6,12 +6,13 @@ use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use super::{Kind, Message, Name, Node};
+use super::{Identity, Kind, Message, Name, Node};
+use crate::deep::descend;
 use crate::value::{self, Data, Value, ValueError};
-use crate::{Process, fail, stop};
+use crate::{Process, fail, replicate, stop};
 
 /// A method that does not apply to a kind of node does nothing.
-pub(super) trait Body: Any + Send {
+pub(crate) trait Body: Any + Send {
     /// A copy, in a node whose kind and channel are yet to be set.
     fn duplicate(&self) -> Node;
 
@@ -43,13 +44,17 @@ pub(super) trait Body: Any + Send {
         0
     }
 
+    fn identity(&self) -> Option<Result<Identity, ValueError>> {
+        None
+    }
+
     fn data(&self) -> Result<Data, ValueError> {
         Ok(Data::Unit)
     }
 }
 
 #[inline]
-fn copy(body: impl Body) -> Node {
+pub(crate) fn copy(body: impl Body) -> Node {
     Node::new(Kind::Foreign, None, body)
 }
 
@@ -186,6 +191,20 @@ impl Body for Wrapped {
     }
 }
 
+/// A failure that is no part of the program: computing it reached a limit of ours.
+#[derive(Clone)]
+pub(crate) struct Exhausted(pub(crate) String);
+
+impl Body for Exhausted {
+    fn duplicate(&self) -> Node {
+        copy(self.clone())
+    }
+
+    fn text(&self) -> Option<&str> {
+        Some(&self.0)
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct Replicated(pub(super) Process);
 
@@ -196,6 +215,20 @@ impl Body for Replicated {
 
     fn unfold(&mut self) -> Process {
         self.0.clone()
+    }
+}
+
+/// The replication of a lazy term, which can be taken apart only once that is built.
+#[derive(Clone)]
+pub(super) struct Replicating(pub(super) Process);
+
+impl Body for Replicating {
+    fn duplicate(&self) -> Node {
+        copy(self.clone())
+    }
+
+    fn unfold(&mut self) -> Process {
+        descend(|| self.0.take_node().map_or_else(stop, |mut lazy| replicate(lazy.unfold())))
     }
 }
 

@@ -4,15 +4,17 @@
 
 mod body;
 pub(crate) mod channel;
+pub(crate) mod definition;
 mod label;
 mod message;
 mod node;
 mod prefetch;
 pub(crate) mod process;
 
-pub(crate) use body::guarded;
 pub use body::panic_text;
+pub(crate) use body::{Body, Exhausted, copy, guarded};
 pub use channel::{ChannelId, Endpoint, Name};
+pub(crate) use definition::Identity;
 pub use label::{LabelId, Labels};
 pub use message::Message;
 pub use node::{Kind, Mark, Node, Spare};

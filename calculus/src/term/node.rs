@@ -6,7 +6,7 @@
 use std::any::Any;
 use std::sync::{Arc, Mutex};
 
-use super::body::{Body, Foreign};
+use super::body::{Body, Foreign, Replicated, Replicating};
 use super::{ChannelId, LabelId, Message, Name};
 use crate::Process;
 use crate::value::{Data, ValueError};
@@ -75,7 +75,7 @@ struct Cell<B: ?Sized> {
 
 impl Node {
     #[inline]
-    pub(super) fn new(kind: Kind, channel: Option<Name>, body: impl Body) -> Self {
+    pub(crate) fn new(kind: Kind, channel: Option<Name>, body: impl Body) -> Self {
         // Allocated first, so that the cell is written in place and not copied there.
         let cell = Box::new_uninit();
         let cell: Box<Cell<_>> =
@@ -91,17 +91,27 @@ impl Node {
     /// The contents of a foreign node.
     #[inline]
     pub fn as_foreign<T: Any>(&self) -> Option<&T> {
-        (&self.0.body as &dyn Any).downcast_ref::<Foreign<T>>().map(|foreign| &foreign.0)
+        self.body_as::<Foreign<T>>().map(|foreign| &foreign.0)
     }
 
     #[inline]
-    pub(super) fn body(&self) -> &dyn Body {
+    pub(crate) fn body_as<T: Any>(&self) -> Option<&T> {
+        (&self.0.body as &dyn Any).downcast_ref()
+    }
+
+    #[inline]
+    pub(crate) fn body(&self) -> &dyn Body {
         &self.0.body
     }
 
     #[inline]
     pub(super) fn body_mut(&mut self) -> &mut dyn Body {
         &mut self.0.body
+    }
+
+    /// The `p` of a node that stands for `p∞`.
+    pub(crate) fn replicated(&self) -> Option<&Process> {
+        self.body_as().map(|Replicated(body)| body).or_else(|| self.body_as().map(|Replicating(body)| body))
     }
 
     /// See [`prefetch`](super::prefetch).

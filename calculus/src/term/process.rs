@@ -5,7 +5,7 @@ use std::fmt;
 use std::ops::{BitOr, BitOrAssign};
 use std::sync::Arc;
 
-use super::body::{Binder, Hint, Replicated, Thunk, Wrapped};
+use super::body::{Binder, Hint, Replicated, Replicating, Thunk, Wrapped};
 use super::{Kind, Name, Node};
 use crate::deep::descend;
 use crate::{Chan, Value};
@@ -182,7 +182,7 @@ pub fn replicate(mut process: Process) -> Process {
         Some(descend(|| match node.kind() {
             Kind::Group => replicate(node.unfold()),
             Kind::Label => replicate(node.unfold()).label(node.text().unwrap_or_default()),
-            Kind::Lazy => lazy(move || replicate(node.unfold())),
+            Kind::Lazy => Node::new(Kind::Lazy, None, Replicating(node.into())).into(),
             Kind::Replicate | Kind::Fail => node.into(),
             _ => Node::new(Kind::Replicate, None, Replicated(node.into())).into(),
         }))

@@ -14,6 +14,9 @@ use crate::term::{ChannelId, Name};
 
 pub(super) const CHANNEL: &str = "$channel";
 pub(super) const SHARED: &str = "$shared";
+/// Serde has one visit for tuples and lists. Under this name a tuple comes as a sequence, and
+/// anything else as the contents of a newtype.
+pub(crate) const TUPLE: &str = "$tuple";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Mode {

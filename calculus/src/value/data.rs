@@ -87,6 +87,37 @@ impl Data {
         found
     }
 
+    /// The value with each occurrence of a channel replaced, from left to right.
+    pub(crate) fn rename(&self, rename: &mut dyn FnMut(ChannelId) -> ChannelId) -> Self {
+        let mut inner = |child: &Self| child.rename(rename);
+        match self {
+            Self::Channel(id) => Self::Channel(rename(*id)),
+            Self::Some(child) => Self::Some(Box::new(inner(child))),
+            Self::Variant(name, child) => Self::Variant(name.clone(), Box::new(inner(child))),
+            Self::List(items) => Self::List(items.iter().map(inner).collect()),
+            Self::Tuple(items) => Self::Tuple(items.iter().map(inner).collect()),
+            Self::Map(entries) => {
+                Self::Map(entries.iter().map(|(key, value)| (inner(key), inner(value))).collect())
+            }
+            Self::Record(fields) => {
+                Self::Record(fields.iter().map(|(name, value)| (name.clone(), inner(value))).collect())
+            }
+            Self::Shared(blob) if blob.holds_channels() => Self::Shared(Blob::new(inner(&blob.data))),
+            _ => self.clone(),
+        }
+    }
+
+    /// About how much memory it takes, without what it shares.
+    pub(crate) fn bytes(&self) -> usize {
+        let mut bytes = size_of::<Self>();
+        self.for_each_child(|child| bytes += child.bytes());
+        match self {
+            Self::Text(text) => bytes + text.len(),
+            Self::Bytes(data) => bytes + data.len(),
+            _ => bytes,
+        }
+    }
+
     fn find_channels(&self, found: &mut Vec<ChannelId>) {
         match self {
             Self::Channel(id) => found.push(*id),

@@ -3,7 +3,7 @@
 use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Error, IntoDeserializer, Visitor};
 
-use super::context::{BLOB, CHANNEL, SHARED};
+use super::context::{BLOB, CHANNEL, SHARED, TUPLE};
 use super::{Data, ValueError};
 
 impl<'de> IntoDeserializer<'de, ValueError> for &'de Data {
@@ -61,6 +61,7 @@ impl<'de> Deserializer<'de> for &'de Data {
                 BLOB.set(Some(blob.clone()));
                 visitor.visit_newtype_struct(blob.data())
             }
+            Data::Tuple(_) if name == TUPLE => self.deserialize_any(visitor),
             _ => visitor.visit_newtype_struct(self),
         }
     }

@@ -15,6 +15,7 @@ mod walk;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub(crate) use context::TUPLE;
 pub use data::{Blob, Data, MAX_DEPTH, Word};
 pub(crate) use digest::digest;
 pub use print::{ChannelNames, plain};

@@ -5,17 +5,9 @@ use std::fmt::{self, Display};
 
 use natcalc_calculus::event::{Ending, Event, Party};
 use natcalc_calculus::term::{ChannelId, LabelId};
+use natcalc_calculus::theory::System;
 use natcalc_calculus::value::plain;
 use serde::ser::{Serialize, SerializeMap, Serializer};
-
-/// One of the paper's two transition systems.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum System {
-    /// `ν a` is a transition of its own, and leaves the scope open.
-    Basic,
-    /// An output opens the scopes of the private channels that it publishes.
-    Proper,
-}
 
 /// Follows a trace, and gives a line for each transition, crash and end.
 pub struct Listing {
