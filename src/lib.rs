@@ -57,4 +57,5 @@ pub use natcalc_runtime::{
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/processes.md")]
+#[doc = include_str!("../docs/semantics.md")]
 struct Manual;

@@ -42,4 +42,5 @@ pub use input::{
     parse_toml, read_text,
 };
 pub use network::{Network, NetworkProgram, Observation};
+pub use node::{NumberedReply, chain_sync_pair};
 pub use observe::{AdoptionTimes, BlockRecord, Property, Statistics, Violation};

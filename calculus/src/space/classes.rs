@@ -9,7 +9,8 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::expand::{Resumed, Unfolding};
+use super::closed::Unfolding;
+use super::expand::Resumed;
 use crate::rules::name;
 use crate::term::{ChannelId, Identity, Message, Name, Node};
 use crate::theory::Bound;

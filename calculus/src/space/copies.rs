@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::classes::{Classes, Role};
-use super::state::{Names, State};
+use super::state::{FOREVER, Names, Part, State};
 use crate::theory::Bound;
 
 /// A state with spare copies. A transition keeps those that it touches.
@@ -33,6 +33,10 @@ impl Unfolded {
                 let (body, names) = (classes.unfold(part.class)?, part.names.to_vec());
                 for _ in 0..2 {
                     this.state.add(&body, names.clone(), first_private);
+                    // What a replication offers anyway would only leave the rest of the copy behind.
+                    let mut copy = this.state.parts.split_off(this.part_copies.len());
+                    copy.retain(|part| !this.state.parts.contains(&Part { count: FOREVER, ..part.clone() }));
+                    this.state.parts.append(&mut copy);
                     this.part_copies.resize(this.state.parts.len(), this.copies.len());
                     this.channel_copies.resize(this.state.private as usize, this.copies.len());
                     this.copies.push((this.part_copies[at], body.fresh));

@@ -7,7 +7,6 @@ use rustc_hash::FxHashMap;
 use super::classes::{Classes, Role, Template};
 use super::state::{FOREVER, Names, Part, merge};
 use crate::Process;
-use crate::deep::descend;
 use crate::term::{ChannelId, Exhausted, Kind, Name, Node};
 use crate::theory::Bound;
 
@@ -26,36 +25,30 @@ pub(super) struct Bundle {
 /// What a receive becomes with a value, unless that is of another type.
 pub(super) type Resumed = Result<Option<Rc<Bundle>>, Bound>;
 
-pub(super) enum Unfolding {
-    /// With these channels.
-    UnderWay(Vec<ChannelId>),
-    Done(Result<Rc<Bundle>, Bound>),
-}
-
 /// A bundle in the making.
-struct Spread {
-    bundle: Bundle,
+pub(super) struct Spread {
+    pub(super) bundle: Bundle,
     /// How many places come before the fresh ones.
     given: u32,
     places: FxHashMap<ChannelId, u32>,
-    in_reach: Vec<ChannelId>,
+    pub(super) in_reach: Vec<ChannelId>,
 }
 
 impl Spread {
     /// `skipped` places come before those of `given`.
-    fn new(skipped: u32, given: Vec<ChannelId>) -> Self {
+    pub(super) fn new(skipped: u32, given: Vec<ChannelId>) -> Self {
         let places = given.iter().copied().zip(skipped..).collect();
         Self { bundle: Bundle::default(), given: skipped + given.len() as u32, places, in_reach: given }
     }
 
-    fn names(&self, ids: impl IntoIterator<Item = ChannelId>) -> Result<Names, Bound> {
+    pub(super) fn names(&self, ids: impl IntoIterator<Item = ChannelId>) -> Result<Names, Bound> {
         let smuggled = || {
             Bound::Evaluation("a closure is not pure: it uses a channel that it was never given".to_owned())
         };
         ids.into_iter().map(|id| self.places.get(&id).copied().ok_or_else(smuggled)).collect()
     }
 
-    fn fresh(&mut self) -> u32 {
+    pub(super) fn fresh(&mut self) -> u32 {
         self.bundle.fresh += 1;
         self.given + self.bundle.fresh - 1
     }
@@ -115,26 +108,7 @@ impl Classes {
         self.spread(process, spread).map(Some)
     }
 
-    /// What a closed class unfolds to.
-    pub(super) fn unfold(&mut self, class: u32) -> Result<Rc<Bundle>, Bound> {
-        match (self.unfolded.get(&class), &self[class].role) {
-            (Some(Unfolding::Done(bundle)), _) => bundle.clone(),
-            (None, Role::Closed(Template { node, held })) => {
-                self.unfold_as(class, node.clone(), held.clone())
-            }
-            _ => Err(Bound::Components(self.max_components)),
-        }
-    }
-
-    fn unfold_as(&mut self, class: u32, mut node: Node, held: Vec<ChannelId>) -> Result<Rc<Bundle>, Bound> {
-        let process = if node.kind() == Kind::Lazy { node.unfold() } else { node.into() };
-        self.unfolded.insert(class, Unfolding::UnderWay(held.clone()));
-        let bundle = descend(|| self.spread(process, Spread::new(0, held)));
-        self.unfolded.insert(class, Unfolding::Done(bundle.clone()));
-        bundle
-    }
-
-    fn spread(&mut self, process: Process, mut spread: Spread) -> Result<Rc<Bundle>, Bound> {
+    pub(super) fn spread(&mut self, process: Process, mut spread: Spread) -> Result<Rc<Bundle>, Bound> {
         if self.depth == 0 {
             self.fuel = FUEL;
         }
@@ -153,9 +127,9 @@ impl Classes {
             spread.in_reach.truncate(reach);
             pending.push((std::mem::take(node.next_mut()), reach));
             match node.kind() {
-                Kind::Lazy if node.body().identity().is_some() => self.call(node, spread)?,
+                Kind::Lazy if node.body().identity().is_some() => self.closed(node, false, spread)?,
                 Kind::Lazy if let Some(body) = definition(node.replicated()) => {
-                    self.component(body, FOREVER, spread)?
+                    self.closed(body, true, spread)?
                 }
                 Kind::Lazy | Kind::Group | Kind::Label => pending.push((node.unfold(), reach)),
                 Kind::New => {
@@ -164,9 +138,10 @@ impl Classes {
                     spread.in_reach.push(channel.id());
                     pending.push((node.open(channel), reach + 1));
                 }
-                Kind::Replicate => {
-                    node.unfold().take_node().map_or(Ok(()), |body| self.component(body, FOREVER, spread))?
-                }
+                Kind::Replicate => match node.unfold().take_node() {
+                    Some(body) if body.kind() == Kind::New => self.closed(body, true, spread)?,
+                    body => body.map_or(Ok(()), |body| self.component(body, FOREVER, spread))?,
+                },
                 // `a ▷∞ x. P x` does just what `(a ▷ x. P x)∞` does.
                 Kind::Repeated => self.component(node, FOREVER, spread)?,
                 Kind::Send | Kind::Receive | Kind::Server => self.component(node, 1, spread)?,
@@ -186,11 +161,7 @@ impl Classes {
             }
         }
         merge(&mut spread.bundle.parts);
-        // A count this high could pass for a replication.
-        match spread.bundle.parts.iter().any(|part| (1 << 16..FOREVER).contains(&part.count)) {
-            true => Err(Bound::Components(self.max_components)),
-            false => Ok(()),
-        }
+        Ok(())
     }
 
     fn component(&mut self, node: Node, count: u32, spread: &mut Spread) -> Result<(), Bound> {
@@ -201,25 +172,6 @@ impl Classes {
         };
         let names = spread.names(subject.into_iter().chain(held))?;
         spread.bundle.parts.push(Part { class, names, count });
-        Ok(())
-    }
-
-    /// Adds what a definition unfolds to.
-    fn call(&mut self, node: Node, spread: &mut Spread) -> Result<(), Bound> {
-        let (class, held) = self.continuation(node.clone(), &[])?;
-        let mut names = spread.names(held.iter().copied())?;
-        let body = match self.unfolded.get(&class) {
-            // From `p = q ∥ p` follows `p = q∞`, and so `p = p∞`.
-            Some(Unfolding::UnderWay(outer)) if *outer == held => {
-                spread.bundle.parts.push(Part { class, names, count: FOREVER });
-                return Ok(());
-            }
-            Some(_) => self.unfold(class)?,
-            // This very node, so that a call within it shows whether it has the same channels.
-            None => self.unfold_as(class, node, held)?,
-        };
-        names.extend((0..body.fresh).map(|_| spread.fresh()));
-        spread.bundle.parts.extend(body.parts.iter().map(|part| part.renamed(|at| names[at as usize])));
         Ok(())
     }
 }

@@ -9,6 +9,7 @@
 
 mod canonical;
 mod classes;
+mod closed;
 mod copies;
 mod expand;
 mod garbage;
@@ -30,7 +31,7 @@ use crate::term::ChannelId;
 use crate::theory::{Bound, System};
 use classes::Classes;
 pub(crate) use labels::{Label, Labels};
-use state::State;
+use state::{State, TOO_MANY};
 pub(crate) use view::View;
 
 /// How many channels the environment can keep beyond the free ones.
@@ -132,7 +133,9 @@ impl<'a> Space<'a> {
         if self.comparison.system == System::Proper {
             garbage::collect(&mut state, first_private, &self.classes);
         }
-        if state.parts.len() > self.comparison.max_components {
+        if state.parts.len() > self.comparison.max_components
+            || state.parts.iter().any(|part| part.count == TOO_MANY)
+        {
             return Err(Bound::Components(self.comparison.max_components));
         }
         canonical::rename(&mut state, first_private, self.comparison.system);

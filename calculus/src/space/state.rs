@@ -10,6 +10,8 @@ pub(super) type Names = SmallVec<[u32; 6]>;
 
 /// The count of a replicated component.
 pub(super) const FOREVER: u32 = u32::MAX;
+/// Where counting stops. A state must not have it.
+pub(super) const TOO_MANY: u32 = FOREVER - 1;
 
 /// A component, as often as it occurs.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -110,7 +112,7 @@ pub(super) fn merge(parts: &mut Vec<Part>) {
     parts.dedup_by(|next, kept| {
         let same = next.class == kept.class && next.names == kept.names;
         if same {
-            kept.count = kept.count.saturating_add(next.count);
+            kept.count = kept.count.saturating_add(next.count).min(TOO_MANY).max(kept.count.max(next.count));
         }
         same
     });

@@ -13,7 +13,7 @@ use crate::consensus::Chain;
 
 /// A peer's place in the table, and its connection, since places are used again.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Seat(u32, ConnectionId);
+pub(crate) struct Seat(pub(super) u32, pub(super) ConnectionId);
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum ToDecision {

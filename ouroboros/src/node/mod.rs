@@ -18,6 +18,7 @@ mod decision;
 mod downloads;
 mod forger;
 mod interface;
+mod pair;
 mod store;
 
 use std::sync::Arc;
@@ -35,6 +36,7 @@ pub(crate) use interface::{
     Adoption, Boot, Connection, ConnectionId, FetchReply, Outgoing, Range, Services, Settings, SyncReply,
     SyncRequest, Work,
 };
+pub use pair::{NumberedReply, chain_sync_pair};
 pub(crate) use store::{ToStore, deposit};
 
 use decision::ToDecision;
