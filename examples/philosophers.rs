@@ -1,12 +1,13 @@
 //! Dining philosophers. A fork is a message, and to take it is to receive it.
 //!
-//! If all take their left fork first they can deadlock, and some seed finds that. If one takes
-//! the right fork first, all are fed.
+//! If all take their left fork first they can deadlock, and a search finds how. If one takes the
+//! right fork first, no schedule at all leaves anyone hungry.
 
-use natcalc::{Chan, Definition, Error, Process, Runtime, WaitingKind, new_named, parallel, program};
+use natcalc::explore::{Explorer, Problem};
+use natcalc::{Chan, Definition, Error, Process, Runtime, new_named, parallel, program};
 
 const SEATS: usize = 5;
-const MEALS: u32 = 3;
+const MEALS: u32 = 2;
 
 fn philosopher(first: Chan<()>, second: Chan<()>, meals: u32, fed: Chan<()>) -> Process {
     if meals == 0 {
@@ -40,20 +41,15 @@ fn dinner(repaired: bool) -> Definition {
 
 #[tokio::main]
 async fn main() -> Result<(), Error> {
-    let mut deadlocks = Vec::new();
-    for seed in 0..200 {
-        let naive = Runtime::new().seed(seed).check(true).simulate(dinner(false))?;
-        if naive.outputs.len() < SEATS {
-            deadlocks.push((seed, naive.waiting()));
-        }
-        assert_eq!(Runtime::new().seed(seed).simulate(dinner(true))?.outputs.len(), SEATS);
-    }
-    let (seed, waiting) = deadlocks.first().expect("some schedule deadlocks");
-    assert!(waiting.len() == SEATS && waiting.iter().all(|group| group.kind == WaitingKind::Receive));
-    println!("{} of 200 seeds deadlock. Seed {seed} leaves:", deadlocks.len());
-    waiting.iter().for_each(|group| println!("  {group}"));
+    let naive = Explorer::new().first(true).explore(dinner(false))?;
+    assert!(matches!(&naive.findings[0].problem, Problem::Deadlock(waiting) if waiting.len() == SEATS));
+    println!("The naive table:\n{naive}\n");
+
+    let repaired =
+        Explorer::new().assert(|outputs| assert_eq!(outputs.iter().count(), SEATS)).explore(dinner(true))?;
+    assert!(repaired.is_clean(), "{repaired}");
+    println!("The repaired table:\n{repaired}");
 
     assert_eq!(Runtime::new().check(true).run(dinner(true)).await?.outputs.len(), SEATS);
-    println!("The repaired table feeds everyone, on Tokio too.");
     Ok(())
 }

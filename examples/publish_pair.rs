@@ -32,7 +32,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     ] {
         let (mut listing, mut lines) = (Listing::new(system), Vec::new());
         for event in TraceReader::open(file.path())? {
-            lines.extend(listing.line(&event?).map(|line| line.text().to_string()));
+            lines.extend(listing.step(&event?).map(|step| step.text().to_string()));
         }
         assert_eq!(lines, expected);
         println!("{system:?}:\n  {}", lines.join("\n  "));

@@ -50,7 +50,7 @@ pub use natcalc_calculus::{
 pub use natcalc_ouroboros as ouroboros;
 pub use natcalc_runtime::{
     Control, Error, Host, Limits, Link, LinkId, MachineId, Outcome, Output, Receive, Receiver, Run, Runtime,
-    Sender, Transport, Waiting, WaitingKind, World, trace,
+    Sender, Transport, Waiting, WaitingKind, World, explore, replay, trace,
 };
 
 /// Runs the manual's Rust snippets as tests.

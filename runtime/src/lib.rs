@@ -20,12 +20,16 @@
 //!
 //! [`Runtime::start`] runs the same program on Tokio, where a [`Host`] can talk to it. A [`World`]
 //! models machines and links for either, and [`trace`] reads what a run has recorded.
+//! [`replay`] takes a recorded run apart, and [`explore`] searches for the run that fails.
 
 mod control;
 mod engine;
 mod error;
 mod executor;
+pub mod explore;
+mod machine;
 mod outcome;
+pub mod replay;
 mod settings;
 mod simulator;
 mod sync;

@@ -5,8 +5,15 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use super::diff::DiffArgs;
+use super::explore::ExploreArgs;
 use super::network::NetworkArgs;
+use super::replay::ReplayArgs;
+use super::show::ShowArgs;
 use super::theory::{EquivArgs, LtsArgs, StepArgs};
+
+pub(super) const MAX_LOAD: u64 = 10_000_000;
+pub(super) const MAX_STEPS_PER_INSTANT: u64 = 100_000_000;
 
 /// Runs ♮-calculus programs, and checks what they did against the formal semantics.
 ///
@@ -28,8 +35,15 @@ pub(super) enum Command {
     Simulate(SimulateArgs),
     /// Check a trace against the reference semantics
     Check(CheckArgs),
-    /// Print a trace in the paper's notation
+    /// Print a trace in the paper's notation, or as a diagram
     Show(ShowArgs),
+    /// Step through a trace, both ways, and ask why things happened
+    Replay(ReplayArgs),
+    /// Find the first difference between two traces: exit 0 if there is none, else 1
+    Diff(DiffArgs),
+    /// Search a program's schedules for failures and deadlocks: exit 1 for a finding, 3 if incomplete
+    #[command(allow_negative_numbers = true)]
+    Explore(ExploreArgs),
     /// List the transitions of a term
     Step(StepArgs),
     /// Decide whether two terms behave alike: exit 0 if so, 1 if not, 3 if undecided
@@ -62,7 +76,7 @@ pub(super) struct SimulateArgs {
     pub(super) common: CommonArgs,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub(super) struct CommonArgs {
     /// The name of a program, a .nat file, or a term
     pub(super) program: String,
@@ -94,7 +108,7 @@ pub(super) struct CommonArgs {
     #[arg(
         long,
         value_name = "N",
-        default_value_t = 10_000_000,
+        default_value_t = MAX_LOAD,
         help_heading = "Limits (tested every few thousand steps)"
     )]
     pub(super) max_messages: u64,
@@ -102,7 +116,7 @@ pub(super) struct CommonArgs {
     #[arg(
         long,
         value_name = "N",
-        default_value_t = 10_000_000,
+        default_value_t = MAX_LOAD,
         help_heading = "Limits (tested every few thousand steps)"
     )]
     pub(super) max_processes: u64,
@@ -110,7 +124,7 @@ pub(super) struct CommonArgs {
     #[arg(
         long,
         value_name = "N",
-        default_value_t = 100_000_000,
+        default_value_t = MAX_STEPS_PER_INSTANT,
         help_heading = "Limits (tested every few thousand steps)"
     )]
     pub(super) max_steps_per_instant: u64,
@@ -125,18 +139,6 @@ pub(super) struct CheckArgs {
     /// Print the result as one JSON object
     #[arg(long)]
     pub(super) json: bool,
-}
-
-#[derive(Args)]
-pub(super) struct ShowArgs {
-    /// The trace file
-    pub(super) trace: PathBuf,
-    /// Print the basic trace, where ν is a transition of its own, in place of the proper one
-    #[arg(long)]
-    pub(super) basic: bool,
-    /// Print one JSON object on each line
-    #[arg(long)]
-    pub(super) jsonl: bool,
 }
 
 fn seeds(text: &str) -> Result<RangeInclusive<u64>, String> {

@@ -67,6 +67,10 @@ impl Catalogue {
         self.0.iter().map(|entry| entry.name).collect::<Vec<_>>().join(", ")
     }
 
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.find(name).is_some()
+    }
+
     fn find(&self, name: &str) -> Option<&Entry> {
         self.0.iter().find(|entry| entry.name == name)
     }
@@ -91,6 +95,15 @@ impl Catalogue {
 
     /// The program that a trace was recorded from.
     pub(super) fn load(&self, header: &Header) -> Result<Definition, Failure> {
+        self.load_if(header, |revision| revision == header.revision)
+    }
+
+    /// The same, if its present revision is `acceptable`.
+    pub(super) fn load_if(
+        &self,
+        header: &Header,
+        acceptable: impl Fn(u32) -> bool,
+    ) -> Result<Definition, Failure> {
         let name = printable(&header.program);
         let unavailable = |cause: String| {
             Failure::new(Status::NoVerdict, format!("{cause}; `show` can still list the trace"))
@@ -101,7 +114,7 @@ impl Catalogue {
                 "the trace is of the program `{name}`, and this command has only {}",
                 self.names()
             ))),
-            Some(entry) if entry.revision != header.revision => Err(unavailable(format!(
+            Some(entry) if !acceptable(entry.revision) => Err(unavailable(format!(
                 "the trace is of revision {} of `{name}`, and this is revision {}",
                 header.revision, entry.revision
             ))),

@@ -1,10 +1,15 @@
 //! Exit codes, and failures that end a command early.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Mutex;
 
+use natcalc_calculus::value::plain;
 use natcalc_ouroboros::InputError;
+use natcalc_runtime::trace::TraceError;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Status {
@@ -43,6 +48,30 @@ impl From<io::Error> for Failure {
             _ => Self::bad_input(format_args!("cannot write the output: {error}")),
         }
     }
+}
+
+pub(super) fn unreadable(path: &Path, error: &TraceError) -> Failure {
+    let status =
+        if matches!(error, TraceError::CutShort { .. }) { Status::NoVerdict } else { Status::BadInput };
+    Failure::new(status, format_args!("{}: {error}", path.display()))
+}
+
+pub(super) fn unwritable(path: &Path, error: &io::Error) -> Failure {
+    Failure::bad_input(format!("cannot write {}: {error}", path.display()))
+}
+
+/// Reports each place that panics only once, for a command that runs processes again and again.
+pub(super) fn quieten_panics() {
+    let reported: Mutex<BTreeSet<String>> = Mutex::default();
+    std::panic::set_hook(Box::new(move |panic| {
+        let place = panic.location().map(ToString::to_string).unwrap_or_default();
+        if reported.lock().is_ok_and(|mut reported| reported.insert(place.clone())) {
+            note(format_args!(
+                "note: a panic at {place}: {}",
+                plain(panic.payload_as_str().unwrap_or_default())
+            ));
+        }
+    }));
 }
 
 /// Prints a result. Its status stands even if nobody reads it.

@@ -2,12 +2,17 @@
 
 mod args;
 mod catalogue;
+mod check;
+mod diff;
 mod exit;
-mod inspect;
+mod explore;
+mod export;
 mod network;
 mod progress;
+mod replay;
 mod result;
 mod run;
+mod show;
 mod sweep;
 mod term;
 mod theory;
@@ -107,8 +112,11 @@ impl Cli {
                 Some(seeds) => sweep::sweep(&self.catalogue, &arguments.common, seeds, &words),
                 None => run::simulated(&self.catalogue, &arguments.common),
             },
-            Command::Check(arguments) => inspect::check(&self.catalogue, &arguments),
-            Command::Show(arguments) => inspect::show(&arguments),
+            Command::Check(arguments) => check::check(&self.catalogue, &arguments),
+            Command::Show(arguments) => show::show(&self.catalogue, &arguments),
+            Command::Replay(arguments) => replay::replay(&self.catalogue, &arguments),
+            Command::Diff(arguments) => diff::diff(&self.catalogue, &arguments),
+            Command::Explore(arguments) => explore::explore(&self.catalogue, arguments),
             Command::Step(arguments) => theory::step(&arguments),
             Command::Equiv(arguments) => theory::equiv(&arguments),
             Command::Lts(arguments) => theory::lts(&arguments),

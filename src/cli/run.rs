@@ -1,7 +1,7 @@
 //! `run` and `simulate`.
 
 use std::fs::{self, File, OpenOptions};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use natcalc_calculus::Definition;
 use natcalc_runtime::trace::TraceLayer;
@@ -13,7 +13,7 @@ use tracing_subscriber::layer::SubscriberExt;
 
 use super::args::{CommonArgs, RunArgs};
 use super::catalogue::{Catalogue, Launch, NetworkRun, Plan};
-use super::exit::{Failure, Status, note, print};
+use super::exit::{Failure, Status, note, print, unwritable};
 use super::progress::{self, Reading};
 use super::result::RunResult;
 
@@ -128,13 +128,9 @@ fn reading(control: &Control, network: Option<&NetworkRun>) -> Reading {
     }
 }
 
-fn unwritable(path: &Path, error: &std::io::Error) -> Failure {
-    Failure::bad_input(format!("cannot write {}: {error}", path.display()))
-}
-
 /// Finds out before the run whether its results could not be written, or would overwrite an input
 /// or each other.
-fn check_destinations(plan: &Plan, arguments: &CommonArgs) -> Result<(), Failure> {
+pub(super) fn check_destinations(plan: &Plan, arguments: &CommonArgs) -> Result<(), Failure> {
     let mut used: Vec<PathBuf> =
         plan.inputs.iter().chain(&arguments.config).filter_map(|path| path.canonicalize().ok()).collect();
     for path in [&arguments.trace, &arguments.network.report, &arguments.network.csv].into_iter().flatten() {

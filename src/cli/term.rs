@@ -69,22 +69,26 @@ impl Term {
     }
 }
 
+/// The `CHANNEL=VALUE`s of a flag.
+pub(super) fn assignments(flag: &str, words: &[String]) -> Result<Vec<(String, Literal)>, Failure> {
+    let parse = |word: &String| {
+        let complaint = || Failure::bad_input(format_args!("{flag} {}: expected CHANNEL=VALUE", plain(word)));
+        let (channel, value) = word.split_once('=').ok_or_else(complaint)?;
+        Ok((channel.trim().to_owned(), Literal::parse(flag, value).map_err(Failure::bad_input)?))
+    };
+    words.iter().map(parse).collect()
+}
+
 /// The script of a PROGRAM, and what `--input` offers to it.
 pub(super) struct Offered {
     pub(super) script: Script,
-    inputs: Vec<(String, Literal)>,
+    pub(super) inputs: Vec<(String, Literal)>,
 }
 
 impl Offered {
     pub(super) fn new(word: &str, inputs: &[String]) -> Result<Self, Failure> {
         let mut script = Term::script(word)?;
-        let parse = |input: &String| {
-            let complain =
-                |cause: &str| Failure::bad_input(format_args!("--input {}: {cause}", plain(input)));
-            let (channel, value) = input.split_once('=').ok_or_else(|| complain("expected CHANNEL=VALUE"))?;
-            Ok((channel.trim().to_owned(), Literal::parse("--input", value).map_err(Failure::bad_input)?))
-        };
-        let inputs: Vec<(String, Literal)> = inputs.iter().map(parse).collect::<Result<_, Failure>>()?;
+        let inputs = assignments("--input", inputs)?;
         for name in inputs.iter().flat_map(|(_, value)| value.channels()) {
             script = script.with_channel(name);
         }

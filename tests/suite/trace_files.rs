@@ -91,7 +91,7 @@ fn events_that_are_well_formed_but_senseless_never_cause_a_panic() {
         TraceReader::new(&bytes[..])
             .unwrap()
             .flatten()
-            .for_each(|event| drop(listing.line(&event).map(|line| line.to_string())));
+            .for_each(|event| drop(listing.step(&event).map(|step| step.to_string())));
         refused += u32::from(!TraceReader::new(&bytes[..]).unwrap().check(program.clone()).is_ok());
     }
     assert!(refused > 200, "{refused}");

@@ -1,8 +1,10 @@
 //! Holds a trace against the reference semantics, one event at a time.
 
+mod checkpoint;
 mod describe;
 
 use std::fmt;
+use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
@@ -12,19 +14,21 @@ use crate::rules::name;
 use crate::term::{ChannelId, Kind, LabelId, Node};
 use crate::value::plain;
 use crate::{Definition, FreeChannel};
+pub use checkpoint::Checkpoint;
 
 /// Runs a program again in the reference semantics, and accepts only the steps that it allows.
 #[derive(Clone)]
 pub struct Checker {
     configuration: Configuration,
-    free: std::sync::Arc<[FreeChannel]>,
+    free: Arc<[FreeChannel]>,
     /// For each label of the trace, the same label in the configuration.
-    labels: Vec<LabelId>,
+    labels: Arc<Vec<LabelId>>,
     transitions: u64,
     time: u64,
     ended: bool,
     /// The weight at which the configuration is tidied next.
     tidy_at: usize,
+    tidy: fn(&mut Configuration),
 }
 
 /// A trace claims a step that the semantics does not allow.
@@ -86,12 +90,30 @@ impl Checker {
         Self {
             configuration: Configuration::new(process),
             free: free.into(),
-            labels: vec![LabelId::ROOT],
+            labels: Arc::new(vec![LabelId::ROOT]),
             transitions: 0,
             time: 0,
             ended: false,
             tidy_at: SMALLEST_TIDY,
+            tidy: Configuration::tidy,
         }
+    }
+
+    /// Keeps the components that can never move again. A debugger has to show them.
+    #[must_use]
+    pub fn keeping_garbage(self) -> Self {
+        Self { tidy: Configuration::tidy_scopes, ..self }
+    }
+
+    /// The program's free channels.
+    #[doc(hidden)]
+    pub fn free(&self) -> &[FreeChannel] {
+        &self.free
+    }
+
+    /// For each label that the trace has defined, the root first, the same in the configuration.
+    pub fn labels(&self) -> &[LabelId] {
+        &self.labels
     }
 
     /// The state after the events so far.
@@ -116,7 +138,7 @@ impl Checker {
         }
         self.transitions += u64::from(event.is_transition());
         if self.configuration.weight() >= self.tidy_at {
-            self.configuration.tidy();
+            (self.tidy)(&mut self.configuration);
             self.tidy_at = SMALLEST_TIDY.max(4 * self.configuration.weight());
         }
         Ok(())
@@ -132,7 +154,7 @@ impl Checker {
         match *event {
             Event::Label { parent, ref segment } => {
                 let label = self.configuration.label(self.label(parent)?, segment);
-                self.labels.push(label);
+                Arc::make_mut(&mut self.labels).push(label);
             }
             Event::Time(time) => {
                 require(time >= self.time, || "time runs backwards".to_owned())?;

@@ -23,7 +23,7 @@ fn place(origin: Origin) -> usize {
 }
 
 #[inline]
-fn origin_of(node: &Node) -> Origin {
+pub(super) fn origin_of(node: &Node) -> Origin {
     Origin { step: node.mark().step, position: node.mark().position }
 }
 
@@ -80,14 +80,17 @@ impl Default for Components {
     }
 }
 
+impl FromIterator<Node> for Components {
+    fn from_iter<I: IntoIterator<Item = Node>>(nodes: I) -> Self {
+        let (nodes, mut all) = (nodes.into_iter(), Self::default());
+        all.older.reserve(nodes.size_hint().0.saturating_sub(RECENT));
+        nodes.for_each(|node| all.insert(origin_of(&node), node));
+        all
+    }
+}
+
 impl Clone for Components {
     fn clone(&self) -> Self {
-        let mut copy = Self::default();
-        for (origin, node) in self.iter() {
-            let mut clone = node.clone();
-            clone.mark_mut().label = node.mark().label;
-            copy.insert(origin, clone);
-        }
-        copy
+        self.iter().map(|(_, node)| node.marked_clone()).collect()
     }
 }

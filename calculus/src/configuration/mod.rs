@@ -6,6 +6,7 @@
 mod components;
 mod moves;
 mod scopes;
+mod snapshot;
 mod tidy;
 
 use std::sync::Arc;
@@ -19,6 +20,7 @@ use crate::value::{Data, ValueError};
 use components::Components;
 pub use moves::Move;
 use scopes::Scopes;
+pub(crate) use snapshot::Snapshot;
 
 /// The state of a process in the reference semantics.
 ///

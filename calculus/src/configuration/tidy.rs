@@ -21,6 +21,11 @@ impl Configuration {
         self.components.len() + self.scopes.len()
     }
 
+    /// Applies only `ν a. 𝟎 ∼ 𝟎`, so every component stays.
+    pub fn tidy_scopes(&mut self) {
+        self.scopes.forget_unused();
+    }
+
     /// Applies `ν a. 𝟎 ∼ 𝟎`, `ν a. a ◁ x ∼ 𝟎` and `ν a. a ▷ x. P x ∼ 𝟎`, which hold in the proper
     /// system. It takes time in proportion to the [`weight`](Self::weight).
     ///

@@ -1,6 +1,7 @@
 //! First of several receives. The calculus has no choice, so the branches race for a token.
 
 use crate::rules::Scope;
+use crate::term::Wait;
 use crate::{Chan, Process, Value, new_named, parallel};
 
 /// One alternative of [`first_of`].
@@ -28,7 +29,7 @@ impl<T: Value> Chan<T> {
     pub fn branch(&self, then: impl FnOnce(T) -> Process + Clone + Send + 'static) -> Branch {
         let channel = self.clone();
         Branch::new(move |token| {
-            channel.clone().receive(move |value| {
+            channel.clone().receive_as(Wait::Racing(token.name().id()), move |value| {
                 claim(token, move |won| if won { then(value) } else { channel.send(value) })
             })
         })

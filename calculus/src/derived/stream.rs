@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::term::Wait;
 use crate::{Chan, Process, Value, lazy, new, stop};
 
 type Link<T> = Chan<Option<(T, StreamReader<T>)>>;
@@ -68,7 +69,7 @@ impl<T: Value> StreamReader<T> {
 
     /// Starts `each` for every value, in order.
     pub fn for_each(self, each: impl Fn(T) -> Process + Clone + Send + 'static) -> Process {
-        self.read(move |next| match next {
+        self.0.receive_as(Wait::Idle, move |next| match next {
             Some((value, rest)) => each(value) | rest.for_each(each),
             None => stop(),
         })

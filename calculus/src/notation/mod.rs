@@ -20,6 +20,7 @@ mod print;
 mod productive;
 mod quote;
 mod resolve;
+mod servers;
 mod step;
 mod suspended;
 mod syntax;

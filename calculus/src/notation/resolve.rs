@@ -54,7 +54,14 @@ pub(super) fn script(mut definitions: Vec<Definition>, main: At<Term>) -> Result
     let (free_in_definitions, mut main) = (resolver.free.len(), Closure::new(Vec::new(), main));
     resolver.whole(&mut main)?;
     let free = resolver.free.into_iter().collect();
-    Ok(Unit { definitions, main, free, free_in_definitions, definitions_key: OnceLock::new() })
+    Ok(Unit {
+        definitions,
+        main,
+        free,
+        free_in_definitions,
+        definitions_key: OnceLock::new(),
+        servers: OnceLock::new(),
+    })
 }
 
 /// Resolves an expression that stands alone, and gives its names in the order of their slots.

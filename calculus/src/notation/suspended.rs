@@ -9,7 +9,7 @@ use super::Val;
 use super::elaborate::Linked;
 use super::evaluate::Frame;
 use super::syntax::{At, Closure, Pattern};
-use crate::term::{Body, Identity, Kind, Message, Name, Node, copy};
+use crate::term::{Body, Identity, Kind, Message, Name, Node, Wait, copy};
 use crate::value::{Data, ValueError};
 use crate::{Chan, Process, fail, stop};
 
@@ -93,6 +93,10 @@ impl Body for Suspended {
             Ok(Err(fault)) => self.script.failure(&fault),
             Err(error) => fail(error),
         }
+    }
+
+    fn wait(&self) -> Wait {
+        if self.script.unit.serves(&self.closure) { Wait::Idle } else { Wait::Expectant }
     }
 
     fn value_type(&self) -> Option<TypeId> {

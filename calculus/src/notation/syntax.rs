@@ -6,6 +6,8 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashSet;
+
 use crate::deep::descend;
 use crate::value::{Blob, Data};
 
@@ -187,6 +189,8 @@ pub(super) struct Unit {
     pub(super) free: Vec<Arc<str>>,
     pub(super) free_in_definitions: usize,
     pub(super) definitions_key: OnceLock<Arc<Blob>>,
+    /// Where the continuations of the receives that [serve](Self::serves) begin.
+    pub(super) servers: OnceLock<FxHashSet<usize>>,
 }
 
 impl Unit {

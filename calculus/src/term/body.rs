@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use super::{Identity, Kind, Message, Name, Node};
+use super::{Identity, Kind, Manner, Message, Name, Node, Wait};
 use crate::deep::descend;
 use crate::value::{self, Data, Value, ValueError};
 use crate::{Process, fail, replicate, stop};
@@ -38,6 +38,10 @@ pub(crate) trait Body: Any + Send {
 
     fn decode(&self, _: &Data, _: Vec<Name>) -> Result<Message, ValueError> {
         Ok(Message::new(()))
+    }
+
+    fn wait(&self) -> Wait {
+        Wait::Expectant
     }
 
     fn digest(&self) -> u32 {
@@ -96,18 +100,22 @@ impl<T: Value> Body for Carried<T> {
 }
 
 /// The continuation of any sort of receive.
-pub(super) struct Continuation<T, F>(F, PhantomData<fn(T)>);
+pub(super) struct Continuation<T, F, M>(F, M, PhantomData<fn(T)>);
 
-impl<T, F: FnMut(T) -> Process> Continuation<T, F> {
+impl<T, F: FnMut(T) -> Process, M> Continuation<T, F, M> {
     #[inline]
-    pub(super) fn new(call: F) -> Self {
-        Self(call, PhantomData)
+    pub(super) fn new(call: F, manner: M) -> Self {
+        Self(call, manner, PhantomData)
     }
 }
 
-impl<T: Value, F: FnMut(T) -> Process + Clone + Send + 'static> Body for Continuation<T, F> {
+impl<T: Value, F: FnMut(T) -> Process + Clone + Send + 'static, M: Manner> Body for Continuation<T, F, M> {
     fn duplicate(&self) -> Node {
-        copy(Self::new(self.0.clone()))
+        copy(Self::new(self.0.clone(), self.1))
+    }
+
+    fn wait(&self) -> Wait {
+        self.1.wait()
     }
 
     fn resume(&mut self, mut message: Message) -> Process {

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::body::{Carried, Continuation};
-use super::{Kind, Node};
+use super::{Kind, Manner, Node};
 use crate::{Process, Value, stop};
 
 /// Identifies a channel within one run: the number of the step that made it.
@@ -48,14 +48,23 @@ impl<T: Value> Chan<T> {
     /// The continuation must be pure, since the checker runs it again.
     #[inline]
     pub fn receive(&self, then: impl FnOnce(T) -> Process + Clone + Send + 'static) -> Process {
+        self.receive_as((), then)
+    }
+
+    #[inline]
+    pub(crate) fn receive_as(
+        &self,
+        manner: impl Manner,
+        then: impl FnOnce(T) -> Process + Clone + Send + 'static,
+    ) -> Process {
         let mut then = Some(then);
-        self.listen(Kind::Receive, move |value| then.take().map_or_else(stop, |then| then(value)))
+        self.listen(Kind::Receive, manner, move |value| then.take().map_or_else(stop, |then| then(value)))
     }
 
     /// `a ▷∞ x. P x`, which is `a ▷ x. (P x ∥ a ▷∞ x. P x)`: handles every value, in parallel.
     pub fn receive_forever(&self, each: impl Fn(T) -> Process + Send + Sync + 'static) -> Process {
         let each = Arc::new(each);
-        self.listen(Kind::Repeated, move |value| each(value))
+        self.listen(Kind::Repeated, (), move |value| each(value))
     }
 
     /// A server: handles one value at a time, and carries `state` from each to the next.
@@ -78,12 +87,17 @@ impl<T: Value> Chan<T> {
         mut state: S,
         each: impl Fn(&mut S, T) -> Process + Clone + Send + 'static,
     ) -> Process {
-        self.listen(Kind::Server, move |value| each(&mut state, value))
+        self.listen(Kind::Server, (), move |value| each(&mut state, value))
     }
 
     #[inline]
-    fn listen(&self, kind: Kind, call: impl FnMut(T) -> Process + Clone + Send + 'static) -> Process {
-        Node::new(kind, Some(self.name.clone()), Continuation::new(call)).into()
+    fn listen(
+        &self,
+        kind: Kind,
+        manner: impl Manner,
+        call: impl FnMut(T) -> Process + Clone + Send + 'static,
+    ) -> Process {
+        Node::new(kind, Some(self.name.clone()), Continuation::new(call, manner)).into()
     }
 }
 

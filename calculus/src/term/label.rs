@@ -72,6 +72,11 @@ impl Labels {
         ancestor == LabelId::ROOT || self.ancestors(label).any(|id| id == ancestor)
     }
 
+    /// `label` without its last segment.
+    pub fn parent(&self, label: LabelId) -> LabelId {
+        self.nodes.get(label.0 as usize).map_or(LabelId::ROOT, |node| node.parent)
+    }
+
     /// The last segment of `label`.
     pub fn segment(&self, label: LabelId) -> &str {
         self.nodes.get(label.0 as usize).map_or("", |node| &node.segment)

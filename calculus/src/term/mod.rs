@@ -10,6 +10,7 @@ mod message;
 mod node;
 mod prefetch;
 pub(crate) mod process;
+mod wait;
 
 pub use body::panic_text;
 pub(crate) use body::{Body, Exhausted, copy, guarded};
@@ -19,5 +20,7 @@ pub use label::{LabelId, Labels};
 pub use message::Message;
 pub use node::{Kind, Mark, Node, Spare};
 pub use prefetch::{prefetch, prefetch_channel};
+pub(crate) use wait::Manner;
+pub use wait::Wait;
 
 pub use crate::deep::descend;

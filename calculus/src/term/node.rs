@@ -7,7 +7,7 @@ use std::any::Any;
 use std::sync::{Arc, Mutex};
 
 use super::body::{Body, Foreign, Replicated, Replicating};
-use super::{ChannelId, LabelId, Message, Name};
+use super::{ChannelId, LabelId, Message, Name, Wait};
 use crate::Process;
 use crate::value::{Data, ValueError};
 
@@ -206,6 +206,29 @@ impl Node {
     pub fn instance(&self) -> Self {
         let mut node = self.0.body.duplicate();
         node.0.kind = Kind::Receive;
+        node
+    }
+
+    /// What it means if this receive, or replicated receive, never gets a message.
+    pub fn wait(&self) -> Wait {
+        if self.kind() == Kind::Receive { self.0.body.wait() } else { Wait::Idle }
+    }
+
+    /// All that the node's behaviour depends on within one program, unless it holds a Rust closure.
+    pub fn key(&self) -> Option<Data> {
+        let contents = match (self.kind(), self.replicated()) {
+            (Kind::Send, _) => self.data().ok()?,
+            (_, Some(body)) => body.node()?.key()?,
+            _ => self.0.body.identity()?.ok().filter(|_| self.kind() != Kind::Lazy)?.data,
+        };
+        let channel = self.subject().map_or(Data::Unit, Data::Channel);
+        Some(Data::Tuple(vec![Data::Natural(self.kind() as u128), channel, contents]))
+    }
+
+    /// A clone that keeps the origin and the label.
+    pub(crate) fn marked_clone(&self) -> Self {
+        let (mut node, &Mark { step, position, label, .. }) = (self.clone(), self.mark());
+        node.0.mark = Mark { step, position, label, spare: None };
         node
     }
 

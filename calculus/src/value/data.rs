@@ -88,7 +88,7 @@ impl Data {
     }
 
     /// The value with each occurrence of a channel replaced, from left to right.
-    pub(crate) fn rename(&self, rename: &mut dyn FnMut(ChannelId) -> ChannelId) -> Self {
+    pub fn rename(&self, rename: &mut dyn FnMut(ChannelId) -> ChannelId) -> Self {
         let mut inner = |child: &Self| child.rename(rename);
         match self {
             Self::Channel(id) => Self::Channel(rename(*id)),

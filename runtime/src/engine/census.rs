@@ -59,6 +59,19 @@ fn count(tally: &mut Tally, channel: LabelId, queue: &Queue) -> (i64, i64) {
     (sends, receives)
 }
 
+fn process(labels: &Labels, label: LabelId) -> String {
+    match label {
+        LabelId::ROOT => "a process without a label".to_owned(),
+        _ => format!("process `{}`", plain(&labels.path(label))),
+    }
+}
+
+/// How a run's ending reports a failed process.
+pub(crate) fn failure(labels: &Labels, label: LabelId, reason: &str) -> String {
+    let verb = if reason.starts_with("panicked") { "" } else { "failed: " };
+    format!("{} {verb}{reason}", process(labels, label))
+}
+
 /// What was left waiting. A network leaves a great many idle servers, so text is made on demand.
 #[derive(Clone, Default)]
 pub(crate) struct Census {
@@ -80,20 +93,17 @@ impl Census {
         waiting
     }
 
-    fn process(&self, label: LabelId) -> String {
-        match label {
-            LabelId::ROOT => "a process without a label".to_owned(),
-            _ => format!("process `{}`", plain(&self.labels.path(label))),
-        }
-    }
-
     /// Names the largest group of the given kinds.
     fn culprit(&self, kinds: &[WaitingKind]) -> String {
         let groups = self.tally.iter().filter(|((.., kind), _)| kinds.contains(kind));
         let Some((&(label, channel, kind), count)) = groups.max_by_key(|&(_, count)| count) else {
             return String::new();
         };
-        let who = if kind == WaitingKind::Input { "the environment".to_owned() } else { self.process(label) };
+        let who = if kind == WaitingKind::Input {
+            "the environment".to_owned()
+        } else {
+            process(&self.labels, label)
+        };
         match channel {
             LabelId::ROOT => {
                 format!(": {count} come from {who}, on no named channel (`new_named` gives a name)")
@@ -118,12 +128,7 @@ impl Census {
         match common.reason().unwrap_or(Halt::Stopped) {
             Halt::Quiescent => Ending::Quiescent,
             Halt::Stopped => Ending::Stopped,
-            Halt::Failed(label, reason) if reason.starts_with("panicked") => {
-                Ending::Failed(format!("{} {reason}", self.process(label)))
-            }
-            Halt::Failed(label, reason) => {
-                Ending::Failed(format!("{} failed: {reason}", self.process(label)))
-            }
+            Halt::Failed(label, reason) => Ending::Failed(failure(&self.labels, label, &reason)),
             Halt::TooManyMessages => {
                 let mut all = self.clone();
                 all.add_ready(ready);
@@ -149,7 +154,7 @@ impl Census {
             }
             Halt::Spinning(label) => Ending::Limit(format!(
                 "{} is in a loop that takes no virtual time: more than {} steps at one instant",
-                self.process(label),
+                process(&self.labels, label),
                 limit(common.limits.steps_per_instant)
             )),
         }

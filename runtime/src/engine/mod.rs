@@ -16,7 +16,7 @@ mod step;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use census::{Census, conclude};
+pub(crate) use census::{Census, conclude, failure};
 pub(crate) use common::{Common, Halt};
 pub(crate) use crash::crash;
 pub(crate) use item::{Handler, Item, Marked, Taker, give_back, offer};

@@ -1,6 +1,6 @@
 //! The outer layer of a trace file: a signature, a version, and checksummed, compressed frames.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use natcalc_calculus::Definition;
 use natcalc_calculus::value::{Data, ValueError};
@@ -178,5 +178,16 @@ impl<R: Read> FrameReader<R> {
         let mut bytes = Vec::with_capacity(length.min(1 << 20));
         self.input.by_ref().take(length as u64).read_to_end(&mut bytes)?;
         Ok(bytes)
+    }
+}
+
+impl<R: Seek> FrameReader<R> {
+    pub(super) fn place(&self) -> (u64, u64) {
+        (self.start, self.offset)
+    }
+
+    pub(super) fn return_to(&mut self, place: (u64, u64)) -> io::Result<()> {
+        (self.start, self.offset) = place;
+        self.input.seek(SeekFrom::Start(self.offset)).map(drop)
     }
 }

@@ -1,7 +1,7 @@
 //! Reads and checks a trace file.
 
 use std::fs::File;
-use std::io::{BufReader, Read};
+use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 
 use natcalc_calculus::Definition;
@@ -101,6 +101,24 @@ impl<R: Read> TraceReader<R> {
             self.decoder.load(self.frames.read()?).map_err(|cause| self.frames.damaged(cause))?;
         }
         self.decoder.event().map_err(|cause| self.frames.damaged(cause))
+    }
+}
+
+/// A place in a trace that a reader can go back to.
+pub(crate) struct Bookmark {
+    place: (u64, u64),
+    decoder: Decoder,
+    state: State,
+}
+
+impl<R: Seek> TraceReader<R> {
+    pub(crate) fn bookmark(&self) -> Bookmark {
+        Bookmark { place: self.frames.place(), decoder: self.decoder.clone(), state: self.state }
+    }
+
+    pub(crate) fn resume(&mut self, bookmark: &Bookmark) -> Result<(), TraceError> {
+        (self.decoder, self.state) = (bookmark.decoder.clone(), bookmark.state);
+        Ok(self.frames.return_to(bookmark.place)?)
     }
 }
 

@@ -65,8 +65,8 @@ impl Recorder {
             decoder.load(batch).map_err(unreadable)?;
             while !decoder.is_spent() {
                 let event = decoder.event().map_err(unreadable)?;
-                if let Some(line) = self.log.as_mut().and_then(|(_, listing)| listing.line(&event)) {
-                    tracing::trace!(target: "natcalc::transition", step = line.step(), "{}", line.text());
+                if let Some(step) = self.log.as_mut().and_then(|(_, listing)| listing.step(&event)) {
+                    tracing::trace!(target: "natcalc::transition", step = step.number, "{}", step.text());
                 }
                 if let Some(Err(rejection)) = checker.as_mut().map(|checker| checker.accept(&event)) {
                     (checker, verdict) = (None, Some(Err(rejection)));

@@ -1,23 +1,16 @@
-//! `check` and `show`.
+//! `check`.
 
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Read, Write};
-use std::path::Path;
+use std::io::{self, BufReader, Read};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use natcalc_calculus::value::plain;
-use natcalc_runtime::trace::{Listing, System, TraceError, TraceReader};
+use natcalc_runtime::trace::TraceReader;
 
-use super::args::{CheckArgs, ShowArgs};
+use super::args::CheckArgs;
 use super::catalogue::Catalogue;
-use super::exit::{Failure, Status, note, print};
+use super::exit::{Failure, Status, print, unreadable};
 use super::progress::{self, Reading};
-
-fn unreadable(path: &Path, error: &TraceError) -> Failure {
-    let status =
-        if matches!(error, TraceError::CutShort { .. }) { Status::NoVerdict } else { Status::BadInput };
-    Failure::new(status, format_args!("{}: {error}", path.display()))
-}
 
 /// Counts the bytes that pass.
 struct Counted<'a>(File, &'a AtomicU64);
@@ -76,34 +69,4 @@ pub(super) fn check(catalogue: &Catalogue, arguments: &CheckArgs) -> Result<Stat
         print(text + "\n", status)?;
     }
     failure.map_or(Ok(status), Err)
-}
-
-pub(super) fn show(arguments: &ShowArgs) -> Result<Status, Failure> {
-    let path = &arguments.trace;
-    let reader = TraceReader::open(path).map_err(|error| unreadable(path, &error))?;
-    if !arguments.jsonl {
-        let header = reader.header();
-        let scheduler = if header.simulated { "simulated" } else { "run on Tokio" };
-        note(format_args!(
-            "`{}`, revision {}, {scheduler} with seed {}",
-            plain(&header.program),
-            header.revision,
-            header.seed
-        ));
-    }
-    let mut listing = Listing::new(if arguments.basic { System::Basic } else { System::Proper });
-    let mut out = BufWriter::new(io::stdout().lock());
-    for event in reader {
-        let event = event.map_err(|error| unreadable(path, &error))?;
-        match listing.line(&event) {
-            Some(line) if arguments.jsonl => {
-                serde_json::to_writer(&mut out, &line).map_err(io::Error::from)?;
-                writeln!(out)?;
-            }
-            Some(line) => writeln!(out, "{line}")?,
-            None => {}
-        }
-    }
-    out.flush()?;
-    Ok(Status::Fine)
 }

@@ -1,0 +1,196 @@
+//! What the methods of search share: the budget, and the judging of runs.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use natcalc_calculus::Definition;
+use natcalc_calculus::event::{Ending, Event};
+use natcalc_calculus::term::ChannelId;
+use natcalc_calculus::value::Data;
+
+use super::shrink::{causal_past, shrink, slice};
+use super::{Exploration, Explorer, Finding, Outputs, Problem};
+use crate::Error;
+use crate::machine::{Act, Machine, Scribe};
+use crate::trace::{Header, TraceWriter};
+
+const MOST_FINDINGS: usize = 100;
+/// How many steps shrinking may take, for all findings together.
+const SHRINKING: u64 = 1_000_000;
+
+/// Why a search is not complete.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Gap {
+    Effort,
+    Long,
+    Jam(String),
+    Outcomes,
+    Copies,
+    Sampled,
+    Stopped,
+}
+
+pub(super) struct Search<'a> {
+    pub(super) explorer: &'a Explorer,
+    program: &'a Definition,
+    header: Header,
+    offers: Vec<(ChannelId, Data)>,
+    free: Arc<[Arc<str>]>,
+    pub(super) schedules: u64,
+    pub(super) states: u64,
+    /// What the current method may still use.
+    steps_left: u64,
+    last_schedule: u64,
+    /// Each outcome, with what the tests have said against it.
+    outcomes: BTreeMap<Outputs, Vec<String>>,
+    findings: BTreeMap<Problem, Vec<Act>>,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(
+        explorer: &'a Explorer,
+        program: &'a Definition,
+        offers: Vec<(ChannelId, Data)>,
+    ) -> Result<Self, Error> {
+        let (_, free) = program.instantiate(&mut |id, _| natcalc_calculus::rules::name(id));
+        Ok(Self {
+            explorer,
+            program,
+            header: Header::new(program, true, explorer.seed)?,
+            offers,
+            free: free.into_iter().map(|channel| channel.text).collect(),
+            schedules: 0,
+            states: 0,
+            steps_left: 0,
+            last_schedule: 0,
+            outcomes: BTreeMap::new(),
+            findings: BTreeMap::new(),
+        })
+    }
+
+    pub(super) fn start(&self) -> Machine {
+        Machine::start(self.program, &self.offers, None)
+    }
+
+    /// Gives the next method this many steps, or the number of schedules that was asked for.
+    pub(super) fn allow(&mut self, steps: u64) {
+        (self.steps_left, self.last_schedule) = match self.explorer.max_schedules {
+            Some(schedules) => (u64::MAX, self.schedules.saturating_add(schedules)),
+            None => (steps, u64::MAX),
+        };
+    }
+
+    pub(super) fn spend(&mut self, steps: u64) {
+        self.steps_left = self.steps_left.saturating_sub(steps);
+    }
+
+    /// Takes an act, and charges for it. A crowded state is slower to choose in.
+    pub(super) fn perform(&mut self, machine: &mut Machine, act: Act) {
+        let before = machine.configuration().steps();
+        machine.perform(act);
+        self.spend(machine.configuration().steps() - before + machine.parties.len() as u64 / 64);
+        self.explorer.control.add_transitions(1);
+    }
+
+    /// Whether the whole search should go on.
+    pub(super) fn is_wanted(&self) -> Result<(), Gap> {
+        let is_enough = self.explorer.first && !self.findings.is_empty();
+        if is_enough || self.explorer.control.is_stopped() { Err(Gap::Stopped) } else { Ok(()) }
+    }
+
+    /// Whether the current method may go on.
+    pub(super) fn is_allowed(&self) -> Result<(), Gap> {
+        self.is_wanted()?;
+        if self.steps_left == 0 || self.schedules >= self.last_schedule { Err(Gap::Effort) } else { Ok(()) }
+    }
+
+    /// Whether `machine` may take another act.
+    pub(super) fn may_extend(&self, machine: &Machine) -> Result<(), Gap> {
+        match &machine.jam {
+            Some(reason) => Err(Gap::Jam(reason.clone())),
+            None if machine.acts() >= self.explorer.max_steps && machine.choices() > 0 => Err(Gap::Long),
+            None => Ok(()),
+        }
+    }
+
+    /// What is wrong with a run that has come to rest without a failure.
+    pub(super) fn problems(&mut self, machine: &Machine) -> Vec<Problem> {
+        let tests = &self.explorer.requirements;
+        let objections = (self.outcomes.entry(Outputs::new(&machine.outputs, &self.free)))
+            .or_insert_with_key(|outputs| tests.iter().filter_map(|test| test(outputs).err()).collect());
+        let stuck = Some(machine.stuck(&self.explorer.idle)).filter(|stuck| !stuck.is_empty());
+        objections.iter().cloned().map(Problem::Assertion).chain(stuck.map(Problem::Deadlock)).collect()
+    }
+
+    /// Takes note of a run as far as it has got. `acts` gives its schedule.
+    pub(super) fn judge(&mut self, machine: &Machine, acts: &dyn Fn() -> Vec<Act>) {
+        for (act, text) in &machine.failures {
+            let problem = Problem::Failure(text.clone());
+            if self.findings.contains_key(&problem) {
+                continue;
+            }
+            // A real run ends at a failure, so what follows from one never happens.
+            let (acts, failed) = (acts(), machine.failures.iter().map(|&(act, _)| act));
+            let past = causal_past(&acts, *act);
+            if !failed.filter(|other| other < act).any(|other| past[other as usize]) {
+                self.keep(problem, slice(&acts, &past));
+            }
+        }
+        if machine.failures.is_empty() && machine.jam.is_none() && machine.choices() == 0 {
+            for problem in self.problems(machine) {
+                if self.findings.get(&problem).is_none_or(|known| known.len() > machine.acts() as usize) {
+                    self.keep(problem, acts());
+                }
+            }
+        }
+    }
+
+    fn keep(&mut self, problem: Problem, acts: Vec<Act>) {
+        if self.findings.len() < MOST_FINDINGS || self.findings.contains_key(&problem) {
+            self.findings.insert(problem, acts);
+        }
+    }
+
+    pub(super) fn conclude(mut self, gap: Option<Gap>) -> Result<Exploration, Error> {
+        let incomplete = gap.map(|gap| self.explain(self.is_wanted().err().unwrap_or(gap)));
+        let (found, mut findings) = (std::mem::take(&mut self.findings), Vec::new());
+        let share = SHRINKING / found.len().max(1) as u64;
+        for (problem, acts) in found {
+            let acts = shrink(&mut self, &problem, acts, share);
+            findings.push(
+                self.record(problem, &acts)
+                    .map_err(|source| Error::Trace { target: "memory".to_owned(), source })?,
+            );
+        }
+        findings.sort_by_key(|finding| finding.transitions);
+        let Self { schedules, states, outcomes, .. } = self;
+        Ok(Exploration { schedules, states, incomplete, outcomes: outcomes.into_keys().collect(), findings })
+    }
+
+    fn explain(&self, gap: Gap) -> String {
+        match gap {
+            Gap::Effort => "there are too many schedules to try all".to_owned(),
+            Gap::Long => format!("a run has more than {} steps", self.explorer.max_steps),
+            Gap::Jam(reason) => reason,
+            Gap::Outcomes => "it has every failure and deadlock, but there are too many outcomes".to_owned(),
+            Gap::Copies => "the copies of a replicated ν can talk to each other without end".to_owned(),
+            Gap::Sampled => "the schedules were drawn at random".to_owned(),
+            Gap::Stopped if self.explorer.control.is_stopped() => "it was stopped".to_owned(),
+            Gap::Stopped => "it stopped at the first finding".to_owned(),
+        }
+    }
+
+    fn record(&self, problem: Problem, acts: &[Act]) -> std::io::Result<Finding> {
+        let mut machine = Machine::start(self.program, &self.offers, Some(Scribe::default()));
+        acts.iter().for_each(|&act| machine.perform(act));
+        let mut events = machine.stepper.scribe.map(|scribe| scribe.events).unwrap_or_default();
+        events.push(Event::End(match &problem {
+            Problem::Failure(text) => Ending::Failed(text.clone()),
+            Problem::Deadlock(_) | Problem::Assertion(_) => Ending::Quiescent,
+        }));
+        let mut writer = TraceWriter::new(Vec::new(), &self.header)?;
+        events.iter().try_for_each(|event| writer.write(event))?;
+        let transitions = events.iter().filter(|event| event.is_transition()).count() as u64;
+        Ok(Finding { problem, transitions, trace: writer.finish()? })
+    }
+}

@@ -1,0 +1,64 @@
+//! Tells a deadlock from a program that is done.
+
+use std::collections::BTreeMap;
+
+use natcalc_calculus::term::{ChannelId, Node, Wait};
+use natcalc_calculus::value::Data;
+use rustc_hash::FxHashSet;
+
+use super::{Machine, Party};
+use crate::trace::lies_under;
+use crate::{Waiting, WaitingKind};
+
+impl Machine {
+    /// The receives that wait in vain, once nothing can move.
+    ///
+    /// A server is not among them, nor a process under one of the `idle` labels, nor a receive that
+    /// the environment could still answer.
+    pub(crate) fn stuck(&self, idle: &[String]) -> Vec<Waiting> {
+        let configuration = self.configuration();
+        let known: FxHashSet<ChannelId> = (self.parties.since(0))
+            .filter(|(_, party)| party.port.1 && configuration.is_public(party.port.0))
+            .filter_map(|(_, party)| self.node(party)?.data().ok())
+            .flat_map(|value| value.channels())
+            .collect();
+        let mut groups: BTreeMap<(String, Option<String>), u64> = BTreeMap::new();
+        for (_, party) in self.parties.since(0) {
+            let (channel, sends) = party.port;
+            if sends
+                || !party.spare_of.is_empty()
+                || configuration.is_public(channel)
+                || known.contains(&channel)
+            {
+                continue;
+            }
+            let Some(node) = self.node(party).filter(|node| self.is_expectant(node)) else { continue };
+            let label = configuration.labels().path(node.mark().label);
+            if !idle.iter().any(|segments| lies_under(&label, segments)) {
+                *groups.entry((label, self.hint(channel).map(str::to_owned))).or_default() += 1;
+            }
+        }
+        let waiting =
+            |((label, channel), count)| Waiting { kind: WaitingKind::Receive, label, channel, count };
+        groups.into_iter().map(waiting).collect()
+    }
+
+    pub(crate) fn node(&self, party: &Party) -> Option<&Node> {
+        self.configuration().component(party.origin()?).ok()
+    }
+
+    /// What the program calls a channel that it has made.
+    pub(crate) fn hint(&self, channel: ChannelId) -> Option<&str> {
+        self.hints.binary_search_by_key(&channel, |&(id, _)| id).ok().map(|at| &*self.hints[at].1)
+    }
+
+    fn is_expectant(&self, receive: &Node) -> bool {
+        match receive.wait() {
+            Wait::Expectant => true,
+            Wait::Idle => false,
+            Wait::Racing(token) => (self.parties.at((token, true)).iter())
+                .filter_map(|&id| self.node(self.parties.get(id)?))
+                .any(|send| send.data() == Ok(Data::Bool(true))),
+        }
+    }
+}

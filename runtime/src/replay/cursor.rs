@@ -1,0 +1,242 @@
+//! A place in a trace, with the state of the program there.
+
+use std::io::{Read, Seek};
+use std::sync::Arc;
+
+use natcalc_calculus::Definition;
+use natcalc_calculus::check::{Checker, Checkpoint};
+use natcalc_calculus::event::{Event, Origin};
+use rustc_hash::FxHashSet;
+
+use super::Stop;
+use crate::trace::{Bookmark, Names, Step, TraceError, TraceReader};
+
+pub(super) trait Input: Read + Seek {}
+impl<R: Read + Seek> Input for R {}
+
+/// The steps between checkpoints. Going back takes at most this many again.
+const SPACING: u64 = 1 << 16;
+/// Past this many checkpoints every other one is dropped, and the spacing doubles.
+const MOST: usize = 256;
+
+/// All that the cursor knows beside the checker and the reader.
+#[derive(Clone, Default)]
+struct Place {
+    /// How many events have been read.
+    events: u64,
+    /// The time of the last step, and of the next.
+    time: u64,
+    clock: u64,
+    /// The next step, once it has been read, or what is there instead.
+    ahead: Option<Result<Event, Stop>>,
+}
+
+struct Saved {
+    step: u64,
+    checkpoint: Checkpoint,
+    bookmark: Bookmark,
+    place: Place,
+}
+
+pub(super) struct Cursor {
+    pub(super) reader: TraceReader<Box<dyn Input>>,
+    pub(super) checker: Checker,
+    pub(super) names: Names,
+    /// How many events `names` has seen.
+    learnt: u64,
+    place: Place,
+    beginning: Bookmark,
+    /// Sorted by step. The first is the start.
+    saved: Vec<Saved>,
+    spacing: u64,
+    /// The step of the checkpoint that the checker descends from, and who in it has received since.
+    base: u64,
+    received: FxHashSet<Origin>,
+}
+
+impl From<TraceError> for Stop {
+    fn from(error: TraceError) -> Self {
+        Self::Unreadable(Arc::new(error))
+    }
+}
+
+impl Cursor {
+    pub(super) fn new(input: Box<dyn Input>, program: &Definition) -> Result<Self, TraceError> {
+        let reader = TraceReader::new(input)?;
+        let mut cursor = Self {
+            beginning: reader.bookmark(),
+            reader,
+            checker: Checker::new(program).keeping_garbage(),
+            names: Names::default(),
+            learnt: 0,
+            place: Place::default(),
+            saved: Vec::new(),
+            spacing: u64::MAX,
+            base: 0,
+            received: FxHashSet::default(),
+        };
+        while cursor.position() < cursor.checker.free().len() as u64 && cursor.advance().is_ok() {}
+        cursor.spacing = SPACING;
+        cursor.save();
+        Ok(cursor)
+    }
+
+    pub(super) fn position(&self) -> u64 {
+        self.checker.configuration().steps()
+    }
+
+    /// The position at which the free channels are there, and nothing has moved.
+    pub(super) fn start(&self) -> u64 {
+        self.saved[0].step
+    }
+
+    pub(super) fn time(&self) -> u64 {
+        self.place.time
+    }
+
+    /// The event of the next step, its time, and the names to read it with.
+    #[inline]
+    pub(super) fn peek(&mut self) -> Result<(&Event, u64, &Names), Stop> {
+        let ahead = match self.place.ahead.take() {
+            Some(ahead) => ahead,
+            None => self.read(),
+        };
+        let event = self.place.ahead.insert(ahead).as_ref().map_err(Stop::clone)?;
+        Ok((event, self.place.clock, &self.names))
+    }
+
+    #[inline]
+    fn read(&mut self) -> Result<Event, Stop> {
+        loop {
+            let event = self.reader.next().unwrap_or(Err(TraceError::CutShort { offset: 0 }))?;
+            self.place.events += 1;
+            if self.place.events > self.learnt {
+                self.learnt += 1;
+                self.names.learn(self.position() + 1, &event);
+            }
+            if event.is_step() {
+                return Ok(event);
+            }
+            self.checker.accept(&event).map_err(Stop::Differs)?;
+            match event {
+                Event::Time(time) => self.place.clock = time,
+                Event::End(ending) => return Err(Stop::End(ending)),
+                _ => {}
+            }
+        }
+    }
+
+    /// Takes the next step.
+    #[inline]
+    pub(super) fn advance(&mut self) -> Result<(), Stop> {
+        let next = self.place.ahead.take().unwrap_or_else(|| self.read());
+        match next.and_then(|event| self.checker.accept(&event).map(|()| event).map_err(Stop::Differs)) {
+            Ok(Event::Communicate { receive, .. } | Event::Input { receive, .. })
+                if receive.origin.step <= self.base =>
+            {
+                self.received.insert(receive.origin);
+            }
+            Ok(_) => {}
+            Err(stop) => {
+                self.place.ahead = Some(Err(stop.clone()));
+                return Err(stop);
+            }
+        }
+        self.place.time = self.place.clock;
+        if self.position().saturating_sub(self.saved.last().map_or(0, |last| last.step)) >= self.spacing {
+            self.save();
+        }
+        Ok(())
+    }
+
+    /// The next step in full, as the trace claims it.
+    pub(super) fn describe(&mut self) -> Result<Step, Stop> {
+        let event = self.peek()?.0.clone();
+        self.spell(&event, self.place.clock).ok_or(Stop::Start)
+    }
+
+    /// `event` as a step from the present state.
+    pub(super) fn spell(&self, event: &Event, time: u64) -> Option<Step> {
+        let configuration = self.checker.configuration();
+        let mut step = self.names.step(self.position() + 1, time, event)?;
+        match event {
+            Event::Communicate { send, .. } => {
+                let sent = configuration.component(send.origin).ok().and_then(|send| send.data().ok());
+                step.value = sent.map(|sent| self.names.payload(sent));
+            }
+            Event::Output { value, .. } => {
+                let private = value.channels().into_iter().filter(|&id| !configuration.is_public(id));
+                step.opened = private.map(|id| self.names.channel(id)).collect();
+            }
+            _ => {}
+        }
+        Some(step)
+    }
+
+    fn save(&mut self) {
+        // A second run up to a checkpoint makes its channels anew, so it cannot share with it.
+        let earlier = self.saved.last().filter(|last| last.step == self.base).map(|last| &last.checkpoint);
+        let checkpoint = self.checker.checkpoint(earlier, &|origin| self.received.contains(&origin));
+        let (step, bookmark, place) = (self.position(), self.reader.bookmark(), self.place.clone());
+        if self.saved.len() == MOST {
+            self.saved = std::mem::take(&mut self.saved).into_iter().step_by(2).collect();
+            self.spacing *= 2;
+        }
+        self.saved.push(Saved { step, checkpoint, bookmark, place });
+        self.base = step;
+        self.received.clear();
+    }
+
+    fn saved_by(&self, step: u64) -> usize {
+        self.saved.partition_point(|saved| saved.step <= step).saturating_sub(1)
+    }
+
+    /// The step of the last checkpoint that is not after `step`, or the start.
+    pub(super) fn checkpoint_by(&self, step: u64) -> u64 {
+        self.saved[self.saved_by(step)].step
+    }
+
+    /// The same for a time.
+    pub(super) fn checkpoint_by_time(&self, time: u64) -> u64 {
+        self.saved[self.saved.partition_point(|saved| saved.place.time <= time).saturating_sub(1)].step
+    }
+
+    /// Goes to the nearest known state that is not after `step`.
+    pub(super) fn approach(&mut self, step: u64) -> Result<(), Stop> {
+        let saved = &self.saved[self.saved_by(step)];
+        if !(saved.step..=step.max(saved.step)).contains(&self.position()) {
+            self.reader.resume(&saved.bookmark)?;
+            (self.checker, self.place, self.base) =
+                (saved.checkpoint.restore(), saved.place.clone(), saved.step);
+            self.received.clear();
+        }
+        Ok(())
+    }
+
+    /// The events of the steps up to `last`, since the checkpoint before it, with their numbers.
+    /// They are only read, which is much faster than to take them.
+    pub(super) fn block(&mut self, last: u64) -> Result<Vec<(u64, Event)>, Stop> {
+        let (saved, here) = (&self.saved[self.saved_by(last.saturating_sub(1))], self.reader.bookmark());
+        self.reader.resume(&saved.bookmark)?;
+        let ahead = saved.place.ahead.clone().and_then(Result::ok).map(Ok);
+        let events = ahead
+            .into_iter()
+            .chain(&mut self.reader)
+            .filter(|event| event.as_ref().map_or(true, Event::is_step));
+        let block: Result<Vec<(u64, Event)>, TraceError> =
+            (saved.step + 1..=last).zip(events).map(|(number, event)| Ok((number, event?))).collect();
+        self.reader.resume(&here)?;
+        Ok(block?)
+    }
+
+    /// Gives `read` all events from the beginning, and stays in place.
+    pub(super) fn reread<T>(
+        &mut self,
+        read: impl FnOnce(&mut dyn Iterator<Item = Result<Event, TraceError>>) -> T,
+    ) -> Result<T, TraceError> {
+        let here = self.reader.bookmark();
+        self.reader.resume(&self.beginning)?;
+        let result = read(&mut self.reader);
+        self.reader.resume(&here).map(|()| result)
+    }
+}

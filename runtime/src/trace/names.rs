@@ -1,0 +1,135 @@
+//! The labels and the names of channels that a trace has defined.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use natcalc_calculus::event::{Event, Party};
+use natcalc_calculus::term::{ChannelId, LabelId};
+use natcalc_calculus::value::Data;
+
+use super::{Payload, Step, StepKind};
+
+/// Names never change, so these also serve for every earlier step.
+pub(crate) struct Names {
+    /// Parent and last segment of each label.
+    labels: Vec<(LabelId, String)>,
+    /// The named channels, sorted, and whether each is the first free one of its name.
+    channels: Vec<(ChannelId, LabelId, bool)>,
+    free: BTreeSet<LabelId>,
+}
+
+impl Default for Names {
+    fn default() -> Self {
+        Self { labels: vec![(LabelId::ROOT, String::new())], channels: Vec::new(), free: BTreeSet::new() }
+    }
+}
+
+impl Names {
+    /// Takes each event once, in order. `number` is that of its step.
+    #[inline]
+    pub(crate) fn learn(&mut self, number: u64, event: &Event) {
+        match *event {
+            // A parent that is not yet defined could close a cycle.
+            Event::Label { parent, ref segment } if (parent.0 as usize) < self.labels.len() => {
+                self.labels.push((parent, segment.clone()));
+            }
+            Event::Free { name } if name != LabelId::ROOT => {
+                self.channels.push((number, name, self.free.insert(name)));
+            }
+            Event::Open { name, .. } if name != LabelId::ROOT => self.channels.push((number, name, false)),
+            _ => {}
+        }
+    }
+
+    pub(crate) fn path(&self, mut label: LabelId) -> String {
+        let mut segments = Vec::new();
+        while let Some((parent, segment)) =
+            self.labels.get(label.0 as usize).filter(|_| label != LabelId::ROOT)
+        {
+            segments.push(segment.as_str());
+            label = *parent;
+        }
+        segments.reverse();
+        segments.join("/")
+    }
+
+    fn entry(&self, id: ChannelId) -> Option<(&str, bool)> {
+        let (_, name, is_free) =
+            self.channels[self.channels.binary_search_by_key(&id, |&(id, ..)| id).ok()?];
+        Some((&self.labels.get(name.0 as usize)?.1, is_free))
+    }
+
+    /// What the program calls the channel.
+    pub(crate) fn hint(&self, id: ChannelId) -> Option<&str> {
+        self.entry(id).map(|(name, _)| name)
+    }
+
+    pub(crate) fn channel(&self, id: ChannelId) -> String {
+        match self.entry(id) {
+            Some((name, true)) => name.to_owned(),
+            Some((name, false)) => format!("{name}#{id}"),
+            None => format!("#{id}"),
+        }
+    }
+
+    pub(crate) fn payload(&self, data: Data) -> Payload {
+        Payload::new(data, |id| self.channel(id))
+    }
+
+    /// The step of `event`, but for what only a state can tell: a communication's value, and what
+    /// an output opens.
+    pub(crate) fn step(&self, number: u64, time: u64, event: &Event) -> Option<Step> {
+        let (kind, value, digest) = match event {
+            Event::Label { .. } | Event::Time(_) => return None,
+            Event::Free { .. } => (StepKind::Free, None, None),
+            Event::Unfold(_) => (StepKind::Unfold, None, None),
+            Event::Open { .. } => (StepKind::Open, None, None),
+            Event::Communicate { digest, .. } => (StepKind::Communication, None, Some(*digest)),
+            Event::Output { value, .. } => (StepKind::Output, Some(value), None),
+            Event::Input { value, .. } => (StepKind::Input, Some(value), None),
+            Event::Crash(_) => (StepKind::Crash, None, None),
+            Event::End(ending) => (StepKind::End(ending.clone()), None, None),
+        };
+        let Cast { channel, from, to } = Cast::of(number, event);
+        Some(Step {
+            number,
+            time: Duration::from_nanos(time),
+            channel: channel.map(|id| self.channel(id)),
+            from: from.map(|party| self.path(party.label)),
+            to: to.map(|party| self.path(party.label)),
+            value: value.map(|value| self.payload(value.clone())),
+            opened: Vec::new(),
+            digest,
+            origins: from
+                .iter()
+                .chain(&to)
+                .filter(|_| kind != StepKind::Crash)
+                .map(|party| party.origin)
+                .collect(),
+            kind,
+        })
+    }
+}
+
+/// The channel and the parties of an event.
+pub(super) struct Cast {
+    pub(super) channel: Option<ChannelId>,
+    pub(super) from: Option<Party>,
+    pub(super) to: Option<Party>,
+}
+
+impl Cast {
+    pub(super) fn of(number: u64, event: &Event) -> Self {
+        let (channel, from, to) = match *event {
+            Event::Free { .. } => (Some(number), None, None),
+            Event::Unfold(party) => (None, Some(party), None),
+            Event::Open { scope, .. } => (Some(number), Some(scope), None),
+            Event::Communicate { send, receive, channel, .. } => (Some(channel), Some(send), Some(receive)),
+            Event::Output { send, channel, .. } => (Some(channel), Some(send), None),
+            Event::Input { receive, channel, .. } => (Some(channel), None, Some(receive)),
+            Event::Crash(label) => (None, Some(Party { label, ..Party::default() }), None),
+            Event::Label { .. } | Event::Time(_) | Event::End(_) => (None, None, None),
+        };
+        Self { channel, from, to }
+    }
+}

@@ -1,0 +1,305 @@
+//! `explore`.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use natcalc_calculus::Chan;
+use natcalc_calculus::notation::{Literal, Script, Val};
+use natcalc_calculus::rules::name;
+use natcalc_calculus::value::{Data, plain};
+use natcalc_runtime::Control;
+use natcalc_runtime::explore::{Exploration, Explorer, Outputs, Strategy};
+use serde_json::json;
+
+use super::args::{CommonArgs, MAX_LOAD, MAX_STEPS_PER_INSTANT};
+use super::catalogue::{Catalogue, Launch, Plan};
+use super::exit::{Failure, Status, note, print, quieten_panics, unwritable};
+use super::network::NetworkArgs;
+use super::progress::{self, Reading};
+use super::run::{check_destinations, conclude, interruptible, settings};
+use super::term::{Offered, assignments};
+
+/// How many outcomes the text lists.
+const LISTED: usize = 12;
+/// How many seeds a network is simulated with, unless that is given.
+const SEEDS: u64 = 20;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Method {
+    /// Exhaustive, and if the program is too large for that, random and PCT in turn
+    Auto,
+    /// Every pairing of sends and receives, or every state of a script
+    Exhaustive,
+    /// Each step drawn evenly from all that are enabled
+    Random,
+    /// Random priorities, which find the faults that need one message to be very late
+    Pct,
+}
+
+#[derive(Args)]
+pub(super) struct ExploreArgs {
+    /// The name of a program, a .nat file, or a term
+    program: String,
+    /// Offer a value to a script on one of its free channels
+    #[arg(long, value_name = "CHANNEL=VALUE")]
+    input: Vec<String>,
+    /// Assert that a script's runs end with just these outputs on the channels named; repeat it for several
+    #[arg(long, value_name = "CHANNEL=VALUE")]
+    expect: Vec<String>,
+    /// A receive is no deadlock if its label holds these segments
+    #[arg(long, value_name = "SEGMENTS")]
+    idle: Vec<String>,
+    /// How to pick schedules
+    #[arg(long, value_enum, default_value_t = Method::Auto)]
+    strategy: Method,
+    /// Stop at the first finding
+    #[arg(long)]
+    first: bool,
+    /// Try at most N schedules with each method [default: what takes some seconds, or 20 for a network]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    max_schedules: Option<u64>,
+    /// Cut a run off after N communications, inputs and outputs [default: 10000]
+    #[arg(long, value_name = "N")]
+    max_steps: Option<u32>,
+    /// Fixes the random schedules
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Write the run of the first finding to this file [default: failure.trace, or the like if that exists]
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Read the program's parameters, or a network's scenario, from this file; flags override it
+    #[arg(long, value_name = "FILE.toml")]
+    config: Option<PathBuf>,
+    /// Set one key of that file, in TOML
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    #[command(flatten, next_help_heading = "Network")]
+    network: NetworkArgs,
+}
+
+pub(super) fn explore(catalogue: &Catalogue, mut arguments: ExploreArgs) -> Result<Status, Failure> {
+    let common = CommonArgs {
+        program: arguments.program.clone(),
+        input: arguments.input.clone(),
+        trace: arguments.trace.clone(),
+        config: arguments.config.clone(),
+        set: arguments.set.clone(),
+        network: std::mem::take(&mut arguments.network),
+        max_messages: MAX_LOAD,
+        max_processes: MAX_LOAD,
+        max_steps_per_instant: MAX_STEPS_PER_INSTANT,
+        ..CommonArgs::default()
+    };
+    let (plan, control) = (catalogue.plan(&common, false)?, interruptible(&common));
+    let is_new = arguments.trace.as_ref().filter(|path| fs::symlink_metadata(path).is_err());
+    check_destinations(&plan, &common)?;
+    is_new.into_iter().for_each(|path| drop(fs::remove_file(path)));
+    let common = CommonArgs { trace: None, ..common };
+    let Launch { program, network, .. } = (plan.launch)(arguments.seed, settings(&common, &control))?;
+    quieten_panics();
+    if network.is_some() {
+        return arguments.simulate(&plan, &common, &control);
+    }
+    let explorer = arguments.explorer(catalogue)?.control(&control);
+    let read = || Reading { share: None, text: format!("exploring: {} steps", control.transitions()) };
+    let exploration =
+        progress::showing(false, read, || explorer.explore(program)).map_err(Failure::bad_input)?;
+    arguments.report(&exploration)
+}
+
+/// A literal's value, with the identities that a script's free channels have in every run.
+fn value(script: &Script, literal: &Literal) -> Result<Val, Failure> {
+    let channel = |wanted: &str| known(script, wanted).map(|id| Chan::from_name(name(id)));
+    let held: Vec<Chan<Val>> = literal.channels().map(channel).collect::<Result<_, _>>()?;
+    literal.value(&held).map_err(Failure::bad_input)
+}
+
+fn known(script: &Script, channel: &str) -> Result<u64, Failure> {
+    let found = (1..).zip(script.channels()).find(|(_, known)| *known == channel);
+    found.map(|(id, _)| id).ok_or_else(|| {
+        let all = script.channels().join(", ");
+        Failure::bad_input(format_args!(
+            "--expect: the program has no free channel `{}`; it has: {all}",
+            plain(channel)
+        ))
+    })
+}
+
+fn expectation(
+    script: &Script,
+    words: &[String],
+) -> Result<impl Fn(&Outputs) -> Result<(), String> + use<>, Failure> {
+    let mut expected: Vec<(String, Data)> = Vec::new();
+    for (channel, literal) in assignments("--expect", words)? {
+        known(script, &channel)?;
+        expected.push((channel, Data::of(&value(script, &literal)?).map_err(Failure::bad_input)?));
+    }
+    expected.sort();
+    let wish = words.join(", ");
+    Ok(move |outputs: &Outputs| {
+        let watched =
+            outputs.iter().filter(|(channel, _)| expected.iter().any(|(named, _)| named == channel));
+        let mut sent: Vec<(String, Data)> =
+            watched.map(|(channel, value)| (channel.to_owned(), value.data().clone())).collect();
+        sent.sort();
+        if sent == expected {
+            Ok(())
+        } else {
+            Err(format!("expected {wish}, but the run ends with {outputs}"))
+        }
+    })
+}
+
+impl ExploreArgs {
+    fn explorer(&self, catalogue: &Catalogue) -> Result<Explorer, Failure> {
+        let mut explorer = Explorer::new().seed(self.seed).first(self.first).strategy(match self.strategy {
+            Method::Auto => Strategy::Auto,
+            Method::Exhaustive => Strategy::Exhaustive,
+            Method::Random => Strategy::Random,
+            Method::Pct => Strategy::Pct,
+        });
+        explorer = self.max_steps.into_iter().fold(explorer, Explorer::max_steps);
+        explorer = self.max_schedules.into_iter().fold(explorer, Explorer::max_schedules);
+        explorer = self.idle.iter().fold(explorer, |explorer, label| explorer.idle(label));
+        if catalogue.has(&self.program) {
+            let complaint =
+                || Failure::bad_input("--expect is for scripts; a program in Rust has `Explorer::assert`");
+            return self.expect.is_empty().then_some(explorer).ok_or_else(complaint);
+        }
+        let Offered { script, inputs } = Offered::new(&self.program, &self.input)?;
+        for (channel, literal) in &inputs {
+            explorer = explorer.input(channel, value(&script, literal)?);
+        }
+        Ok(explorer.require(expectation(&script, &self.expect)?))
+    }
+
+    /// Creates the file for a finding's trace. Unasked, it replaces none.
+    fn create(&self) -> Result<(PathBuf, File), Failure> {
+        if let Some(path) = &self.trace {
+            return File::create(path)
+                .map(|file| (path.clone(), file))
+                .map_err(|error| unwritable(path, &error));
+        }
+        let (mut path, mut number) = (PathBuf::from("failure.trace"), 1);
+        loop {
+            match File::create_new(&path) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
+                created => {
+                    return created
+                        .map(|file| (path.clone(), file))
+                        .map_err(|error| unwritable(&path, &error));
+                }
+            }
+            path = PathBuf::from(format!("failure-{number}.trace"));
+        }
+    }
+
+    /// A finding stands even if its trace cannot be written.
+    fn keep(&self, write: impl FnOnce(File) -> io::Result<()>) -> Option<String> {
+        let written = self.create().and_then(|(path, file)| match write(file) {
+            Ok(()) => Ok(path.display().to_string()),
+            Err(error) => Err(unwritable(&path, &error)),
+        });
+        written.map_err(|failure| note(format_args!("error: {}", failure.message.unwrap_or_default()))).ok()
+    }
+
+    fn report(&self, exploration: &Exploration) -> Result<Status, Failure> {
+        let Exploration { schedules, states, incomplete, outcomes, findings, .. } = exploration;
+        let trace = findings.first().and_then(|finding| self.keep(|mut file| file.write_all(&finding.trace)));
+        let status = match (findings.is_empty(), incomplete) {
+            (false, _) => Status::Finding,
+            (true, Some(_)) => Status::NoVerdict,
+            (true, None) => Status::Fine,
+        };
+        if self.json {
+            let findings = findings.iter().map(|finding| {
+                json!({ "kind": finding.problem.kind(), "problem": finding.problem.to_string(), "transitions": finding.transitions })
+            });
+            let object = json!({
+                "complete": incomplete.is_none(), "incomplete": incomplete, "schedules": schedules, "states": states,
+                "findings": Vec::from_iter(findings), "trace": trace, "outcomes": outcomes,
+            });
+            return print(format_args!("{object}\n"), status);
+        }
+        let mut text: String =
+            outcomes.iter().take(LISTED).map(|outputs| format!("outcome: {outputs}\n")).collect();
+        if outcomes.len() > LISTED {
+            text += &format!("and {} more outcomes; --json lists all\n", outcomes.len() - LISTED);
+        }
+        print(format_args!("{text}{exploration}\n{}", advice(trace.as_deref())), status)
+    }
+
+    /// A network needs its links and machines, which only the simulator has. Each seed is another
+    /// schedule there, and also another lottery.
+    fn simulate(&self, plan: &Plan, common: &CommonArgs, control: &Control) -> Result<Status, Failure> {
+        let for_others =
+            matches!(self.strategy, Method::Exhaustive | Method::Pct) || self.max_steps.is_some();
+        if for_others
+            || !self.expect.is_empty()
+            || !self.idle.is_empty()
+            || common.network.report.is_some()
+            || common.network.csv.is_some()
+        {
+            return Err(Failure::bad_input(
+                "a network is explored by simulating one seed after another, so it takes no other --strategy, \
+                 and no --max-steps, --expect, --idle, --report or --csv",
+            ));
+        }
+        let run = |seed: u64, file: Option<File>| {
+            let runtime =
+                file.into_iter().fold(settings(common, control), |runtime, file| runtime.trace_to(file));
+            let Launch { runtime, program, network } = (plan.launch)(seed, runtime)?;
+            Ok::<_, Failure>(conclude(runtime.simulate(program), network)?.problem())
+        };
+        let (mut schedules, mut found) = (0, None);
+        let read =
+            || Reading { share: None, text: format!("exploring: {} transitions", control.transitions()) };
+        progress::showing(false, read, || {
+            while found.is_none() && schedules < self.max_schedules.unwrap_or(SEEDS) && !control.is_stopped()
+            {
+                let seed = self.seed.wrapping_add(schedules);
+                found = run(seed, None)?
+                    .map(|(status, problem)| (status, format!("with seed {seed}, {problem}"), seed));
+                schedules += 1;
+            }
+            Ok::<_, Failure>(())
+        })?;
+        let again = |seed, file| {
+            run(seed, Some(file))
+                .map(drop)
+                .map_err(|failure| io::Error::other(failure.message.unwrap_or_default()))
+        };
+        let trace = found.as_ref().and_then(|&(.., seed)| self.keep(|file| again(seed, file)));
+        let (status, incomplete) = (
+            found.as_ref().map_or(Status::NoVerdict, |found| found.0),
+            "the seeds of a network are only sampled",
+        );
+        if self.json {
+            let findings = found
+                .iter()
+                .map(|(_, problem, seed)| json!({ "kind": "failure", "problem": problem, "seed": seed }));
+            let object = json!({
+                "complete": false, "incomplete": incomplete, "schedules": schedules, "states": 0,
+                "findings": Vec::from_iter(findings), "trace": trace,
+            });
+            return print(format_args!("{object}\n"), status);
+        }
+        let summary =
+            found.map_or_else(|| format!("no failure or violation with {schedules} seeds"), |found| found.1);
+        print(
+            format_args!("{summary}\nthe search is not complete: {incomplete}\n{}", advice(trace.as_deref())),
+            status,
+        )
+    }
+}
+
+fn advice(trace: Option<&str>) -> String {
+    trace
+        .map(|path| format!("the run of the first finding is in {}, for `replay`\n", plain(path)))
+        .unwrap_or_default()
+}

@@ -1,0 +1,279 @@
+//! Answers the commands of the replay prompt.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use natcalc_calculus::value::plain;
+use natcalc_runtime::replay::{Component, ComponentKind, Explanation, Replay, Stop};
+use natcalc_runtime::trace::{Filter, TraceError, TraceReader};
+
+use super::command::{self, Command, Condition};
+use crate::cli::exit::{Status, note, unreadable};
+
+/// How much of a value is shown, how many lines of a list, and how many causes.
+const WIDTH: usize = 120;
+const LISTED: usize = 40;
+const CAUSES: u64 = 12;
+
+pub(super) struct Debugger {
+    pub(super) replay: Replay,
+    path: PathBuf,
+    breakpoints: Vec<Condition>,
+    is_unsaved: bool,
+    status: Status,
+    lines: Vec<String>,
+}
+
+impl Debugger {
+    pub(super) fn new(replay: Replay, path: &Path) -> Self {
+        let path = path.to_owned();
+        Self {
+            replay,
+            path,
+            breakpoints: Vec::new(),
+            is_unsaved: false,
+            status: Status::Fine,
+            lines: Vec::new(),
+        }
+    }
+
+    /// The lines of the answer, unless the command is to leave.
+    pub(super) fn answer(&mut self, line: &str) -> Option<Vec<String>> {
+        match command::parse(line) {
+            Ok(Some(Command::Quit)) => return None,
+            Ok(Some(command)) => self.obey(command).unwrap_or_else(|hint| self.say(hint)),
+            Ok(None) => {}
+            Err(hint) => self.say(hint),
+        }
+        Some(std::mem::take(&mut self.lines))
+    }
+
+    /// The exit code, which says whether the replay met a difference or the end of a cut trace.
+    pub(super) fn finish(self) -> Status {
+        if self.is_unsaved {
+            note("note: the run that `take` made was not saved");
+        }
+        self.status
+    }
+
+    fn say(&mut self, line: impl ToString) {
+        self.lines.push(line.to_string());
+    }
+
+    fn obey(&mut self, command: Command) -> Result<(), String> {
+        let moved = match command {
+            Command::Step(count @ 2..=20) => {
+                let listed = (0..count).try_for_each(|_| {
+                    self.replay.step().map(|step| self.lines.push(format!("{step:.WIDTH$}")))
+                });
+                return listed.map_err(|stop| self.explain(&stop));
+            }
+            Command::Step(count) => self.replay.forward(count),
+            Command::Back(count) => self.replay.back(count),
+            Command::Goto(number) => match self.replay.goto(number) {
+                Err(Stop::End(ending)) if number != u64::MAX => {
+                    self.say(format_args!(
+                        "there is no step {number}: the last is {}",
+                        self.replay.position()
+                    ));
+                    Err(Stop::End(ending))
+                }
+                moved => moved,
+            },
+            Command::GotoTime(time) => self.replay.goto_time(time),
+            Command::Continue(condition) => {
+                self.seek(condition, |replay, filters| replay.forward_to(filters).map(drop))
+            }
+            Command::Reverse(condition) => {
+                self.seek(condition, |replay, filters| replay.back_to(filters).map(drop))
+            }
+            Command::Take(choice) => return self.take(choice),
+            Command::Break(condition) => return self.change_breakpoints(condition, None),
+            Command::Delete(number) => return self.change_breakpoints(None, Some(number)),
+            Command::State(all, condition) => return self.state(all, condition),
+            Command::Enabled(all) => return self.enabled(all),
+            Command::Why(number, count) => return self.why(number, count.unwrap_or(CAUSES)),
+            Command::Save(file) => return self.save(Path::new(&file)),
+            Command::Print => {
+                let step = self.replay.current().ok_or_else(|| Stop::Start.to_string())?;
+                self.say(step.to_string());
+                return Ok(());
+            }
+            Command::Help | Command::Quit => return Err(command::help()),
+        };
+        match (self.replay.current(), &moved) {
+            (Some(step), _) => self.say(format!("{step:.WIDTH$}")),
+            (None, Ok(())) => self.say(Stop::Start),
+            (None, Err(_)) => {}
+        }
+        moved.map_err(|stop| self.explain(&stop))
+    }
+
+    fn explain(&mut self, stop: &Stop) -> String {
+        match stop {
+            Stop::Differs(_) => self.status = Status::Finding,
+            Stop::Unreadable(error) => {
+                self.status = unreadable(&self.path, error).status;
+                return format!("this is as far as the trace goes: {error}");
+            }
+            _ => {}
+        }
+        stop.to_string()
+    }
+
+    fn seek(
+        &mut self,
+        condition: Option<Condition>,
+        go: fn(&mut Replay, &[Filter]) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        let conditions = if condition.is_some() { condition.as_slice() } else { &self.breakpoints };
+        let filters: Vec<Filter> = conditions.iter().map(|Condition(filter, _)| filter.clone()).collect();
+        let moved = go(&mut self.replay, &filters);
+        if matches!(moved, Err(Stop::Start | Stop::End(_))) && !filters.is_empty() {
+            self.say("no further step matches");
+        }
+        moved
+    }
+
+    /// Adds one, or removes one or all, and lists them.
+    fn change_breakpoints(
+        &mut self,
+        add: Option<Condition>,
+        remove: Option<Option<u64>>,
+    ) -> Result<(), String> {
+        self.breakpoints.extend(add);
+        match remove {
+            Some(Some(number)) if (1..=self.breakpoints.len() as u64).contains(&number) => {
+                self.breakpoints.remove(number as usize - 1);
+            }
+            Some(Some(number)) => return Err(format!("there is no breakpoint {number}; `break` lists them")),
+            Some(None) => self.breakpoints.clear(),
+            None => {}
+        }
+        self.lines.extend(
+            (1..)
+                .zip(&self.breakpoints)
+                .map(|(number, Condition(_, text))| format!("breakpoint {number}: {text}")),
+        );
+        if self.breakpoints.is_empty() { Err("there are no breakpoints".to_owned()) } else { Ok(()) }
+    }
+
+    fn state(&mut self, all: bool, condition: Option<Condition>) -> Result<(), String> {
+        let with_servers = all || condition.is_some();
+        let components =
+            self.replay.state(&condition.map_or_else(Filter::new, |Condition(filter, _)| filter));
+        // In a small state the servers belong to the picture. In a large one they hide the rest.
+        let is_shown = |component: &&Component| {
+            with_servers || components.len() <= LISTED || component.kind != ComponentKind::Server
+        };
+        let shown: Vec<&Component> =
+            components.iter().filter(is_shown).take(if all { usize::MAX } else { LISTED }).collect();
+        for group in shown.chunk_by(|a, b| a.label == b.label) {
+            self.say(if group[0].label.is_empty() { "(no label)".into() } else { plain(&group[0].label) });
+            for component in group {
+                let since = match component.origin.step {
+                    0 => "the start".to_owned(),
+                    step => format!("step {step}"),
+                };
+                self.say(format_args!("  {component:.WIDTH$}  since {since}"));
+            }
+        }
+        match components.len() - shown.len() {
+            0 if shown.is_empty() => Err("nothing is waiting".to_owned()),
+            0 => Ok(()),
+            more => Err(format!("and {more} more; add a condition, or `all`")),
+        }
+    }
+
+    fn enabled(&mut self, all: bool) -> Result<(), String> {
+        let alternatives = self.replay.enabled();
+        let shown = if all { alternatives.len() } else { LISTED.min(alternatives.len()) };
+        for (number, alternative) in (1..).zip(&alternatives[..shown]) {
+            let mark = if alternative.recorded { "  (recorded)" } else { "" };
+            self.say(format_args!("{number:>3}. {:.WIDTH$}{mark}", alternative.step.text()));
+        }
+        match alternatives.len() - shown {
+            0 if shown == 0 => Err("nothing can move here".to_owned()),
+            0 => Ok(()),
+            more => Err(format!("and {more} more; `enabled all` lists them")),
+        }
+    }
+
+    fn why(&mut self, number: Option<u64>, count: u64) -> Result<(), String> {
+        let failure = self.replay.failure().filter(|&step| number.is_none() && step < self.replay.position());
+        if let Some(step) = failure {
+            self.say(format_args!("a process has failed after step {step}"));
+        }
+        let number = number.or(failure).unwrap_or(self.replay.position());
+        let Explanation { step, causes, complete, derivation, .. } = self
+            .replay
+            .why(number, usize::try_from(count).unwrap_or(usize::MAX))
+            .map_err(|stop| match stop {
+                Stop::Start => {
+                    "the start of the run has no causes; `step` takes the first transition".to_owned()
+                }
+                Stop::End(_) => format!("there is no step {number}; `goto end` shows the last"),
+                stop => self.explain(&stop),
+            })?;
+        self.say(format_args!("{step:.WIDTH$}"));
+        self.say(if causes.is_empty() && complete {
+            "no other communication led to it"
+        } else {
+            "because, latest first:"
+        });
+        for cause in &causes {
+            let effects: Vec<String> =
+                cause.effects.iter().map(|(role, step)| format!("{role} {step}")).collect();
+            self.say(format_args!("{:.WIDTH$}", cause.step));
+            self.say(format_args!("{:26}{}", "", effects.join(", ")));
+        }
+        if !complete {
+            self.say(format_args!(
+                "and earlier steps; `why {number} {}` shows more",
+                count.max(1).saturating_mul(4)
+            ));
+        }
+        if !derivation.is_empty() {
+            self.say("by these rules, where Q is all else:");
+            self.lines.extend(derivation.iter().map(|inference| format!("  {inference}")));
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, choice: u64) -> Result<(), String> {
+        let alternatives = self.replay.enabled();
+        let chosen = (1..).zip(&alternatives).find(|&(number, _)| number == choice);
+        let (_, alternative) = chosen.ok_or_else(|| match alternatives.len() {
+            0 => "nothing can move here; go `back` first".to_owned(),
+            count => format!("there is no choice {choice}; `enabled` lists 1 to {count}"),
+        })?;
+        let taken = if alternative.recorded {
+            self.replay.goto(alternative.step.number)
+        } else {
+            self.replay.take(alternative).map(drop)
+        };
+        taken.map_err(|stop| self.explain(&stop))?;
+        self.lines.extend(self.replay.current().map(|step| format!("{step:.WIDTH$}")));
+        if !alternative.recorded {
+            self.is_unsaved = true;
+            self.say("this is a new run from here on; `save FILE` keeps it");
+        }
+        Ok(())
+    }
+
+    fn save(&mut self, path: &Path) -> Result<(), String> {
+        let name = plain(&path.display().to_string()).into_owned();
+        let holds_something = path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0);
+        if holds_something && path.canonicalize().ok() == self.path.canonicalize().ok() {
+            return Err(format!("{name} is the recording itself; choose another name"));
+        } else if holds_something && matches!(TraceReader::open(path), Err(TraceError::NotATrace(_))) {
+            return Err(format!("{name} holds something other than a trace; choose another name"));
+        }
+        let mut trace = Vec::new();
+        let saved = self.replay.save(&mut trace).and_then(|()| fs::write(path, trace));
+        saved.map_err(|error| format!("cannot save to {name}: {error}"))?;
+        self.is_unsaved = false;
+        self.say(format_args!("saved to {name}"));
+        Ok(())
+    }
+}
