@@ -56,6 +56,7 @@ pub use natcalc_runtime::{
 /// Runs the manual's Rust snippets as tests.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/debugging.md")]
 #[doc = include_str!("../docs/processes.md")]
 #[doc = include_str!("../docs/semantics.md")]
 struct Manual;

@@ -93,7 +93,7 @@ fn replay_gives_the_labels_and_values_that_the_threads_saw() {
 #[test]
 fn random_terms_replay_alike_forwards_and_backwards() {
     let (threads, mut total) = (tokio(3), 0);
-    for seed in 0..400 {
+    for seed in 0..1000 {
         let (Some(program), buffer) = (ending(seed, false), Buffer::default()) else { continue };
         let runtime = Runtime::new().fusion(false).trace_to(buffer.clone());
         let outcome = threads.block_on(runtime.run(program.clone())).unwrap();
@@ -222,7 +222,7 @@ fn why_follows_sends_receives_and_the_states_of_servers() {
 #[test]
 fn every_alternative_of_a_random_run_leads_to_a_run_that_checks() {
     let mut branches = 0;
-    for seed in 0..120 {
+    for seed in 0..250 {
         let Some(program) = ending(seed, true) else { continue };
         let trace = simulated(&program, seed);
         for (place, choice) in (2..14).flat_map(|place| (1..3).map(move |choice| (place, choice))) {

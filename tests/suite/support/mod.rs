@@ -3,7 +3,7 @@
 pub(crate) mod scripts;
 pub(crate) mod terms;
 
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Arc, Mutex};
@@ -147,7 +147,15 @@ impl Folder {
     }
 
     pub(crate) fn run(&self, line: &str) -> Ran {
-        let output = self.command(line).output().expect("`cargo build --examples` makes the examples");
+        self.feed(line, "")
+    }
+
+    /// The same with `input` on standard input.
+    pub(crate) fn feed(&self, line: &str, input: &str) -> Ran {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(input.as_bytes()).and_then(|()| file.rewind()).unwrap();
+        let output =
+            self.command(line).stdin(file).output().expect("`cargo build --examples` makes the examples");
         let text = |bytes| String::from_utf8(bytes).unwrap();
         Ran { code: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
     }
