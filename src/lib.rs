@@ -29,7 +29,8 @@
 //! | feature | adds |
 //! | --- | --- |
 //! | `ouroboros` | the module `ouroboros`: Praos, Genesis and BFT, and networks to run them on |
-//! | `cli` (default) | the above, the `natcalc` command, and `Cli` to put your programs in it |
+//! | `cardano` (default) | `ouroboros`, and in it `cardano`: the same node for real, over TCP |
+//! | `cli` (default) | `ouroboros`, the `natcalc` command, and `Cli` to put your programs in it |
 
 #[cfg(feature = "cli")]
 mod cli;

@@ -25,6 +25,8 @@
 //! To change a rule, implement [`Protocol`]. Bodies are opaque and have a size; there is no ledger.
 
 mod adversary;
+#[cfg(feature = "cardano")]
+pub mod cardano;
 mod consensus;
 mod input;
 mod network;

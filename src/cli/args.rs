@@ -44,6 +44,13 @@ pub(super) enum Command {
     /// Search a program's schedules for failures and deadlocks: exit 1 for a finding, 3 if incomplete
     #[command(allow_negative_numbers = true)]
     Explore(ExploreArgs),
+    /// Run a real node over TCP, until Ctrl-C
+    #[cfg(feature = "cardano")]
+    Node(super::node::NodeArgs),
+    /// Make and run a network of real nodes
+    #[cfg(feature = "cardano")]
+    #[command(subcommand)]
+    Devnet(super::node::DevnetCommand),
     /// List the transitions of a term
     Step(StepArgs),
     /// Decide whether two terms behave alike: exit 0 if so, 1 if not, 3 if undecided

@@ -48,6 +48,17 @@ struct Entry {
     plan: Planner,
 }
 
+/// The programs that have traces, but are not started by name.
+fn unlisted() -> Vec<Entry> {
+    vec![
+        Entry::new::<Script>(|arguments, _| term::plan(arguments)),
+        #[cfg(feature = "cardano")]
+        Entry::new::<natcalc_ouroboros::cardano::NodeProgram>(
+            plain::<natcalc_ouroboros::cardano::NodeProgram>,
+        ),
+    ]
+}
+
 impl Entry {
     fn new<P: Program>(plan: Planner) -> Self {
         Self { name: P::NAME, revision: P::REVISION, load: |data| data.decode::<P>().map(Into::into), plan }
@@ -108,8 +119,7 @@ impl Catalogue {
         let unavailable = |cause: String| {
             Failure::new(Status::NoVerdict, format!("{cause}; `show` can still list the trace"))
         };
-        let script = Entry::new::<Script>(|arguments, _| term::plan(arguments));
-        match self.find(&header.program).or((header.program == Script::NAME).then_some(&script)) {
+        match self.0.iter().chain(&unlisted()).find(|entry| entry.name == header.program) {
             None => Err(unavailable(format!(
                 "the trace is of the program `{name}`, and this command has only {}",
                 self.names()

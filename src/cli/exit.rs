@@ -9,7 +9,7 @@ use std::sync::Mutex;
 
 use natcalc_calculus::value::plain;
 use natcalc_ouroboros::InputError;
-use natcalc_runtime::trace::TraceError;
+use natcalc_runtime::trace::{TraceError, TraceReader};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Status {
@@ -54,6 +54,18 @@ pub(super) fn unreadable(path: &Path, error: &TraceError) -> Failure {
     let status =
         if matches!(error, TraceError::CutShort { .. }) { Status::NoVerdict } else { Status::BadInput };
     Failure::new(status, format_args!("{}: {error}", path.display()))
+}
+
+/// Refuses to put a trace in the place of another kind of file.
+pub(super) fn spare_other_files(path: &Path) -> Result<(), String> {
+    let holds_something = path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0);
+    if holds_something && matches!(TraceReader::open(path), Err(TraceError::NotATrace(_))) {
+        return Err(format!(
+            "{} holds something other than a trace; choose another name",
+            plain(&path.to_string_lossy())
+        ));
+    }
+    Ok(())
 }
 
 pub(super) fn unwritable(path: &Path, error: &io::Error) -> Failure {

@@ -95,7 +95,7 @@ pub(super) fn explore(catalogue: &Catalogue, mut arguments: ExploreArgs) -> Resu
         max_steps_per_instant: MAX_STEPS_PER_INSTANT,
         ..CommonArgs::default()
     };
-    let (plan, control) = (catalogue.plan(&common, false)?, interruptible(&common));
+    let (plan, control) = (catalogue.plan(&common, false)?, interruptible(false));
     let is_new = arguments.trace.as_ref().filter(|path| fs::symlink_metadata(path).is_err());
     check_destinations(&plan, &common)?;
     is_new.into_iter().for_each(|path| drop(fs::remove_file(path)));

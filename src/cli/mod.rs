@@ -8,6 +8,8 @@ mod exit;
 mod explore;
 mod export;
 mod network;
+#[cfg(feature = "cardano")]
+mod node;
 mod progress;
 mod replay;
 mod result;
@@ -92,7 +94,7 @@ impl Cli {
         let programs = format!("Programs: {}", self.catalogue.names());
         let command = Arguments::command()
             .mut_subcommands(|command| match command.get_name() {
-                "step" | "equiv" | "lts" => command,
+                "step" | "equiv" | "lts" | "node" | "devnet" => command,
                 _ => command.after_help(programs.clone()),
             })
             .after_help(programs);
@@ -117,6 +119,10 @@ impl Cli {
             Command::Replay(arguments) => replay::replay(&self.catalogue, &arguments),
             Command::Diff(arguments) => diff::diff(&self.catalogue, &arguments),
             Command::Explore(arguments) => explore::explore(&self.catalogue, arguments),
+            #[cfg(feature = "cardano")]
+            Command::Node(arguments) => node::node(&arguments),
+            #[cfg(feature = "cardano")]
+            Command::Devnet(command) => node::devnet(&command),
             Command::Step(arguments) => theory::step(&arguments),
             Command::Equiv(arguments) => theory::equiv(&arguments),
             Command::Lts(arguments) => theory::lts(&arguments),

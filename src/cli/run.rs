@@ -19,14 +19,17 @@ use super::result::RunResult;
 
 pub(super) fn real(catalogue: &Catalogue, arguments: RunArgs) -> Result<Status, Failure> {
     let plan = catalogue.plan(&arguments.common, true)?;
-    let mut builder = tokio::runtime::Builder::new_multi_thread();
-    arguments.threads.iter().for_each(|&threads| _ = builder.worker_threads(threads.into()));
-    let tokio =
-        builder.build().map_err(|error| Failure::bad_input(format!("cannot start Tokio: {error}")))?;
+    let tokio = tokio(arguments.threads)?;
     let speed = arguments.speed.unwrap_or(plan.speed);
     once(&plan, &arguments.common, true, |runtime, program| {
         tokio.block_on(runtime.speed(speed).fusion(!arguments.no_fusion).run(program))
     })
+}
+
+pub(super) fn tokio(threads: Option<u16>) -> Result<tokio::runtime::Runtime, Failure> {
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    threads.iter().for_each(|&threads| _ = builder.worker_threads(threads.into()));
+    builder.enable_all().build().map_err(|error| Failure::bad_input(format!("cannot start Tokio: {error}")))
 }
 
 pub(super) fn simulated(catalogue: &Catalogue, arguments: &CommonArgs) -> Result<Status, Failure> {
@@ -39,7 +42,7 @@ fn once(
     real_time: bool,
     run: impl FnOnce(Runtime, Definition) -> Result<Outcome, Error>,
 ) -> Result<Status, Failure> {
-    let control = interruptible(arguments);
+    let control = interruptible(arguments.log_transitions);
     let Launch { runtime, program, network } = (plan.launch)(arguments.seed, settings(arguments, &control))?;
     check_destinations(plan, arguments)?;
     let outcome =
@@ -92,8 +95,8 @@ pub(super) fn settings(arguments: &CommonArgs, control: &Control) -> Runtime {
 }
 
 /// Sets up logging, and a control that Ctrl-C stops. A user's `main` may have set up either already.
-pub(super) fn interruptible(arguments: &CommonArgs) -> Control {
-    let level = if arguments.log_transitions { LevelFilter::TRACE } else { LevelFilter::OFF };
+pub(super) fn interruptible(log_transitions: bool) -> Control {
+    let level = if log_transitions { LevelFilter::TRACE } else { LevelFilter::OFF };
     let filter = Targets::new().with_default(LevelFilter::INFO).with_target("natcalc::transition", level);
     let log = tracing_subscriber::fmt::layer()
         .with_writer(std::io::stderr)

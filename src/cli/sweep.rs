@@ -26,7 +26,7 @@ pub(super) fn sweep(
     seeds: RangeInclusive<u64>,
     words: &[OsString],
 ) -> Result<Status, Failure> {
-    let (plan, control) = (catalogue.plan(arguments, false)?, interruptible(arguments));
+    let (plan, control) = (catalogue.plan(arguments, false)?, interruptible(arguments.log_transitions));
     let total = (seeds.end() - seeds.start()).saturating_add(1);
     let (seeds, done, failed) = (Mutex::new(seeds), AtomicU64::new(0), AtomicU64::new(0));
     let work = || {

@@ -119,7 +119,7 @@ fn a_changed_script_and_a_cut_trace_show_in_the_exit_code() {
     folder.run("natcalc simulate 'new c. (c!1 | c?x. out!x)' --trace t");
     let changed = folder.feed("natcalc replay t --program 'new c. (c!1 | c?x. out!(x + 1))'", "continue");
     changed.gave(1, "the trace claims: out ◁ 1").gave(1, "out ◁ 2 by");
-    folder.run("natcalc simulate praos --slots 900 --active-slot-coefficient 0.5 --trace long");
+    folder.run("natcalc simulate praos --slots 120 --active-slot-coefficient 0.5 --trace long");
     folder.write("cut", &folder.read("long")[..folder.read("long").len() / 2]);
     folder.feed("natcalc replay cut", "continue\nback").gave(3, "as far as the trace goes");
     folder.run("natcalc diff long cut").gave(3, "the traces agree");

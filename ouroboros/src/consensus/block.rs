@@ -52,6 +52,13 @@ impl Point {
     }
 }
 
+/// Names a block to a peer, as Cardano's wire does. The default is the origin.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct SlotPoint {
+    pub(crate) slot: u64,
+    pub(crate) hash: Hash,
+}
+
 /// The header of a block.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -77,14 +84,21 @@ pub struct Header {
     pub signature: Vec<u8>,
     /// The hash of all the above, which identifies the block.
     pub hash: Hash,
+    /// Cardano's CBOR, from which all the above is read. A simulated header has none.
+    #[serde(with = "serde_bytes")]
+    pub(crate) encoding: Vec<u8>,
     #[serde(skip)]
-    pub(super) memo: Memo,
+    pub(crate) memo: Memo,
 }
 
 impl Header {
     /// The block's point.
     pub fn point(&self) -> Point {
         Point { number: self.number, hash: self.hash }
+    }
+
+    pub(crate) fn slot_point(&self) -> SlotPoint {
+        SlotPoint { slot: self.slot, hash: self.hash }
     }
 
     pub(super) fn signed_bytes(&self) -> Vec<u8> {
@@ -117,17 +131,21 @@ pub struct Body {
     pub contents: u64,
     /// Whether a ledger would accept it.
     pub valid: bool,
+    /// The hash of its bytes, if it is a real one.
+    pub(crate) real: Option<Hash>,
 }
 
 impl Body {
     /// A valid body of `size` bytes.
     pub fn new(size: u64) -> Self {
-        Self { size, contents: 0, valid: true }
+        Self { size, contents: 0, valid: true, real: None }
     }
 
     /// The hash by which a header names it.
     pub fn hash(&self) -> Hash {
-        Hash::of(&[&self.size.to_be_bytes(), &self.contents.to_be_bytes(), &[self.valid.into()]])
+        self.real.unwrap_or_else(|| {
+            Hash::of(&[&self.size.to_be_bytes(), &self.contents.to_be_bytes(), &[self.valid.into()]])
+        })
     }
 }
 

@@ -1,13 +1,15 @@
 //! Chains of valid headers, as immutable lists that share their common part.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::{Arc, OnceLock, Weak};
 
 use natcalc_calculus::Shared;
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::nonce::Nonces;
-use super::{Block, Body, Hash, Header, Point};
+use super::{Block, Body, Hash, Header, Nonce, Point, SlotPoint};
 
 /// A chain whose headers have been validated. Cloning it is cheap.
 ///
@@ -20,6 +22,8 @@ struct Link {
     /// The tip and what is below it. `None` at the origin.
     top: Option<Top>,
     nonces: Nonces,
+    /// The last certificate counter of each pool, unless that is 0.
+    counters: Arc<BTreeMap<u32, u64>>,
     /// The header's hash fixes the body, so whoever sets it sets the same.
     body: OnceLock<Body>,
 }
@@ -31,12 +35,44 @@ struct Top {
     jump: Chain,
 }
 
-/// The result of validating a header, kept with the header.
-///
-/// A header names its parent, so its chain is the same for whoever validates it. The nodes of a
-/// simulation therefore share one copy, and memory does not grow with nodes times blocks.
+/// What is known about a header, kept with it. Each entry names the rules that it holds under.
 #[derive(Debug, Default)]
-pub(super) struct Memo(OnceLock<(Hash, Weak<Link>)>);
+pub(crate) struct Memo {
+    /// A header names its parent, so its chain is the same for whoever validates it. The nodes of a
+    /// simulation therefore share one copy, and memory does not grow with nodes times blocks.
+    chain: OnceLock<(Hash, Weak<Link>)>,
+    /// The nonce under which its signatures and proof hold. They can be verified ahead, on any core.
+    pub(super) authentic: OnceLock<(Hash, Nonce)>,
+}
+
+/// The chains that are alive, by their tips.
+///
+/// A body is attached to a link. A header that comes from two peers must therefore give one link,
+/// or a node could select a chain whose bodies hang on its twin.
+#[derive(Default)]
+pub(super) struct Chains {
+    links: FxHashMap<Hash, Weak<Link>>,
+    /// The size at which the dead are swept out next.
+    sweep_at: usize,
+}
+
+impl Chains {
+    pub(super) fn get(&self, tip: &Hash) -> Option<Chain> {
+        self.links.get(tip)?.upgrade().map(Chain)
+    }
+
+    /// `chain`, or the same one from before. `header` is its tip, and remembers the result.
+    pub(super) fn intern(&mut self, chain: Chain, header: &Header, rules: &Hash) -> Chain {
+        if self.links.len() >= self.sweep_at {
+            self.links.retain(|_, link| link.strong_count() > 0);
+            self.sweep_at = 64 + 2 * self.links.len();
+        }
+        let chain = self.get(&header.hash).unwrap_or(chain);
+        self.links.insert(header.hash, Arc::downgrade(&chain.0));
+        header.memo.chain.get_or_init(|| (*rules, Arc::downgrade(&chain.0)));
+        chain
+    }
+}
 
 /// A copy of a header may be changed, so it has to be validated again.
 impl Clone for Memo {
@@ -47,30 +83,43 @@ impl Clone for Memo {
 
 impl Chain {
     pub(super) fn origin(nonces: Nonces) -> Self {
-        Self(Arc::new(Link { point: Point::default(), top: None, nonces, body: OnceLock::new() }))
+        Self(Arc::new(Link {
+            point: Point::default(),
+            top: None,
+            nonces,
+            counters: Arc::default(),
+            body: OnceLock::new(),
+        }))
     }
 
     /// The chain of `header`, if it has been validated under `rules` before.
     #[inline]
     pub(super) fn recall(header: &Header, rules: &Hash) -> Option<Self> {
-        header.memo.0.get().filter(|(under, _)| under == rules)?.1.upgrade().map(Self)
+        header.memo.chain.get().filter(|(under, _)| under == rules)?.1.upgrade().map(Self)
     }
 
-    pub(super) fn push(&self, header: &Shared<Header>, nonces: Nonces, rules: &Hash) -> Self {
+    pub(super) fn push(&self, header: &Shared<Header>, nonces: Nonces) -> Self {
         let once = self.jump();
         let twice = once.jump();
         let jump = if self.height() - once.height() == once.height() - twice.height() { twice } else { self };
         let top = Some(Top { header: header.clone(), parent: self.clone(), jump: jump.clone() });
-        let link = Arc::new(Link { point: header.point(), top, nonces, body: OnceLock::new() });
-        header.memo.0.get_or_init(|| (*rules, Arc::downgrade(&link)));
-        Self(link)
+        let mut counters = self.0.counters.clone();
+        if header.counter != self.counter(header.issuer) {
+            Arc::make_mut(&mut counters).insert(header.issuer, header.counter);
+        }
+        Self(Arc::new(Link { point: header.point(), top, nonces, counters, body: OnceLock::new() }))
+    }
+
+    /// The counter of the pool's last operational certificate on this chain.
+    pub(crate) fn counter(&self, pool: u32) -> u64 {
+        self.0.counters.get(&pool).copied().unwrap_or(0)
     }
 
     fn jump(&self) -> &Self {
         self.0.top.as_ref().map_or(self, |top| &top.jump)
     }
 
-    pub(super) fn nonces(&self) -> &Nonces {
+    pub(crate) fn nonces(&self) -> &Nonces {
         &self.0.nonces
     }
 
@@ -123,6 +172,16 @@ impl Chain {
     #[inline]
     pub fn find(&self, point: &Point) -> Option<&Self> {
         Some(self.prefix(point.number)).filter(|prefix| prefix.0.point == *point)
+    }
+
+    pub(crate) fn slot_point(&self) -> SlotPoint {
+        self.tip().map_or_else(SlotPoint::default, |tip| tip.slot_point())
+    }
+
+    /// The same as [`find`](Self::find), for a point as a peer gives it.
+    pub(crate) fn locate(&self, point: &SlotPoint) -> Option<&Self> {
+        let end = if *point == SlotPoint::default() { 0 } else { point.slot.saturating_add(1) };
+        Some(self.before_slot(end)).filter(|prefix| prefix.slot_point() == *point)
     }
 
     /// Whether `other` is a prefix of this chain, or the same.

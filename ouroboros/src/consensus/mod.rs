@@ -3,17 +3,24 @@
 mod block;
 mod chain;
 mod crypto;
+mod era;
 mod genesis;
+mod invalid;
 mod nonce;
 mod protocol;
 mod rules;
 mod selection;
 
+pub(crate) use block::SlotPoint;
 pub use block::{Block, Body, Hash, Header, Point};
 pub use chain::Chain;
 pub use crypto::{Crypto, KeyedHash, Vrf};
+pub(crate) use era::Era;
 pub use genesis::{Genesis, Parameters, Pool};
+pub use invalid::Invalid;
 pub use nonce::Nonce;
+#[cfg(feature = "cardano")]
+pub(crate) use nonce::Nonces;
 pub use protocol::{Bft, Praos, Protocol, Ticket};
-pub use rules::{Draft, Invalid, Rules};
+pub use rules::{Draft, Rules};
 pub use selection::Selection;

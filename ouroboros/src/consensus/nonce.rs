@@ -20,21 +20,21 @@ impl Nonce {
 
 /// The nonces after a chain's tip.
 #[derive(Clone, Copy)]
-pub(super) struct Nonces {
+pub(crate) struct Nonces {
     /// The number of the tip's epoch.
-    number: u64,
-    pub(super) epoch: Nonce,
-    evolving: Nonce,
+    pub(crate) number: u64,
+    pub(crate) epoch: Nonce,
+    pub(crate) evolving: Nonce,
     /// What the next epoch starts from. It stops following `evolving` before the epoch ends.
-    candidate: Nonce,
+    pub(crate) candidate: Nonce,
     /// The hash of the tip's parent.
-    lab: Nonce,
+    pub(crate) lab: Nonce,
     /// `lab` as it stood when this epoch began.
-    last_epoch_block: Nonce,
+    pub(crate) last_epoch_block: Nonce,
 }
 
 impl Nonces {
-    pub(super) fn initial(hash: Hash) -> Self {
+    pub(crate) fn initial(hash: Hash) -> Self {
         let (first, neutral) = (Nonce(Some(hash)), Nonce::default());
         Self {
             number: 0,
@@ -47,7 +47,7 @@ impl Nonces {
     }
 
     /// Moves on to `slot`. Any number of empty epochs count as one boundary.
-    pub(super) fn tick(mut self, parameters: &Parameters, slot: u64) -> Self {
+    pub(crate) fn tick(mut self, parameters: &Parameters, slot: u64) -> Self {
         let number = slot / parameters.epoch_length();
         if number > self.number {
             self.number = number;
@@ -58,7 +58,7 @@ impl Nonces {
     }
 
     /// Takes in a header of the slot that was last ticked to.
-    pub(super) fn absorb(mut self, parameters: &Parameters, header: &Header) -> Self {
+    pub(crate) fn absorb(mut self, parameters: &Parameters, header: &Header) -> Self {
         let contribution = Hash::of(&[&Hash::of(&[b"N", &header.vrf.output]).0]);
         self.evolving = self.evolving.combine(Nonce(Some(contribution)));
         self.lab = Nonce((header.number > 1).then_some(header.parent));

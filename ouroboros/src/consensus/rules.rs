@@ -5,10 +5,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use natcalc_calculus::Shared;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use super::chain::Chains;
 use super::nonce::Nonces;
-use super::{Block, Body, Chain, Crypto, Genesis, Hash, Header, Nonce, Parameters, Point, Protocol, Ticket};
+use super::{
+    Block, Body, Chain, Crypto, Era, Genesis, Hash, Header, Invalid, Nonce, Parameters, Point, Protocol,
+    Ticket,
+};
 
 /// The rules of one network.
 pub struct Rules {
@@ -16,7 +21,10 @@ pub struct Rules {
     origin: Chain,
     /// Tells these rules from others, so that a header that is valid here is not taken on trust there.
     identity: Hash,
+    chains: Mutex<Chains>,
     crypto: Box<dyn Crypto>,
+    /// Takes the place of `crypto` and `leads`.
+    era: Option<Arc<dyn Era>>,
     leads: fn(&Genesis, Ticket) -> bool,
     check_header: fn(&Genesis, &Chain, &Header) -> Result<(), String>,
     check_body: fn(&Genesis, &Block) -> bool,
@@ -40,39 +48,6 @@ pub struct Draft {
     pub body: Body,
 }
 
-/// Why a header cannot extend a chain.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Invalid {
-    /// Its block number is not the next.
-    #[error("its block number is not its parent's plus one")]
-    Number,
-    /// Its slot is too early.
-    #[error("its slot is not after its parent's")]
-    Slot,
-    /// It names another parent.
-    #[error("it names another parent")]
-    Parent,
-    /// Its body is too large.
-    #[error("its body is over the size limit")]
-    BodySize,
-    /// Its issuer has no stake.
-    #[error("its issuer has no stake")]
-    Issuer,
-    /// Its signature or its hash is wrong.
-    #[error("its signature or its hash is wrong")]
-    Signature,
-    /// Its VRF proof is wrong.
-    #[error("its VRF proof is wrong")]
-    Proof,
-    /// Its issuer does not lead the slot.
-    #[error("its issuer does not lead the slot")]
-    NotLeader,
-    /// It fails the protocol's own check.
-    #[error("{0}")]
-    Other(String),
-}
-
 fn vrf_input(slot: u64, nonce: Nonce) -> [u8; 40] {
     let mut input = [0; 40];
     input[..8].copy_from_slice(&slot.to_be_bytes());
@@ -86,7 +61,9 @@ impl Rules {
         Self {
             origin: Chain::origin(Nonces::initial(genesis.nonce())),
             identity: Hash::of(&[type_name::<P>().as_bytes(), format!("{genesis:?}").as_bytes()]),
+            chains: Mutex::default(),
             crypto: P::crypto(),
+            era: None,
             leads: P::leads,
             check_header: P::check_header,
             check_body: P::check_body,
@@ -151,6 +128,7 @@ impl Rules {
             body_hash: draft.body.hash(),
             signature: Vec::new(),
             hash: Hash::default(),
+            encoding: Vec::new(),
             memo: Default::default(),
         };
         header.signature = self.crypto.sign(secret, &header.signed_bytes());
@@ -172,11 +150,35 @@ impl Rules {
     }
 
     fn validate(&self, chain: &Chain, header: &Shared<Header>) -> Result<Chain, Invalid> {
-        let require = |holds: bool, otherwise: Invalid| if holds { Ok(()) } else { Err(otherwise) };
-        require(header.number == chain.height() + 1, Invalid::Number)?;
-        require(chain.tip().is_none_or(|tip| tip.slot < header.slot), Invalid::Slot)?;
-        require(header.parent == chain.point().hash, Invalid::Parent)?;
-        require(header.body_size <= self.parameters().max_body_bytes, Invalid::BodySize)?;
+        Invalid::Number.unless(header.number == chain.height() + 1)?;
+        Invalid::Slot.unless(chain.tip().is_none_or(|tip| tip.slot < header.slot))?;
+        Invalid::Parent.unless(header.parent == chain.point().hash)?;
+        Invalid::BodySize.unless(header.body_size <= self.parameters().max_body_bytes)?;
+        let (nonces, last) =
+            (chain.nonces().tick(self.parameters(), header.slot), chain.counter(header.issuer));
+        match &self.era {
+            None => self.authenticate(header, nonces.epoch)?,
+            Some(_) if self.is_authentic(header, nonces.epoch) && header.counter == last => {}
+            Some(era) => {
+                let known = self.chains.lock().get(&header.hash);
+                match known.filter(|known| known.parent() == chain) {
+                    Some(known) if known.tip().is_some_and(|tip| tip.encoding == header.encoding) => {
+                        return Ok(known);
+                    }
+                    _ => era.authenticate(header, nonces.epoch, last)?,
+                }
+            }
+        }
+        (self.check_header)(&self.genesis, chain, header).map_err(Invalid::Other)?;
+        let longer = chain.push(header, nonces.absorb(self.parameters(), header));
+        Ok(self.chains.lock().intern(longer, header, &self.identity))
+    }
+
+    fn is_authentic(&self, header: &Header, nonce: Nonce) -> bool {
+        header.memo.authentic.get() == Some(&(self.identity, nonce))
+    }
+
+    fn authenticate(&self, header: &Header, nonce: Nonce) -> Result<(), Invalid> {
         let pool = self
             .genesis
             .pools()
@@ -184,16 +186,14 @@ impl Rules {
             .filter(|pool| pool.stake > 0)
             .ok_or(Invalid::Issuer)?;
         let signed = self.crypto.verify_signature(&pool.key, &header.signed_bytes(), &header.signature);
-        require(signed && header.hash == header.true_hash(), Invalid::Signature)?;
-        let nonces = chain.nonces().tick(self.parameters(), header.slot);
-        require(
-            self.crypto.verify_proof(&pool.key, &vrf_input(header.slot, nonces.epoch), &header.vrf),
-            Invalid::Proof,
-        )?;
+        Invalid::Signature.unless(signed && header.hash == header.true_hash())?;
+        Invalid::Proof.unless(self.crypto.verify_proof(
+            &pool.key,
+            &vrf_input(header.slot, nonce),
+            &header.vrf,
+        ))?;
         let ticket = Ticket { pool: header.issuer, slot: header.slot, draw: self.crypto.draw(&header.vrf) };
-        require((self.leads)(&self.genesis, ticket), Invalid::NotLeader)?;
-        (self.check_header)(&self.genesis, chain, header).map_err(Invalid::Other)?;
-        Ok(chain.push(header, nonces.absorb(self.parameters(), header), &self.identity))
+        Invalid::NotLeader.unless((self.leads)(&self.genesis, ticket))
     }
 
     /// Appends a block whose header is valid and names its body. The body is not judged.
@@ -215,5 +215,24 @@ impl Rules {
     #[inline]
     pub fn immutable_height(&self, chain: &Chain) -> u64 {
         self.rollback_limit.map_or(0, |limit| chain.height().saturating_sub(limit))
+    }
+}
+
+#[cfg(feature = "cardano")]
+impl Rules {
+    /// These rules for the headers of `era`.
+    pub(crate) fn in_era(self, era: Arc<dyn Era>) -> Self {
+        Self { identity: Hash::of(&[b"era", &self.identity.0]), era: Some(era), ..self }
+    }
+
+    /// Spares these rules, and their equals, the cryptography of a header that has been verified.
+    /// The note is no part of the value, so whoever reads the header from a trace verifies it again.
+    pub(crate) fn vouch(&self, header: &Header, nonce: Nonce) {
+        header.memo.authentic.get_or_init(|| (self.identity, nonce));
+    }
+
+    /// The chain of a header that these rules, or their equals, have validated.
+    pub(crate) fn recall(&self, header: &Header) -> Option<Chain> {
+        Chain::recall(header, &self.identity)
     }
 }

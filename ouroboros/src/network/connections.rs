@@ -1,6 +1,7 @@
 //! Opens and closes connections, and carries their messages over the links.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use natcalc_calculus::Chan;
@@ -8,6 +9,7 @@ use natcalc_calculus::term::{prefetch, prefetch_channel};
 use natcalc_runtime::{LinkId, MachineId, World};
 
 use super::{Layout, Site, milliseconds};
+use crate::consensus::Block;
 use crate::input::Edge;
 use crate::node::{
     Connection, ConnectionId, FetchReply, Outgoing, Range, SyncReply, SyncRequest, ToFetchClient,
@@ -187,13 +189,18 @@ impl Site {
             Outgoing::FetchRequest(range) => {
                 world.transmit(wire.up, 2 * POINT_BYTES, &open.fetch_server, range)
             }
-            Outgoing::FetchReply(reply) => {
-                let bytes = if let FetchReply::Block(block) = &reply {
-                    header_bytes + block.body.size
-                } else {
-                    POINT_BYTES
-                };
-                world.transmit(wire.down, bytes, &open.fetch_client, ToFetchClient::Reply(Box::new(reply)));
+            Outgoing::Blocks(range, blocks) => {
+                self.messages.fetch_add(blocks.len().saturating_sub(1) as u64, Relaxed);
+                let refusal = blocks.is_empty().then_some((POINT_BYTES, FetchReply::NoBlocks(range)));
+                let sized = |block: Block| (header_bytes + block.body.size, FetchReply::Block(block));
+                for (bytes, reply) in blocks.into_iter().map(sized).chain(refusal) {
+                    world.transmit(
+                        wire.down,
+                        bytes,
+                        &open.fetch_client,
+                        ToFetchClient::Reply(Box::new(reply)),
+                    );
+                }
             }
             Outgoing::Disconnect(reason) => {
                 self.observer.lock().disconnected(reason);
@@ -202,7 +209,7 @@ impl Site {
                 return self.reconnect_later(world, edge);
             }
         }
-        self.messages.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+        self.messages.fetch_add(1, Relaxed);
     }
 
     fn reconnect_later(self: &Arc<Self>, world: &mut World, edge: usize) {

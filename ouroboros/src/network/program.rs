@@ -13,9 +13,6 @@ use crate::node::{self, Boot, Settings};
 
 pub(super) const BOOT: &str = "boot";
 
-/// Raised whenever the node's processes change, whatever the protocol.
-const NODE_REVISION: u32 = 0;
-
 /// The program of a [`Network`](super::Network): it starts a node whenever the environment boots
 /// one. Links and costs belong to the environment, so a trace is checked without them.
 #[derive(Serialize, Deserialize)]
@@ -36,7 +33,7 @@ impl<P> NetworkProgram<P> {
 
 impl<P: Protocol> Program for NetworkProgram<P> {
     const NAME: &'static str = P::NAME;
-    const REVISION: u32 = NODE_REVISION << 16 | P::REVISION;
+    const REVISION: u32 = node::REVISION << 16 | P::REVISION;
 
     fn process(&self, free: &mut Free<'_>) -> Process {
         let rules = Arc::new(Rules::new::<P>(self.genesis.clone()));

@@ -1,14 +1,11 @@
 //! The block-fetch client and server of one connection.
 
-use natcalc_calculus::{Chan, Process, new, parallel, stop};
+use natcalc_calculus::{Chan, Process, new, stop};
 use serde::{Deserialize, Serialize};
 
 use super::decision::ToDecision;
 use super::{ConnectionId, FetchReply, Node, Outgoing, Range, ToStore};
 use crate::consensus::{Block, Chain};
-
-/// The most blocks that one request may ask for.
-pub(super) const LONGEST_RANGE: u64 = 64;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum ToFetchClient {
@@ -23,7 +20,13 @@ pub(super) fn client(node: &Node, id: ConnectionId, inbox: &Chan<ToFetchClient>)
     inbox.serve(Vec::new(), move |expected: &mut Vec<Chain>, message| match message {
         ToFetchClient::Fetch(from, chain) => {
             expected.extend(chain.above(from - 1).cloned());
-            node.transmit(id, Outgoing::FetchRequest(Range { from, to: chain.point() }))
+            node.transmit(
+                id,
+                Outgoing::FetchRequest(Range {
+                    from: chain.prefix(from).slot_point(),
+                    to: chain.slot_point(),
+                }),
+            )
         }
         ToFetchClient::Reply(reply) => match *reply {
             FetchReply::Block(Block { header, body }) => {
@@ -41,9 +44,10 @@ pub(super) fn client(node: &Node, id: ConnectionId, inbox: &Chan<ToFetchClient>)
                 }
             }
             FetchReply::NoBlocks(Range { from, to }) => {
-                let Some(last) = expected.iter().find(|chain| chain.point() == to).cloned() else {
+                let Some(last) = expected.iter().find(|chain| chain.slot_point() == to).cloned() else {
                     return stop();
                 };
+                let from = last.locate(&from).map_or(last.height(), Chain::height);
                 expected.retain(|chain| chain.height() < from || !last.extends(chain));
                 node.decision.send(ToDecision::Refused(id, from, last))
             }
@@ -55,20 +59,10 @@ pub(super) fn client(node: &Node, id: ConnectionId, inbox: &Chan<ToFetchClient>)
 pub(super) fn server(node: &Node, id: ConnectionId, inbox: &Chan<Range>) -> Process {
     let node = node.clone();
     inbox.receive_forever(move |range| {
-        if range.to.number.wrapping_sub(range.from) >= LONGEST_RANGE {
-            return node.disconnect(id, "it asked for too many blocks at once");
-        }
         let node = node.clone();
         new(move |found: Chan<Vec<Block>>| {
             node.store.send(ToStore::Lookup(range, found.clone()))
-                | found.receive(move |blocks| {
-                    let reply = |reply| node.transmit(id, Outgoing::FetchReply(reply));
-                    if blocks.is_empty() {
-                        reply(FetchReply::NoBlocks(range))
-                    } else {
-                        parallel(blocks.into_iter().map(FetchReply::Block).map(reply))
-                    }
-                })
+                | found.receive(move |blocks| node.transmit(id, Outgoing::Blocks(range, blocks)))
         })
     })
 }

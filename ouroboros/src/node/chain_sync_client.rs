@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::decision::{Seat, ToDecision};
 use super::{ConnectionId, Node, Outgoing, SyncReply, SyncRequest, ToFetchClient};
-use crate::consensus::{Chain, Point, Rules};
+use crate::consensus::{Chain, Rules, SlotPoint};
 
 /// How many requests are kept open, so that an announcement never waits for one.
 const PIPELINE: u32 = 256;
@@ -140,9 +140,11 @@ impl Client {
     fn follow(&mut self, reply: SyncReply) -> Result<(), String> {
         self.candidate = match (self.next, reply) {
             (0, SyncReply::Intersect(None)) => return Err("its chain forks too deep".to_owned()),
-            (0, SyncReply::Intersect(Some(point))) | (1.., SyncReply::RollBackward(point)) => {
-                self.candidate.find(&point).ok_or("it went back to a block that is not on its chain")?.clone()
-            }
+            (0, SyncReply::Intersect(Some(point))) | (1.., SyncReply::RollBackward(point)) => self
+                .candidate
+                .locate(&point)
+                .ok_or("it went back to a block that is not on its chain")?
+                .clone(),
             (1.., SyncReply::RollForward(header)) => self
                 .rules
                 .extend(&self.candidate, &header)
@@ -153,7 +155,7 @@ impl Client {
     }
 
     /// The tip, points at Fibonacci distances behind it, and the deepest that we could go back to.
-    fn points(&self) -> Vec<Point> {
+    fn points(&self) -> Vec<SlotPoint> {
         let (height, deepest) = (self.candidate.height(), self.rules.immutable_height(&self.candidate));
         let distances =
             std::iter::successors(Some((1, 2)), |&(a, b): &(u64, u64)| Some((b, a.checked_add(b)?)))
@@ -162,7 +164,7 @@ impl Client {
             .into_iter()
             .chain(distances)
             .map_while(|distance| height.checked_sub(distance).filter(|&at| at > deepest));
-        heights.chain([deepest]).map(|at| self.candidate.prefix(at).point()).collect()
+        heights.chain([deepest]).map(|at| self.candidate.prefix(at).slot_point()).collect()
     }
 
     fn too_early(&self, reply: &SyncReply, now: u64) -> Option<Duration> {

@@ -4,7 +4,7 @@ use natcalc_calculus::{Chan, Process, stop};
 use serde::{Deserialize, Serialize};
 
 use super::{ConnectionId, Feed, Node, Outgoing, SyncReply, SyncRequest};
-use crate::consensus::{Chain, Point};
+use crate::consensus::{Chain, SlotPoint};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum ToSyncServer {
@@ -20,19 +20,13 @@ struct Server {
     feed: Chan<Feed>,
     /// The node's chain with its version, once the announcer has answered.
     tip: Option<(u64, Chain)>,
-    follower: Follower,
+    /// The chain that the follower has been told of, until it has gone.
+    known: Option<Chain>,
+    /// The points among which it has asked for an intersection.
+    search: Option<Box<[SlotPoint]>>,
     /// How many updates the follower has asked for and not yet got.
     credit: u32,
     replies: u64,
-}
-
-#[derive(Clone)]
-enum Follower {
-    New,
-    Searching(Box<[Point]>),
-    /// It has been told of this chain.
-    At(Chain),
-    Gone,
 }
 
 pub(super) fn server(node: &Node, id: ConnectionId, inbox: Chan<ToSyncServer>, feed: Chan<Feed>) -> Process {
@@ -41,7 +35,8 @@ pub(super) fn server(node: &Node, id: ConnectionId, inbox: Chan<ToSyncServer>, f
         id,
         feed: feed.clone(),
         tip: None,
-        follower: Follower::New,
+        known: Some(node.rules.origin().clone()),
+        search: None,
         credit: 0,
         replies: 0,
     };
@@ -60,16 +55,12 @@ impl Server {
             {
                 self.tip = Some((version, chain));
             }
-            ToSyncServer::Request(SyncRequest::FindIntersect(points))
-                if matches!(self.follower, Follower::New) =>
-            {
-                self.follower = Follower::Searching(points.into());
-            }
+            ToSyncServer::Request(SyncRequest::FindIntersect(points)) => self.search = Some(points.into()),
             ToSyncServer::Request(SyncRequest::RequestNext(count)) => {
                 self.credit = self.credit.saturating_add(count)
             }
-            ToSyncServer::Closed => self.follower = Follower::Gone,
-            _ => {}
+            ToSyncServer::Closed => self.known = None,
+            ToSyncServer::Tip(..) => {}
         }
     }
 
@@ -77,34 +68,35 @@ impl Server {
     fn advance(&mut self) -> Process {
         // Waiting for the announcer's answer also keeps `Unfollow` from overtaking `Follow`.
         let Some((_, tip)) = &self.tip else { return stop() };
+        let Some(known) = &mut self.known else { return self.feed.send(Feed::Unfollow(self.id)) };
         let mut replies = stop();
         loop {
-            let (reply, follower) = match &self.follower {
-                Follower::Gone => return self.feed.send(Feed::Unfollow(self.id)),
-                Follower::Searching(points) => match points.iter().find_map(|point| tip.find(point)) {
-                    Some(common) => {
-                        (SyncReply::Intersect(Some(Box::new(common.point()))), Follower::At(common.clone()))
-                    }
-                    None => (SyncReply::Intersect(None), Follower::New),
-                },
-                Follower::At(known) if self.credit > 0 && known != tip => {
+            let (reply, told) = match self.search.take() {
+                Some(points) => {
+                    let common = points.iter().find_map(|point| tip.locate(point));
+                    (
+                        SyncReply::Intersect(common.map(|common| Box::new(common.slot_point()))),
+                        common.unwrap_or(known),
+                    )
+                }
+                None if self.credit > 0 && known != tip => {
                     self.credit -= 1;
                     let next = tip.prefix(known.height() + 1);
                     match next.tip() {
                         Some(header) if next.parent() == known => {
-                            (SyncReply::RollForward(header.clone()), Follower::At(next.clone()))
+                            (SyncReply::RollForward(header.clone()), next)
                         }
                         _ => {
                             let common = tip.intersection(known);
-                            (SyncReply::RollBackward(Box::new(common.point())), Follower::At(common.clone()))
+                            (SyncReply::RollBackward(Box::new(common.slot_point())), common)
                         }
                     }
                 }
-                Follower::New | Follower::At(_) => return replies,
+                None => return replies,
             };
+            *known = told.clone();
             replies |= self.node.transmit(self.id, Outgoing::SyncReply(self.replies, reply));
             self.replies += 1;
-            self.follower = follower;
         }
     }
 }

@@ -6,9 +6,8 @@
 use natcalc_calculus::{Chan, Process, parallel, stop};
 use serde::{Deserialize, Serialize};
 
-use super::block_fetch::LONGEST_RANGE;
 use super::downloads::{Downloads, Stage};
-use super::{ConnectionId, Node, ToFetchClient, ToSyncClient, Work};
+use super::{ConnectionId, LONGEST_RANGE, Node, ToFetchClient, ToSyncClient, Work};
 use crate::consensus::Chain;
 
 /// A peer's place in the table, and its connection, since places are used again.

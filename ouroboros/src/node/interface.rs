@@ -6,7 +6,7 @@ use natcalc_calculus::{Chan, Clock, Service, Shared};
 use serde::{Deserialize, Serialize};
 
 use super::{ToFetchClient, ToSyncClient, ToSyncServer};
-use crate::consensus::{Block, Draft, Header, Nonce, Point};
+use crate::consensus::{Block, Draft, Header, Nonce, Point, SlotPoint};
 
 /// How a node behaves, beyond the rules that all must share.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -80,30 +80,34 @@ pub(crate) enum Outgoing {
     /// With its place in the order of the connection's replies.
     SyncReply(u64, SyncReply),
     FetchRequest(Range),
-    FetchReply(FetchReply),
+    /// The first blocks of a range, up to `LONGEST_RANGE`, or none if the node does not have it.
+    Blocks(Range, Vec<Block>),
     Disconnect(String),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum SyncRequest {
     /// Newest first.
-    FindIntersect(Vec<Point>),
+    FindIntersect(Vec<SlotPoint>),
     /// This many pipelined requests for the next update.
     RequestNext(u32),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum SyncReply {
-    Intersect(Option<Box<Point>>),
+    Intersect(Option<Box<SlotPoint>>),
     RollForward(Shared<Header>),
-    RollBackward(Box<Point>),
+    RollBackward(Box<SlotPoint>),
 }
 
-/// The blocks from a height up to a point, both included.
+/// The most blocks that a node asks for at once, or answers with.
+pub(crate) const LONGEST_RANGE: u64 = 64;
+
+/// The blocks from one point up to another, both included.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Range {
-    pub(crate) from: u64,
-    pub(crate) to: Point,
+    pub(crate) from: SlotPoint,
+    pub(crate) to: SlotPoint,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -33,13 +33,16 @@ pub(crate) use chain_sync_client::ToSyncClient;
 pub(crate) use chain_sync_server::ToSyncServer;
 pub(crate) use forger::forger;
 pub(crate) use interface::{
-    Adoption, Boot, Connection, ConnectionId, FetchReply, Outgoing, Range, Services, Settings, SyncReply,
-    SyncRequest, Work,
+    Adoption, Boot, Connection, ConnectionId, FetchReply, LONGEST_RANGE, Outgoing, Range, Services, Settings,
+    SyncReply, SyncRequest, Work,
 };
 pub use pair::{NumberedReply, chain_sync_pair};
 pub(crate) use store::{ToStore, deposit};
 
 use decision::ToDecision;
+
+/// Raised whenever the node's processes change, whatever the protocol.
+pub(crate) const REVISION: u32 = 0;
 
 /// What the processes of one node share: the rules, the environment's services, and the node's
 /// private channels.

@@ -130,7 +130,7 @@ fn connection(
                     Outgoing::SyncRequest(request) => server.send(ToSyncServer::Request(request)),
                     Outgoing::SyncReply(number, reply) => sent.send(NumberedReply { number, reply }),
                     Outgoing::Disconnect(reason) => fail(format!("the client dropped its peer: {reason}")),
-                    Outgoing::FetchRequest(_) | Outgoing::FetchReply(_) => stop(),
+                    Outgoing::FetchRequest(_) | Outgoing::Blocks(..) => stop(),
                 });
             carried | ends.label("network")
         })

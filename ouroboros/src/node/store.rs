@@ -6,7 +6,7 @@ use natcalc_calculus::{Chan, Process, new, parallel, stop};
 use serde::{Deserialize, Serialize};
 
 use super::decision::ToDecision;
-use super::{Adoption, Feed, Node, Range, Work};
+use super::{Adoption, Feed, LONGEST_RANGE, Node, Range, Work};
 use crate::consensus::{Block, Chain, Point};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -166,8 +166,10 @@ impl Store {
     }
 
     fn lookup(&self, Range { from, to }: Range) -> Vec<Block> {
-        let mut forks = self.forks.range(to..).filter(|(_, (_, status))| *status != Status::Waiting);
-        let found = self.current.find(&to).or_else(|| forks.find_map(|(_, (chain, _))| chain.find(&to)));
-        found.map_or_else(Vec::new, |chain| chain.blocks_above(from.saturating_sub(1)))
+        let mut forks = self.forks.values().filter(|(_, status)| *status != Status::Waiting);
+        let last = self.current.locate(&to).or_else(|| forks.find_map(|(chain, _)| chain.locate(&to)));
+        let below = last.and_then(|last| last.locate(&from)?.height().checked_sub(1));
+        last.zip(below)
+            .map_or_else(Vec::new, |(last, below)| last.prefix(below + LONGEST_RANGE).blocks_above(below))
     }
 }

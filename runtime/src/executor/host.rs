@@ -46,6 +46,15 @@ impl Host {
         self.pool().with_outside(|lane, _| Chan::from_name(lane.admit(None))).ok_or(Error::Ended)
     }
 
+    /// The same, with a name for the channel in reports and traces.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the run has ended.
+    pub fn named_channel<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
+        self.pool().with_outside(|lane, _| Chan::from_name(lane.admit(Some(name)))).ok_or(Error::Ended)
+    }
+
     /// Offers `value` on `channel`, without waiting for a receiver.
     ///
     /// # Errors

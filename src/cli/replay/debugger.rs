@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use natcalc_calculus::value::plain;
 use natcalc_runtime::replay::{Component, ComponentKind, Explanation, Replay, Stop};
-use natcalc_runtime::trace::{Filter, TraceError, TraceReader};
+use natcalc_runtime::trace::Filter;
 
 use super::command::{self, Command, Condition};
-use crate::cli::exit::{Status, note, unreadable};
+use crate::cli::exit::{Status, note, spare_other_files, unreadable};
 
 /// How much of a value is shown, how many lines of a list, and how many causes.
 const WIDTH: usize = 120;
@@ -263,12 +263,13 @@ impl Debugger {
 
     fn save(&mut self, path: &Path) -> Result<(), String> {
         let name = plain(&path.display().to_string()).into_owned();
-        let holds_something = path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0);
-        if holds_something && path.canonicalize().ok() == self.path.canonicalize().ok() {
+        if path
+            .canonicalize()
+            .is_ok_and(|real| self.path.canonicalize().is_ok_and(|recording| real == recording))
+        {
             return Err(format!("{name} is the recording itself; choose another name"));
-        } else if holds_something && matches!(TraceReader::open(path), Err(TraceError::NotATrace(_))) {
-            return Err(format!("{name} holds something other than a trace; choose another name"));
         }
+        spare_other_files(path)?;
         let mut trace = Vec::new();
         let saved = self.replay.save(&mut trace).and_then(|()| fs::write(path, trace));
         saved.map_err(|error| format!("cannot save to {name}: {error}"))?;

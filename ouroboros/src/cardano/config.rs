@@ -1,0 +1,62 @@
+//! `node.toml`: where a node listens, and whom it follows.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::error::fault;
+use super::genesis::GenesisFile;
+use crate::{InputError, parse_toml, read_text};
+
+pub(super) const FILE: &str = "node.toml";
+pub(super) const LOOPBACK: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields, default)]
+pub(super) struct Config {
+    /// The pool that it forges for. A relay has none.
+    pub(super) pool: Option<String>,
+    pub(super) listen: SocketAddr,
+    /// Each is `HOST:PORT`.
+    pub(super) peers: Vec<String>,
+    pub(super) max_inbound: u32,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self { pool: None, listen: SocketAddr::new(LOOPBACK, 3000), peers: Vec::new(), max_inbound: 64 }
+    }
+}
+
+impl Config {
+    pub(super) fn read(folder: &Path) -> Result<Self, InputError> {
+        let path = folder.join(FILE);
+        if !path.exists() && folder.join("node-0").join(FILE).exists() {
+            return Err(fault(folder, "this is a devnet; name one of its nodes, such as its folder node-0"));
+        }
+        let config: Self = parse_toml(&read_text(&path, 1)?).map_err(|error| error.in_file(&path))?;
+        let is_address = |peer: &&String| {
+            peer.rsplit_once(':').is_some_and(|(host, port)| {
+                !host.is_empty()
+                    && !host.contains(['/', ' '])
+                    && port.parse::<u16>().is_ok_and(|port| port > 0)
+            })
+        };
+        match config.peers.iter().find(|peer| !is_address(peer)) {
+            Some(peer) => Err(fault(&path, format_args!("the peer `{peer}` is not of the form HOST:PORT"))),
+            None => Ok(config),
+        }
+    }
+
+    /// The pool's index in the genesis.
+    pub(super) fn pool(&self, folder: &Path, genesis: &GenesisFile) -> Result<Option<u32>, InputError> {
+        let index = |name: &String| {
+            let found = (0..).zip(&genesis.pools).find(|(_, pool)| pool.name == *name);
+            found
+                .map(|(index, _)| index)
+                .ok_or_else(|| fault(&folder.join(FILE), format_args!("the genesis has no pool `{name}`")))
+        };
+        self.pool.as_ref().map(index).transpose()
+    }
+}

@@ -1,0 +1,143 @@
+//! Starts a node from its folder.
+
+use std::net::{SocketAddr, TcpListener};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use natcalc_runtime::{Error, Host, Outcome, Runtime};
+use tokio::task::JoinSet;
+
+use super::config::Config;
+use super::conway::Conway;
+use super::genesis::{GenesisFile, unix_time};
+use super::keys::Keys;
+use super::peers::Peers;
+use super::program::BOOT;
+use super::services::Environment;
+use super::store::{Contents, Store};
+use super::verifier::with_nonces;
+use super::{Event, NodeError, NodeProgram, disk};
+use crate::InputError;
+use crate::node::Boot;
+
+/// A node that is ready to run: its files are read, and its port is taken.
+pub struct Node {
+    folder: PathBuf,
+    config: Config,
+    era: Arc<Conway>,
+    pool: Option<(u32, Keys)>,
+    contents: Contents,
+    listener: TcpListener,
+    address: SocketAddr,
+}
+
+impl Node {
+    /// Opens the node in `folder`, such as [`Devnet::create`](super::Devnet::create) makes. This
+    /// changes nothing on disk.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a file is missing or wrong, the port is in use, or the store is in use, damaged, or
+    /// from another genesis.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self, NodeError> {
+        let folder = folder.as_ref();
+        let (config, era) = (Config::read(folder)?, Conway::new(GenesisFile::read(folder)?));
+        let listening = TcpListener::bind(config.listen).and_then(|listener| {
+            listener.set_nonblocking(true)?;
+            Ok((listener.local_addr()?, listener))
+        });
+        let (address, listener) =
+            listening.map_err(|source| NodeError::Listen { address: config.listen, source })?;
+        let contents = Contents::read(folder, &era)?;
+        let keys = |pool: u32| Keys::read(folder, &era.genesis.pools[pool as usize]).map(|keys| (pool, keys));
+        let pool = config.pool(folder, &era.genesis)?.map(keys).transpose()?;
+        Ok(Self { folder: folder.to_owned(), config, era, pool, contents, listener, address })
+    }
+
+    /// Where it listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// The length of its network's slots.
+    pub fn slot_length(&self) -> Duration {
+        Duration::from_millis(self.era.genesis.slot_ms)
+    }
+
+    /// The program, to check or replay its trace with.
+    pub fn program(&self) -> NodeProgram {
+        NodeProgram { genesis: self.era.genesis.clone() }
+    }
+
+    /// Runs the node until the [control](Runtime::control) of `runtime` stops it, and tells `report`
+    /// what it does. It needs a Tokio runtime with I/O and timers.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store or the trace cannot be written, a process fails, or the checker rejects
+    /// the run.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the future is dropped, the node stops.
+    pub async fn run(
+        self,
+        runtime: Runtime,
+        report: impl Fn(Event) + Send + Sync + 'static,
+    ) -> Result<Outcome, NodeError> {
+        let run = runtime.start(self.program())?;
+        let _stopper = Stopper(Host::clone(&run));
+        let Self { folder, config, era, pool, contents: Contents { blocks, last_forged }, listener, address } =
+            self;
+        let (store, rules) = (Store::open(&folder, era.genesis.hash())?, era.rules());
+        // The node has verified these before, and the hash in the tip covers all the others.
+        with_nonces(&rules, &blocks)
+            .take(blocks.len().saturating_sub(1))
+            .for_each(|(header, nonce)| rules.vouch(header, nonce));
+        let tip = blocks.last().map(|block| block.header.clone());
+        let (height, hash) =
+            (blocks.len() as u64, tip.as_ref().map(|tip| tip.hash).unwrap_or_default().to_string());
+        let first_slot = era.genesis.slot_now().max(last_forged.map_or(0, |slot| slot.saturating_add(1)));
+        let (index, start) = (
+            pool.as_ref().map_or(u32::MAX, |(index, _)| *index),
+            Duration::from_millis(era.genesis.start_ms),
+        );
+        let (last_forged, tip, report) = (last_forged.into(), tip.into(), Box::new(report));
+        let environment = Arc::new(Environment { era, rules, store, pool, last_forged, tip, report });
+
+        let services = environment.serve(&run)?;
+        let (adoptions, outgoing) = (run.receiver(&services.disk), run.receiver(&services.network));
+        let peers = Peers::new(&environment, &run, services.connections.clone()).map_err(setup)?;
+        let listener = tokio::net::TcpListener::from_std(listener).map_err(setup)?;
+        let (host, boot) = (Host::clone(&run), run.free(BOOT)?);
+        let mut tasks = JoinSet::new();
+        tasks.spawn(peers.clone().route(outgoing));
+        tasks.spawn(async move {
+            tokio::time::sleep(start.saturating_sub(unix_time())).await;
+            drop(host.send(&boot, Boot { pool: index, first_slot, stored: blocks, services }));
+            (peers.environment.report)(Event::Started { address, height, hash });
+            peers.attend(listener, config).await;
+        });
+        let stopper = Stopper(Host::clone(&run));
+        let writing =
+            tokio::spawn(async move { (disk::keep(environment, adoptions).await, drop(stopper)).0 });
+        let outcome = run.finish().await;
+        tasks.shutdown().await;
+        writing.await.map_err(InputError::new)??;
+        Ok(outcome?)
+    }
+}
+
+fn setup(error: std::io::Error) -> Error {
+    Error::Setup(format!("cannot start the node: {error}"))
+}
+
+/// Ends the run when it is dropped.
+struct Stopper(Host);
+
+impl Drop for Stopper {
+    fn drop(&mut self) {
+        self.0.stop();
+    }
+}

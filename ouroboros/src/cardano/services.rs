@@ -1,0 +1,107 @@
+//! What a real environment gives the node: the wall clock, its keys and its store.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::StreamExt;
+use natcalc_calculus::{Clock, Service, Shared};
+use natcalc_runtime::{Error, Host};
+use parking_lot::Mutex;
+
+use super::Event;
+use super::conway::Conway;
+use super::encoding::empty_body;
+use super::keys::Keys;
+use super::store::Store;
+use crate::consensus::{Block, Chain, Draft, Header, Nonce, Rules};
+use crate::node::Services;
+
+pub(super) struct Environment {
+    pub(super) era: Arc<Conway>,
+    /// Equal to the program's, but apart from them.
+    pub(super) rules: Rules,
+    pub(super) store: Store,
+    /// The pool's index with its keys, unless the node is a relay.
+    pub(super) pool: Option<(u32, Keys)>,
+    pub(super) last_forged: Mutex<Option<u64>>,
+    /// The tip of the node's chain, a little late.
+    pub(super) tip: Mutex<Option<Shared<Header>>>,
+    pub(super) report: Box<dyn Fn(Event) + Send + Sync>,
+}
+
+impl Environment {
+    /// The node's chain, as far as that is known here.
+    pub(super) fn chain(&self) -> Chain {
+        let tip = self.tip.lock().as_ref().and_then(|tip| self.rules.recall(tip));
+        tip.unwrap_or_else(|| self.rules.origin().clone())
+    }
+
+    /// The node's time, in nanoseconds.
+    pub(super) fn now(&self) -> u64 {
+        self.era.genesis.now().as_nanos() as u64
+    }
+
+    /// Serves all but the disk and the network.
+    pub(super) fn serve(self: &Arc<Self>, host: &Host) -> Result<Services, Error> {
+        let clock: Service<u64, u64> = host.named_channel("clock")?;
+        let services = Services {
+            clock: Clock::new(clock.clone()),
+            processor: host.named_channel("processor")?,
+            lottery: host.named_channel("lottery")?,
+            signer: host.named_channel("signer")?,
+            disk: host.named_channel("disk")?,
+            connections: host.named_channel("connections")?,
+            network: host.named_channel("network")?,
+        };
+        // A timer may outlive the run, and must not keep the store open.
+        let era = self.era.clone();
+        host.serve(&clock, move |delay| {
+            let era = era.clone();
+            async move {
+                if delay > 0 {
+                    tokio::time::sleep(Duration::from_nanos(delay)).await;
+                }
+                era.genesis.now().as_nanos() as u64
+            }
+        });
+        // Here the work has taken its time already.
+        let processor = host.clone();
+        tokio::spawn(host.receiver(&services.processor).for_each(move |(_, done)| {
+            drop(processor.send(&done, ()));
+            std::future::ready(())
+        }));
+        let this = Arc::downgrade(self);
+        host.serve_blocking(&services.lottery, move |(nonce, from, until)| {
+            this.upgrade()?.next_lead(nonce, from..until)
+        });
+        let this = Arc::downgrade(self);
+        host.serve_blocking(&services.signer, move |drafts: Vec<Draft>| {
+            drafts.iter().filter_map(|draft| this.upgrade()?.forge(draft)).collect()
+        });
+        Ok(services)
+    }
+
+    fn next_lead(&self, nonce: Nonce, mut slots: Range<u64>) -> Option<u64> {
+        let (pool, keys) = self.pool.as_ref()?;
+        slots.find(|&slot| keys.vrf.leads(&self.era, *pool, nonce, slot))
+    }
+
+    fn forge(&self, draft: &Draft) -> Option<Block> {
+        let ((_, keys), slot) =
+            (self.pool.as_ref()?, self.next_lead(draft.nonce, draft.slot..draft.slot + 1)?);
+        let sign = || {
+            // The slot is on the disk before its signature exists, so no crash leads to a second one.
+            let mut last = self.last_forged.lock();
+            if *last >= Some(slot) {
+                return Err("it has forged in this slot or a later one".to_owned());
+            }
+            *last = Some(slot);
+            self.store.record_forged(slot).map_err(|error| error.to_string())?;
+            self.era.header(&keys.sign(&self.era, draft)?).map_err(|error| error.to_string())
+        };
+        let header = sign().map_err(|reason| (self.report)(Event::Missed { slot, reason })).ok()?;
+        (self.report)(Event::Forged { height: header.number, slot, hash: header.hash.to_string() });
+        Some(Block { header: Shared::new(header), body: empty_body() })
+    }
+}
