@@ -175,7 +175,11 @@ impl ExploreArgs {
         for (channel, literal) in &inputs {
             explorer = explorer.input(channel, value(&script, literal)?);
         }
-        Ok(explorer.require(expectation(&script, &self.expect)?))
+        Ok(if self.expect.is_empty() {
+            explorer
+        } else {
+            explorer.require(expectation(&script, &self.expect)?)
+        })
     }
 
     /// Creates the file for a finding's trace. Unasked, it replaces none.
@@ -209,7 +213,7 @@ impl ExploreArgs {
     }
 
     fn report(&self, exploration: &Exploration) -> Result<Status, Failure> {
-        let Exploration { schedules, states, incomplete, outcomes, findings, .. } = exploration;
+        let Exploration { schedules, states, incomplete, outcomes, idle, findings, .. } = exploration;
         let trace = findings.first().and_then(|finding| self.keep(|mut file| file.write_all(&finding.trace)));
         let status = match (findings.is_empty(), incomplete) {
             (false, _) => Status::Finding,
@@ -222,7 +226,7 @@ impl ExploreArgs {
             });
             let object = json!({
                 "complete": incomplete.is_none(), "incomplete": incomplete, "schedules": schedules, "states": states,
-                "findings": Vec::from_iter(findings), "trace": trace, "outcomes": outcomes,
+                "findings": Vec::from_iter(findings), "trace": trace, "outcomes": outcomes, "idle": idle,
             });
             return print(format_args!("{object}\n"), status);
         }
@@ -231,7 +235,10 @@ impl ExploreArgs {
         if outcomes.len() > LISTED {
             text += &format!("and {} more outcomes; --json lists all\n", outcomes.len() - LISTED);
         }
-        print(format_args!("{text}{exploration}\n{}", advice(trace.as_deref())), status)
+        let is_stuck = findings.iter().any(|finding| finding.problem.kind() == "deadlock");
+        let hint =
+            if is_stuck { "if one of those that wait is only idle, say so with --idle LABEL\n" } else { "" };
+        print(format_args!("{text}{exploration}\n{hint}{}", advice(trace.as_deref())), status)
     }
 
     /// A network needs its links and machines, which only the simulator has. Each seed is another

@@ -117,7 +117,7 @@ impl Setting {
 impl Bounds {
     /// Does `work` within these bounds, and shows how far it has got.
     fn searching<R>(&self, comparison: Comparison, work: impl FnOnce(&Comparison) -> R) -> R {
-        let seen: Arc<[AtomicUsize; 2]> = Arc::default();
+        let seen: Arc<[AtomicUsize; 3]> = Arc::default();
         let written = seen.clone();
         let bounded = comparison
             .max_states(self.max_states)
@@ -126,6 +126,7 @@ impl Bounds {
         let comparison = bounded.progress(move |progress| {
             written[0].store(progress.states, Relaxed);
             written[1].store(progress.bytes >> 20, Relaxed);
+            written[2].fetch_max(progress.failures, Relaxed);
         });
         let read = || Reading {
             share: None,
@@ -136,7 +137,14 @@ impl Bounds {
                 self.max_memory
             ),
         };
-        progress::showing(true, read, || work(&comparison))
+        let result = progress::showing(true, read, || work(&comparison));
+        if seen[2].load(Relaxed) > 0 {
+            note(
+                "note: a process has failed, which counts as 0. If the values do not fit it, give others \
+                 with --values; `simulate --input` shows the place",
+            );
+        }
+        result
     }
 }
 

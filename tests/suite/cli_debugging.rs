@@ -95,7 +95,7 @@ fn a_mistake_gets_a_hint_and_the_prompt_stays_open() {
         ("back 5", "the start of the run"),
         ("why 99", "there is no step 99"),
         ("why", "no causes"),
-        ("take 7", "`enabled` lists 1 to 1"),
+        ("take 7", "`enabled` lists 1 to 3"),
         ("break c", "channel NAME, label SEGMENTS, value TEXT"),
         ("continue value \"1", "is not closed"),
         ("continue channel #9", "no further step matches"),
@@ -189,4 +189,21 @@ fn diagrams_keep_text_as_text() {
                 && on_slice(finish)
         );
     }
+}
+
+#[test]
+fn rivals_show_behind_calls_and_a_changed_script_can_be_followed() {
+    let folder = Folder::new();
+    folder.write("p.nat", "def A(c) = c!1\ndef B(c) = repeat c!2\nnew c. (A(c) | B(c) | c?x. out!x)");
+    folder.run("natcalc simulate p.nat --trace t");
+    folder
+        .feed("natcalc replay t", "step\nenabled")
+        .gave(0, "1  [A → (no label)]")
+        .gave(0, "2  [B → (no label)]");
+
+    folder.run("natcalc simulate 'new c. (c!1 | c?x. out!x)' --trace t");
+    let ran = folder
+        .feed("natcalc replay t --program 'new c. (c!5 | c?x. out!x)'", "c\nenabled\ntake 1\nc\nsave u");
+    assert!(!ran.gave(1, "out ◁ 5").out.contains("(recorded)"));
+    folder.run("natcalc check u").gave(0, "ok");
 }

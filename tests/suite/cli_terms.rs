@@ -108,3 +108,33 @@ fn the_examples_meet_their_specifications() {
     Folder::new().run("relay_chain").gave(0, "Four relays are a bridge");
     Folder::new().run("chain_sync_spec").gave(0, "The pair is weakly bisimilar");
 }
+
+#[test]
+fn step_answers_for_wide_values_and_says_when_its_list_is_cut() {
+    let folder = Folder::new();
+    folder.run("natcalc step 'new a b c d e f g h. out!(h,b,c,d,e,f,g,a)'").gave(0, "out ◁ ν ");
+    let each = folder
+        .run("natcalc step 'def f(n) = if n==0 then 0 else new p q r. (a!(p,q,r,n) | f(n-1))  f(6)' --json");
+    assert_eq!(each.json()["transitions"].as_array().unwrap().len(), 6);
+    for term in [
+        "def f() = new k. (a!k | f())  f()",
+        "def f() = a!0 | a?x.0 | f()  f()",
+        "def f(n, v) = if n == 0 then a!0 else f(n - 1, [v])  f(101, 0)",
+    ] {
+        assert_eq!(
+            folder.run(&format!("natcalc step '{term}' --values 0 --json")).gave(3, "").json()["complete"],
+            false
+        );
+    }
+}
+
+#[test]
+fn equiv_notes_values_that_do_not_fit_and_keeps_quotes_apart() {
+    let folder = Folder::new();
+    folder.run("natcalc equiv 'a?(x, y). b!x' 'a?(x, y). c!y'").gave(0, "note: a process has failed");
+    folder.write("double.nat", r#"a!"\"""#);
+    folder.write("single.nat", r#"a!"'""#);
+    folder.write("double.aut", folder.run("natcalc lts double.nat").out);
+    folder.run("natcalc equiv double.aut single.nat").gave(1, "different");
+    folder.run("natcalc equiv double.aut double.nat").gave(0, "equivalent");
+}

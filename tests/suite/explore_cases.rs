@@ -73,6 +73,22 @@ fn idle_servers_are_no_deadlock() {
     let counting =
         script("def Take(c, n) = if n == 0 then 0 else c?_. Take(c, n - 1)\nnew c. (c!() | Take(c, 2))");
     assert_eq!(counting.findings[0].problem.kind(), "deadlock");
+    for (text, is_stuck) in [
+        (
+            "def Collect(c, n) = c?x. if n == 1 then out!x else Collect(c, n - 1)  new c. (Collect(c, 3) | c!1)",
+            true,
+        ),
+        ("def Client(s, r) = s!r | r?x. Client(s, r)  new s r. (Client(s, r) | s?*k. 0)", true),
+        ("def S(c) = new r. c?x. (out!x | S(c))  new c. (S(c) | c!1)", false),
+        ("def S(c) = c?x. if x == 0 then 0 else S(c)  new c. (S(c) | c!1)", false),
+    ] {
+        let exploration = script(text);
+        assert_eq!(
+            (exploration.findings.len(), exploration.idle.len()),
+            (is_stuck.into(), (!is_stuck).into()),
+            "{text}"
+        );
+    }
 }
 
 #[test]
@@ -179,6 +195,11 @@ fn a_search_says_when_it_is_not_complete() {
     let control = Control::new();
     control.stop();
     assert_eq!(reason(Explorer::new().control(&control), ping), "it was stopped");
+
+    let restless: Script = "new c. (out!2 | c!0 | c?*x. c!x)".parse().unwrap();
+    assert!(
+        reason(Explorer::new().max_steps(u32::MAX).assert(|_| ()), restless.into()).contains("never tested")
+    );
 
     let finite = script("new c. (c!0 | c?*n. (out!n | c!(1 - n)))");
     assert!(finite.is_clean() && finite.states == 2 && finite.outcomes.is_empty(), "{finite}");

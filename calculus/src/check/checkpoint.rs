@@ -33,6 +33,11 @@ impl Checker {
 }
 
 impl Checkpoint {
+    /// About how much memory it takes that no other holds.
+    pub fn bytes(&self) -> usize {
+        self.snapshot.bytes()
+    }
+
     /// The checker as it was.
     pub fn restore(&self) -> Checker {
         Checker { configuration: self.snapshot.restore(), ..self.rest.clone() }

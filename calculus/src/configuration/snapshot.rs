@@ -34,6 +34,13 @@ impl Configuration {
 }
 
 impl Snapshot {
+    /// About how much memory it takes that no other holds.
+    pub(crate) fn bytes(&self) -> usize {
+        const COMPONENT: usize = 280;
+        let own = self.components.iter().filter(|node| Rc::strong_count(node) == 1).count();
+        own * COMPONENT + self.components.len() * size_of::<Rc<Node>>() + self.scopes.len() * 24
+    }
+
     pub(crate) fn restore(&self) -> Configuration {
         Configuration {
             components: self.components.iter().map(|node| node.marked_clone()).collect(),

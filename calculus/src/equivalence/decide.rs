@@ -49,8 +49,7 @@ impl Comparison {
         };
         let (mut space, roots) = Space::new(self, &meter, [&program])?;
         let (mut lts, _) = list(&mut space, roots, self.max_states, true, &meter)?;
-        // Other tools end a label at its first double quote.
-        lts.labels.iter_mut().for_each(|label| *label = label.replace('\'', "\\'").replace('"', "'"));
+        lts.labels.iter_mut().for_each(|label| *label = single_quoted(label));
         Ok(lts)
     }
 
@@ -88,6 +87,14 @@ impl Comparison {
             budget = budget.saturating_mul(10).min(self.max_states);
         }
     }
+}
+
+/// Other tools end a label at its first double quote, even an escaped one.
+fn single_quoted(label: &str) -> String {
+    let pieces = label
+        .split("\\\\")
+        .map(|piece| piece.replace('\'', "\\'").replace("\\\"", "\\u{22}").replace('"', "'"));
+    pieces.collect::<Vec<String>>().join("\\\\")
 }
 
 /// All that `roots` reach, and their numbers in it.

@@ -16,6 +16,8 @@ pub struct Progress {
     pub states: usize,
     /// About how much memory it takes.
     pub bytes: usize,
+    /// How often it has seen a process fail, such as on a value that does not fit. That counts as `𝟎`.
+    pub failures: usize,
 }
 
 pub(crate) struct Meter {
@@ -38,8 +40,14 @@ impl Meter {
     }
 
     pub(crate) fn hold(&self, states: usize, bytes: usize) -> Result<(), Bound> {
-        self.held.set(Progress { states, bytes });
+        self.held.set(Progress { states, bytes, ..self.held.get() });
         self.allow(self.extra.get())
+    }
+
+    pub(crate) fn count_failures(&self, failures: usize) {
+        if failures != self.held.replace(Progress { failures, ..self.held.get() }).failures {
+            self.report.iter().for_each(|report| report(self.held.get()));
+        }
     }
 
     pub(crate) fn allow(&self, extra: usize) -> Result<(), Bound> {

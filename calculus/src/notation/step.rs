@@ -14,6 +14,8 @@ use crate::{Chan, Process};
 
 /// How many constructors of a term are looked at.
 const SIZE: usize = 2000;
+/// The same for a term that is larger. Its list is cut anyway, and grows with the square of this.
+const SAMPLE: usize = 100;
 
 /// One transition, in the paper's symbols.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
@@ -62,7 +64,10 @@ impl Script {
             }
         }
 
-        let search = Search { inputs, size: SIZE, ..Search::default() };
+        let mut search = Search { inputs, size: SIZE, ..Search::default() };
+        if !search.covers(&process) {
+            search.size = SAMPLE;
+        }
         Ok(match comparison.system {
             System::Basic => list(search.basic(&process), &quoter, basic),
             System::Proper => list(search.proper(&process), &quoter, proper),

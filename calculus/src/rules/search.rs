@@ -9,7 +9,7 @@ use super::form::Form;
 use super::proper::{ProperDerivation, Reading};
 use super::residual::{BasicResidual, ProperResidual, arbitrary, channels_in};
 use crate::Process;
-use crate::term::{ChannelId, Kind, Message};
+use crate::term::{ChannelId, Exhausted, Kind, Message};
 
 /// What a search for transitions tries.
 #[derive(Clone, Debug)]
@@ -32,7 +32,7 @@ impl Default for Search {
 pub struct Transitions<D, R> {
     /// Each residual with its derivation.
     pub found: Vec<(D, R)>,
-    /// False if the term is larger than [`Search::size`], so that there may be more.
+    /// False if the term is larger than [`Search::size`], or computing it met a limit, so that there may be more.
     pub complete: bool,
 }
 
@@ -44,8 +44,8 @@ struct Leaves {
     sends: Vec<(Path, ChannelId)>,
     receives: Vec<(Path, ChannelId)>,
     scopes: Vec<Path>,
-    /// The most private channels that any one value holds.
-    published: usize,
+    /// For each send, the channels in its value, each with its scope if it is private.
+    held: Vec<Vec<(ChannelId, Option<usize>)>>,
     cut: bool,
 }
 
@@ -65,12 +65,8 @@ impl Search {
     /// The proper transitions of `process`.
     pub fn proper(&self, process: &Process) -> Transitions<ProperDerivation, ProperResidual<Process>> {
         let leaves = self.leaves(process);
-        let most = match self.reading {
-            Reading::Published => leaves.published,
-            Reading::Paper => leaves.scopes.len(),
-        };
         let acting = self.actions(&leaves).into_iter().map(|(d, input)| (ProperDerivation::Acting(d), input));
-        let publishing = self.publications(process, &leaves, most).into_iter().map(|d| (d, None));
+        let publishing = self.publications(process, &leaves, &[]).into_iter().map(|d| (d, None));
         let mut found = Vec::new();
         for (derivation, input) in acting.chain(publishing) {
             found.extend(
@@ -91,21 +87,42 @@ impl Search {
         all
     }
 
-    /// Outputs that open between one and `most` scopes.
-    fn publications(&self, process: &Process, leaves: &Leaves, most: usize) -> Vec<ProperDerivation> {
+    /// Outputs that open at least one scope more than those of `opened`.
+    fn publications(
+        &self,
+        process: &Process,
+        leaves: &Leaves,
+        opened: &[ChannelId],
+    ) -> Vec<ProperDerivation> {
+        // To try every order would take factorial time, and only that of a value can succeed.
+        let carries = |held: &[(ChannelId, Option<usize>)], opened: &[ChannelId]| {
+            self.reading == Reading::Paper
+                || opened.iter().all(|id| held.iter().any(|(other, _)| other == id))
+        };
+        let next: Vec<usize> = (leaves.held.iter().filter(|held| carries(held, opened)))
+            .filter_map(|held| held.iter().find_map(|&(_, scope)| scope))
+            .collect();
         let mut all = Vec::new();
-        for opening in openings(leaves).filter(|_| most > 0) {
+        for (_, opening) in
+            openings(leaves).enumerate().filter(|(at, _)| self.reading == Reading::Paper || next.contains(at))
+        {
             let Some(BasicResidual::Opening(scope)) = opening.apply(process.clone(), None) else { continue };
-            let body = scope.at(arbitrary());
+            let channel = arbitrary();
+            let opened = [opened, &[channel.id()]].concat();
+            let body = scope.at(channel);
             let leaves = self.leaves(&body);
-            let rest = outputs(&leaves).map(ProperDerivation::Acting).chain(self.publications(
-                &body,
-                &leaves,
-                most - 1,
-            ));
+            let last = outputs(&leaves).zip(&leaves.held).filter(|(_, held)| carries(held, &opened));
+            let rest = last
+                .map(|(output, _)| ProperDerivation::Acting(output))
+                .chain(self.publications(&body, &leaves, &opened));
             all.extend(rest.map(|rest| ProperDerivation::ScopeOpening(opening.clone(), Box::new(rest))));
         }
         all
+    }
+
+    /// Whether all of `process` is within the size.
+    pub(crate) fn covers(&self, process: &Process) -> bool {
+        !self.leaves(process).cut
     }
 
     fn leaves(&self, process: &Process) -> Leaves {
@@ -117,6 +134,7 @@ impl Search {
             let Some((path, process)) = pending.pop_front() else { break };
             let below = |moves: &[Option<Side>]| [&path[..], moves].concat();
             let (left, right) = (Some(Side::Left), Some(Side::Right));
+            leaves.cut |= process.node().is_some_and(|node| node.body_as::<Exhausted>().is_some());
             match Form::of(process) {
                 // Two copies can do all that more can: a transition has at most two parties.
                 Form::Defined(mut p) if p.kind() == Kind::Replicate => {
@@ -124,9 +142,10 @@ impl Search {
                 }
                 Form::Defined(mut p) => pending.push_back((path, p.unfold())),
                 Form::Send(channel, value) => {
-                    let held = channels_in(&value).unwrap_or_default();
-                    leaves.published =
-                        leaves.published.max(held.iter().filter(|id| private.contains(id)).count());
+                    let scoped = |id| (id, private.iter().position(|&other| other == id));
+                    leaves
+                        .held
+                        .push(channels_in(&value).unwrap_or_default().into_iter().map(scoped).collect());
                     leaves.sends.push((path, channel.id()));
                 }
                 Form::Receive(channel, _) => leaves.receives.push((path, channel.id())),
@@ -140,7 +159,7 @@ impl Search {
                 Form::Stop => {}
             }
         }
-        leaves.cut = !pending.is_empty();
+        leaves.cut |= !pending.is_empty();
         leaves
     }
 }

@@ -49,6 +49,7 @@ pub(super) struct Classes {
     pub(super) max_components: usize,
     next_channel: ChannelId,
     pub(super) bytes: usize,
+    pub(super) failures: usize,
 }
 
 impl Index<u32> for Classes {
@@ -72,6 +73,7 @@ impl Classes {
             max_components,
             next_channel: first_unused,
             bytes: 0,
+            failures: 0,
         }
     }
 

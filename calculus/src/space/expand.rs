@@ -149,6 +149,7 @@ impl Classes {
                     if let Some(Exhausted(reason)) = node.body_as() {
                         return Err(Bound::Evaluation(reason.clone()));
                     }
+                    self.failures += 1;
                 }
             }
             self.fuel = self.fuel.saturating_sub(1);

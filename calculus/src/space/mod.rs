@@ -105,6 +105,7 @@ impl<'a> Space<'a> {
             self.bytes += 32 + 8 * edges.len();
             Rc::from(edges)
         });
+        self.meter.count_failures(self.classes.failures);
         self.edges[state as usize].insert(edges).clone()
     }
 

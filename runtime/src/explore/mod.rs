@@ -207,10 +207,11 @@ fn exhaust(search: &mut Search<'_>) -> Result<(), Gap> {
     let Err(gap) = reduced.run(search) else { return Ok(()) };
     match (gap, states::visit(search)) {
         (_, Ok(())) => Ok(()),
+        (_, Err(long @ Gap::Long(_))) => Err(long),
         (Gap::Effort, _) if search.explorer.max_schedules.is_none() => {
             search.allow(EFFORT);
             reduced.run(search)
         }
-        (Gap::Long, Err(gap @ (Gap::Outcomes | Gap::Copies))) | (gap, _) => Err(gap),
+        (Gap::Long(_), Err(gap @ (Gap::Outcomes | Gap::Copies))) | (gap, _) => Err(gap),
     }
 }

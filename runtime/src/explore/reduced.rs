@@ -14,6 +14,9 @@ use rustc_hash::FxHashMap;
 use super::{Gap, Search};
 use crate::machine::{Act, Machine, Port};
 
+/// The longest run. Each act has a bit for each before it, which comes to 100 MB.
+const DEEPEST: u32 = 40_000;
+
 /// A state on the current run.
 struct Fork {
     /// The act that the run takes here.
@@ -57,6 +60,9 @@ impl Reduced {
             search.may_extend(machine)?;
             if at == self.forks.len() {
                 search.is_allowed()?;
+                if at == DEEPEST as usize && machine.choices() > 0 {
+                    return Err(Gap::Long(DEEPEST));
+                }
                 let Some(fork) = self.fork(machine) else { break };
                 search.spend(fork.pending.len() as u64);
                 self.forks.push(fork);

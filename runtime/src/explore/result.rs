@@ -22,6 +22,8 @@ pub struct Exploration {
     pub incomplete: Option<String>,
     /// Each bag of outputs with which a run came to rest, sorted.
     pub outcomes: Vec<Outputs>,
+    /// The recursions that were left waiting, and were taken for idle servers.
+    pub idle: Vec<Waiting>,
     /// Each different problem, the shortest first, up to a hundred.
     pub findings: Vec<Finding>,
 }
@@ -62,6 +64,13 @@ impl fmt::Display for Exploration {
         let counted = |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
         for finding in self.findings.iter().take(LISTED) {
             writeln!(f, "after {}, {}", counted(finding.transitions, "transition"), finding.problem)?;
+        }
+        if !self.idle.is_empty() {
+            f.write_str("taken for servers, and so no deadlock:\n")?;
+            self.idle.iter().take(LISTED).try_for_each(|group| writeln!(f, "  {group}"))?;
+        }
+        if self.is_clean() && self.outcomes.is_empty() {
+            f.write_str("no run comes to rest: something can always move\n")?;
         }
         let found = match self.findings.len() {
             0 => "no failure or deadlock".to_owned(),

@@ -1,6 +1,6 @@
 //! What the methods of search share: the budget, and the judging of runs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use natcalc_calculus::Definition;
@@ -10,9 +10,9 @@ use natcalc_calculus::value::Data;
 
 use super::shrink::{causal_past, shrink, slice};
 use super::{Exploration, Explorer, Finding, Outputs, Problem};
-use crate::Error;
 use crate::machine::{Act, Machine, Scribe};
 use crate::trace::{Header, TraceWriter};
+use crate::{Error, Waiting, WaitingKind};
 
 const MOST_FINDINGS: usize = 100;
 /// How many steps shrinking may take, for all findings together.
@@ -22,9 +22,10 @@ const SHRINKING: u64 = 1_000_000;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Gap {
     Effort,
-    Long,
+    Long(u32),
     Jam(String),
     Outcomes,
+    Restless,
     Copies,
     Sampled,
     Stopped,
@@ -44,6 +45,7 @@ pub(super) struct Search<'a> {
     /// Each outcome, with what the tests have said against it.
     outcomes: BTreeMap<Outputs, Vec<String>>,
     findings: BTreeMap<Problem, Vec<Act>>,
+    idle: BTreeSet<Waiting>,
 }
 
 impl<'a> Search<'a> {
@@ -65,6 +67,7 @@ impl<'a> Search<'a> {
             last_schedule: 0,
             outcomes: BTreeMap::new(),
             findings: BTreeMap::new(),
+            idle: BTreeSet::new(),
         })
     }
 
@@ -108,7 +111,9 @@ impl<'a> Search<'a> {
     pub(super) fn may_extend(&self, machine: &Machine) -> Result<(), Gap> {
         match &machine.jam {
             Some(reason) => Err(Gap::Jam(reason.clone())),
-            None if machine.acts() >= self.explorer.max_steps && machine.choices() > 0 => Err(Gap::Long),
+            None if machine.acts() >= self.explorer.max_steps && machine.choices() > 0 => {
+                Err(Gap::Long(self.explorer.max_steps))
+            }
             None => Ok(()),
         }
     }
@@ -118,7 +123,12 @@ impl<'a> Search<'a> {
         let tests = &self.explorer.requirements;
         let objections = (self.outcomes.entry(Outputs::new(&machine.outputs, &self.free)))
             .or_insert_with_key(|outputs| tests.iter().filter_map(|test| test(outputs).err()).collect());
-        let stuck = Some(machine.stuck(&self.explorer.idle)).filter(|stuck| !stuck.is_empty());
+        let (idle, stuck) = machine
+            .waiting(&self.explorer.idle)
+            .into_iter()
+            .partition(|group: &Waiting| group.kind == WaitingKind::Server);
+        self.idle.extend::<Vec<Waiting>>(idle);
+        let stuck = Some(stuck).filter(|stuck: &Vec<Waiting>| !stuck.is_empty());
         objections.iter().cloned().map(Problem::Assertion).chain(stuck.map(Problem::Deadlock)).collect()
     }
 
@@ -152,7 +162,11 @@ impl<'a> Search<'a> {
     }
 
     pub(super) fn conclude(mut self, gap: Option<Gap>) -> Result<Exploration, Error> {
-        let incomplete = gap.map(|gap| self.explain(self.is_wanted().err().unwrap_or(gap)));
+        let is_untested =
+            self.outcomes.is_empty() && self.findings.is_empty() && !self.explorer.requirements.is_empty();
+        let incomplete = gap
+            .or(is_untested.then_some(Gap::Restless))
+            .map(|gap| self.explain(self.is_wanted().err().unwrap_or(gap)));
         let (found, mut findings) = (std::mem::take(&mut self.findings), Vec::new());
         let share = SHRINKING / found.len().max(1) as u64;
         for (problem, acts) in found {
@@ -163,14 +177,22 @@ impl<'a> Search<'a> {
             );
         }
         findings.sort_by_key(|finding| finding.transitions);
-        let Self { schedules, states, outcomes, .. } = self;
-        Ok(Exploration { schedules, states, incomplete, outcomes: outcomes.into_keys().collect(), findings })
+        let Self { schedules, states, outcomes, idle, .. } = self;
+        Ok(Exploration {
+            schedules,
+            states,
+            incomplete,
+            outcomes: outcomes.into_keys().collect(),
+            idle: idle.into_iter().collect(),
+            findings,
+        })
     }
 
     fn explain(&self, gap: Gap) -> String {
         match gap {
             Gap::Effort => "there are too many schedules to try all".to_owned(),
-            Gap::Long => format!("a run has more than {} steps", self.explorer.max_steps),
+            Gap::Long(steps) => format!("a run has more than {steps} steps"),
+            Gap::Restless => "no run comes to rest, so the outputs were never tested".to_owned(),
             Gap::Jam(reason) => reason,
             Gap::Outcomes => "it has every failure and deadlock, but there are too many outcomes".to_owned(),
             Gap::Copies => "the copies of a replicated ν can talk to each other without end".to_owned(),

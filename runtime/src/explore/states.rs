@@ -48,7 +48,9 @@ pub(super) fn visit(search: &mut Search<'_>) -> Result<(), Gap> {
     visitor.search.states = graph.paths.len() as u64;
     visitor.looked_at = COMPONENTS / 2;
     let outcomes = visitor.pass(Some(&graph.restless()));
-    outcomes.map(drop).map_err(|gap| if matches!(gap, Gap::Effort | Gap::Long) { Gap::Outcomes } else { gap })
+    outcomes
+        .map(drop)
+        .map_err(|gap| if matches!(gap, Gap::Effort | Gap::Long(_)) { Gap::Outcomes } else { gap })
 }
 
 impl Graph {

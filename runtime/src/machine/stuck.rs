@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use natcalc_calculus::term::{ChannelId, Node, Wait};
+use natcalc_calculus::term::{ChannelId, Kind, Node, Wait};
 use natcalc_calculus::value::Data;
 use rustc_hash::FxHashSet;
 
@@ -11,18 +11,17 @@ use crate::trace::lies_under;
 use crate::{Waiting, WaitingKind};
 
 impl Machine {
-    /// The receives that wait in vain, once nothing can move.
-    ///
-    /// A server is not among them, nor a process under one of the `idle` labels, nor a receive that
-    /// the environment could still answer.
-    pub(crate) fn stuck(&self, idle: &[String]) -> Vec<Waiting> {
+    /// The single receives that wait once nothing can move: in vain, or as a server that is written
+    /// as a recursion. Left out are those under one of the `idle` labels, those that have lost a
+    /// race, and those that the environment could still answer.
+    pub(crate) fn waiting(&self, idle: &[String]) -> Vec<Waiting> {
         let configuration = self.configuration();
         let known: FxHashSet<ChannelId> = (self.parties.since(0))
             .filter(|(_, party)| party.port.1 && configuration.is_public(party.port.0))
             .filter_map(|(_, party)| self.node(party)?.data().ok())
             .flat_map(|value| value.channels())
             .collect();
-        let mut groups: BTreeMap<(String, Option<String>), u64> = BTreeMap::new();
+        let mut groups: BTreeMap<(WaitingKind, String, Option<String>), u64> = BTreeMap::new();
         for (_, party) in self.parties.since(0) {
             let (channel, sends) = party.port;
             if sends
@@ -32,14 +31,16 @@ impl Machine {
             {
                 continue;
             }
-            let Some(node) = self.node(party).filter(|node| self.is_expectant(node)) else { continue };
+            let Some((node, kind)) = self.node(party).and_then(|node| Some((node, self.waits_as(node)?)))
+            else {
+                continue;
+            };
             let label = configuration.labels().path(node.mark().label);
             if !idle.iter().any(|segments| lies_under(&label, segments)) {
-                *groups.entry((label, self.hint(channel).map(str::to_owned))).or_default() += 1;
+                *groups.entry((kind, label, self.hint(channel).map(str::to_owned))).or_default() += 1;
             }
         }
-        let waiting =
-            |((label, channel), count)| Waiting { kind: WaitingKind::Receive, label, channel, count };
+        let waiting = |((kind, label, channel), count)| Waiting { kind, label, channel, count };
         groups.into_iter().map(waiting).collect()
     }
 
@@ -52,13 +53,14 @@ impl Machine {
         self.hints.binary_search_by_key(&channel, |&(id, _)| id).ok().map(|at| &*self.hints[at].1)
     }
 
-    fn is_expectant(&self, receive: &Node) -> bool {
+    fn waits_as(&self, receive: &Node) -> Option<WaitingKind> {
         match receive.wait() {
-            Wait::Expectant => true,
-            Wait::Idle => false,
+            Wait::Expectant => Some(WaitingKind::Receive),
+            Wait::Idle => (receive.kind() == Kind::Receive).then_some(WaitingKind::Server),
             Wait::Racing(token) => (self.parties.at((token, true)).iter())
                 .filter_map(|&id| self.node(self.parties.get(id)?))
-                .any(|send| send.data() == Ok(Data::Bool(true))),
+                .any(|send| send.data() == Ok(Data::Bool(true)))
+                .then_some(WaitingKind::Receive),
         }
     }
 }

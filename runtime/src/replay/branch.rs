@@ -9,9 +9,10 @@ use natcalc_calculus::value::Data;
 use rustc_hash::FxHashMap;
 
 use super::cursor::Cursor;
+use super::enabled::bring_out;
 use super::{Alternative, Replay, Stop};
 use crate::machine::{Act, Machine, Scribe, Stepper};
-use crate::trace::{Step, StepKind, TraceError, TraceWriter};
+use crate::trace::{Header, Step, StepKind, TraceError, TraceWriter};
 
 /// How many steps a branch may have of its own.
 const STEPS: u64 = 1_000_000;
@@ -29,13 +30,16 @@ impl Replay {
     ///
     /// Fails if the step is not enabled here, or the trace cannot be read again.
     pub fn take(&mut self, alternative: &Alternative) -> Result<&Step, Stop> {
-        let (position, header) = (self.position(), self.header().clone());
-        let mut stepper = Stepper {
-            configuration: self.cursor.checker.configuration().clone(),
-            free: self.cursor.checker.free().into(),
-            scribe: None,
-            time: self.cursor.time(),
-        };
+        if alternative.recorded {
+            self.goto(alternative.step.number)?;
+            return self.current().ok_or(Stop::Start);
+        }
+        let mut stepper =
+            self.excursion(|replay| replay.reach(alternative.fork).map(|()| replay.stepper()))?;
+        // The program may be another than the recorded one.
+        let (position, &Header { simulated, seed, .. }) = (alternative.fork, self.header());
+        let header = Header::new(&self.program, simulated, seed)
+            .map_err(|error| TraceError::from(io::Error::other(error)))?;
         let control = self.control.clone();
         let trace = self.cursor.reread(|events| -> Result<Vec<u8>, Stop> {
             let mut writer = TraceWriter::new(Vec::new(), &header).map_err(TraceError::from)?;
@@ -49,8 +53,12 @@ impl Replay {
                 }
             }
             stepper.scribe = Some(Scribe::after(labels.len() as u32));
+            bring_out(&mut stepper);
             deviate(&mut stepper, &alternative.step).map_err(|_| Stop::NotEnabled)?;
-            let (machine, took_input) = (Machine::resume(stepper), alternative.step.kind == StepKind::Input);
+            let (machine, took_input) = (
+                Machine::resume(stepper),
+                (alternative.step.kind == StepKind::Input).then_some(alternative.step.number),
+            );
             let mut branch = Branch {
                 machine,
                 fork: position,
@@ -76,7 +84,7 @@ impl Replay {
             }
         })??;
         (self.cursor, self.current) = (Cursor::new(Box::new(io::Cursor::new(trace)), &self.program)?, None);
-        self.goto(position + 1)?;
+        self.goto(alternative.step.number)?;
         self.current().ok_or(Stop::Start)
     }
 
@@ -101,8 +109,6 @@ fn deviate(stepper: &mut Stepper, step: &Step) -> Result<(), Refusal> {
         (StepKind::Communication, &[send, receive], _) => stepper.communicate(send, receive),
         (StepKind::Output, &[send], _) => stepper.output(send).map(drop),
         (StepKind::Input, &[receive], Some(value)) => stepper.input(receive, value.data()),
-        (StepKind::Open, &[scope], _) => stepper.open(scope),
-        (StepKind::Unfold, &[origin], _) => stepper.unfold(origin),
         _ => Err(Refusal::Apart),
     }
 }
@@ -117,8 +123,8 @@ struct Branch {
     labels: Vec<(LabelId, String)>,
     /// The new numbers of the recorded steps after the fork that were taken again.
     renumbered: FxHashMap<u64, u64>,
-    /// Whether the deviation has used up the input that the recording goes on with.
-    took_input: bool,
+    /// The step of the deviation, if it has used up the input that the recording goes on with.
+    took_input: Option<u64>,
 }
 
 impl Branch {
@@ -200,7 +206,7 @@ impl Branch {
                 self.pass(self.origin(send)?, Some(self.origin(receive)?))
             }
             Event::Output { send, .. } => self.pass(self.origin(send)?, None),
-            Event::Input { .. } if std::mem::take(&mut self.took_input) => Some(self.fork + 1),
+            Event::Input { .. } if self.took_input.is_some() => self.took_input.take(),
             Event::Input { receive, channel, ref value } => self.offer(receive, channel, value),
             Event::Label { .. } | Event::Time(_) | Event::End(_) => None,
         }

@@ -16,8 +16,10 @@ impl<R: Read + Seek> Input for R {}
 
 /// The steps between checkpoints. Going back takes at most this many again.
 const SPACING: u64 = 1 << 16;
-/// Past this many checkpoints every other one is dropped, and the spacing doubles.
-const MOST: usize = 256;
+/// Past about this many bytes of checkpoints every other one is dropped, and the spacing doubles.
+const MEMORY: usize = 640 << 20;
+/// What a bookmark takes.
+const BOOKMARK: usize = 256 << 10;
 
 /// All that the cursor knows beside the checker and the reader.
 #[derive(Clone, Default)]
@@ -49,6 +51,7 @@ pub(super) struct Cursor {
     /// Sorted by step. The first is the start.
     saved: Vec<Saved>,
     spacing: u64,
+    bytes: usize,
     /// The step of the checkpoint that the checker descends from, and who in it has received since.
     base: u64,
     received: FxHashSet<Origin>,
@@ -72,6 +75,7 @@ impl Cursor {
             place: Place::default(),
             saved: Vec::new(),
             spacing: u64::MAX,
+            bytes: 0,
             base: 0,
             received: FxHashSet::default(),
         };
@@ -151,14 +155,9 @@ impl Cursor {
 
     /// The next step in full, as the trace claims it.
     pub(super) fn describe(&mut self) -> Result<Step, Stop> {
-        let event = self.peek()?.0.clone();
-        self.spell(&event, self.place.clock).ok_or(Stop::Start)
-    }
-
-    /// `event` as a step from the present state.
-    pub(super) fn spell(&self, event: &Event, time: u64) -> Option<Step> {
+        let event = &self.peek()?.0.clone();
         let configuration = self.checker.configuration();
-        let mut step = self.names.step(self.position() + 1, time, event)?;
+        let mut step = self.names.step(self.position() + 1, self.place.clock, event).ok_or(Stop::Start)?;
         match event {
             Event::Communicate { send, .. } => {
                 let sent = configuration.component(send.origin).ok().and_then(|send| send.data().ok());
@@ -170,7 +169,7 @@ impl Cursor {
             }
             _ => {}
         }
-        Some(step)
+        Ok(step)
     }
 
     fn save(&mut self) {
@@ -178,9 +177,11 @@ impl Cursor {
         let earlier = self.saved.last().filter(|last| last.step == self.base).map(|last| &last.checkpoint);
         let checkpoint = self.checker.checkpoint(earlier, &|origin| self.received.contains(&origin));
         let (step, bookmark, place) = (self.position(), self.reader.bookmark(), self.place.clone());
-        if self.saved.len() == MOST {
+        self.bytes += checkpoint.bytes() + BOOKMARK;
+        if self.bytes > MEMORY {
+            self.bytes /= 2;
             self.saved = std::mem::take(&mut self.saved).into_iter().step_by(2).collect();
-            self.spacing *= 2;
+            self.spacing = self.spacing.saturating_mul(2);
         }
         self.saved.push(Saved { step, checkpoint, bookmark, place });
         self.base = step;

@@ -26,6 +26,7 @@
 mod branch;
 mod cursor;
 mod derivation;
+mod enabled;
 mod state;
 mod why;
 
@@ -43,7 +44,8 @@ use crate::Control;
 use crate::trace::{Filter, Header, Sieve, Step, TraceError};
 use cursor::{Cursor, Input};
 pub use derivation::Inference;
-pub use state::{Alternative, Component, ComponentKind};
+pub use enabled::Alternative;
+pub use state::{Component, ComponentKind};
 pub use why::{Cause, Explanation, Role};
 
 /// Why a replay went no further. It stays usable, at the last step that it could take.
@@ -296,6 +298,16 @@ impl Replay {
             }
         }
         Ok(false)
+    }
+
+    /// Looks at other places, and comes back.
+    fn excursion<T>(&mut self, look: impl FnOnce(&mut Self) -> Result<T, Stop>) -> Result<T, Stop> {
+        let position = self.position();
+        let seen = look(self);
+        let control = std::mem::take(&mut self.control);
+        let returned = self.goto(position);
+        self.control = control;
+        returned.and(seen)
     }
 
     fn go_on(&self) -> Result<(), Stop> {

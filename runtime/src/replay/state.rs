@@ -1,17 +1,13 @@
-//! What is waiting at the cursor, and what could happen next.
+//! What is waiting at the cursor.
 
 use std::fmt;
 
-use natcalc_calculus::configuration::Move;
-use natcalc_calculus::event::{Event, Origin, Party};
-use natcalc_calculus::term::{Kind, LabelId, Node};
+use natcalc_calculus::event::Origin;
+use natcalc_calculus::term::{Kind, Node};
 use natcalc_calculus::value::plain;
 
 use super::Replay;
-use crate::trace::{Filter, Payload, Step, StepKind};
-
-/// How many alternatives are listed. There is one for each pair of a send and a receive.
-const ALTERNATIVES: usize = 1000;
+use crate::trace::{Filter, Payload};
 
 /// One of the processes that stand in parallel. It displays without its label, and a precision
 /// such as `{:.80}` shortens the value.
@@ -63,16 +59,6 @@ impl fmt::Display for Component {
     }
 }
 
-/// A step that could be the next.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Alternative {
-    /// The step as it would be.
-    pub step: Step,
-    /// Whether it is the one in the trace.
-    pub recorded: bool,
-}
-
 impl Replay {
     /// The components whose label, channel and value pass `filter`, by label and then by age.
     pub fn state(&self, filter: &Filter) -> Vec<Component> {
@@ -106,65 +92,5 @@ impl Replay {
     pub fn failure(&self) -> Option<u64> {
         let components = self.cursor.checker.configuration().components();
         components.into_iter().find(|(_, node)| node.kind() == Kind::Fail).map(|(origin, _)| origin.step)
-    }
-
-    /// What could happen next: the recorded step, then its rivals for a send or a receive, then
-    /// all else, up to a thousand. The only value that the environment offers is the recorded one.
-    pub fn enabled(&mut self) -> Vec<Alternative> {
-        let ahead = self.cursor.peek().ok().map(|(event, ..)| event.clone());
-        let recorded = self.cursor.describe().ok();
-        let configuration = self.cursor.checker.configuration();
-        let party = |origin| Party { origin, label: LabelId::ROOT };
-        let event = |step: Move| match (step, &ahead) {
-            (Move::Communicate(send, receive), _) => {
-                let (channel, node) = configuration.send(send).ok()?;
-                Some(Event::Communicate {
-                    send: party(send),
-                    receive: party(receive),
-                    channel,
-                    digest: node.digest(),
-                })
-            }
-            (Move::Output(send), _) => {
-                let (channel, node) = configuration.send(send).ok()?;
-                Some(Event::Output { send: party(send), channel, value: node.data().ok()? })
-            }
-            (Move::Input(receive), Some(Event::Input { channel, value, .. })) => {
-                let event =
-                    || Event::Input { receive: party(receive), channel: *channel, value: value.clone() };
-                (configuration.receive(receive).ok()?.0 == *channel).then(event)
-            }
-            (Move::Input(_), _) => None,
-            (Move::Open(scope), _) => Some(Event::Open { scope: party(scope), name: LabelId::ROOT }),
-            (Move::Unfold(origin), _) => Some(Event::Unfold(party(origin))),
-        };
-        let involved: &[Origin] = recorded.as_ref().map_or(&[], |step| &step.origins);
-        let mut moves: Vec<Move> = configuration.moves().take(1000 * ALTERNATIVES).collect();
-        moves.sort_by_key(|step| match step {
-            Move::Communicate(send, receive) => {
-                (2 - [send, receive].map(|origin| u8::from(involved.contains(origin))).iter().sum::<u8>(), 0)
-            }
-            Move::Output(origin) | Move::Input(origin) => (2 - u8::from(involved.contains(origin)), 1),
-            Move::Open(origin) | Move::Unfold(origin) => (2 - u8::from(involved.contains(origin)), 2),
-        });
-        let alternative = |event: Event| {
-            let mut step = self.cursor.spell(&event, self.cursor.time())?;
-            let nodes: Vec<&Node> =
-                step.origins.iter().flat_map(|&origin| configuration.component(origin)).collect();
-            for (label, node) in step.from.iter_mut().chain(&mut step.to).zip(&nodes) {
-                *label = configuration.labels().path(node.mark().label);
-            }
-            if step.kind == StepKind::Open {
-                step.channel = Some(format!("{}#{}", nodes.first()?.text().unwrap_or_default(), step.number));
-            }
-            let recorded = recorded
-                .as_ref()
-                .is_some_and(|next| (&next.kind, &next.origins) == (&step.kind, &step.origins));
-            Some(Alternative { step, recorded })
-        };
-        let mut all: Vec<Alternative> =
-            moves.into_iter().filter_map(event).filter_map(alternative).take(ALTERNATIVES).collect();
-        all.sort_by_key(|alternative| !alternative.recorded);
-        all
     }
 }

@@ -110,12 +110,7 @@ impl Replay {
     ///
     /// Says why the run has no such step.
     pub fn why(&mut self, number: u64, limit: usize) -> Result<Explanation, Stop> {
-        let position = self.position();
-        let explanation = self.explain(number, limit);
-        let control = std::mem::take(&mut self.control);
-        let returned = self.goto(position);
-        self.control = control;
-        returned.and(explanation)
+        self.excursion(|replay| replay.explain(number, limit))
     }
 
     fn explain(&mut self, number: u64, limit: usize) -> Result<Explanation, Stop> {

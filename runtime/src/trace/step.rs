@@ -140,7 +140,11 @@ impl Step {
             match self.kind {
                 _ if from.is_empty() && to.is_empty() => Ok(()),
                 StepKind::Crash => Ok(()),
-                StepKind::Communication => write!(f, "  [{from} → {to}]"),
+                StepKind::Communication => {
+                    let [from, to] =
+                        [&from, &to].map(|label| if label.is_empty() { "(no label)" } else { label });
+                    write!(f, "  [{from} → {to}]")
+                }
                 _ => write!(f, "  [{from}{to}]"),
             }
         })

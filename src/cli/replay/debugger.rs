@@ -159,7 +159,7 @@ impl Debugger {
     }
 
     fn state(&mut self, all: bool, condition: Option<Condition>) -> Result<(), String> {
-        let with_servers = all || condition.is_some();
+        let (with_servers, is_filtered) = (all || condition.is_some(), condition.is_some());
         let components =
             self.replay.state(&condition.map_or_else(Filter::new, |Condition(filter, _)| filter));
         // In a small state the servers belong to the picture. In a large one they hide the rest.
@@ -179,6 +179,7 @@ impl Debugger {
             }
         }
         match components.len() - shown.len() {
+            0 if shown.is_empty() && is_filtered => Err("nothing that is waiting matches".to_owned()),
             0 if shown.is_empty() => Err("nothing is waiting".to_owned()),
             0 => Ok(()),
             more => Err(format!("and {more} more; add a condition, or `all`")),
@@ -244,15 +245,10 @@ impl Debugger {
         let alternatives = self.replay.enabled();
         let chosen = (1..).zip(&alternatives).find(|&(number, _)| number == choice);
         let (_, alternative) = chosen.ok_or_else(|| match alternatives.len() {
-            0 => "nothing can move here; go `back` first".to_owned(),
+            0 => "nothing can move here".to_owned(),
             count => format!("there is no choice {choice}; `enabled` lists 1 to {count}"),
         })?;
-        let taken = if alternative.recorded {
-            self.replay.goto(alternative.step.number)
-        } else {
-            self.replay.take(alternative).map(drop)
-        };
-        taken.map_err(|stop| self.explain(&stop))?;
+        self.replay.take(alternative).map(drop).map_err(|stop| self.explain(&stop))?;
         self.lines.extend(self.replay.current().map(|step| format!("{step:.WIDTH$}")));
         if !alternative.recorded {
             self.is_unsaved = true;

@@ -118,8 +118,11 @@ fn prompt(debugger: &mut Debugger) -> Result<(), Failure> {
         let control = Control::new();
         watch(&control);
         debugger.replay.set_control(&control);
-        if !answer(debugger, &line)? {
-            return Ok(());
+        // A paste may bring several.
+        for line in line.lines() {
+            if !answer(debugger, line)? {
+                return Ok(());
+            }
         }
     }
 }
