@@ -269,7 +269,10 @@ fn a_branch_keeps_the_recorded_choices_and_inputs_that_it_can() {
         let enabled = replay.enabled();
         assert!(enabled[0].recorded && !enabled[1].recorded);
         let chosen = replay.take(&enabled[1]).unwrap().value.clone().unwrap().to_string();
-        assert!(matches!(replay.take(&enabled[1]), Err(Stop::NotEnabled)));
+        let mut other =
+            Replay::new(simulated(&script("new a b c d e f g h. 0"), 0), script("new a b c d e f g h. 0"))
+                .unwrap();
+        assert!(matches!(other.take(&enabled[1]), Err(Stop::NotEnabled)));
         assert_eq!(
             outputs(&mut replay),
             [(chosen.clone(), chosen.parse().unwrap()), before[1].clone()],

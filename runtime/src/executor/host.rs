@@ -61,6 +61,10 @@ impl Host {
     ///
     /// Fails if the run has ended.
     pub fn send<T: Value>(&self, channel: &Chan<T>, value: T) -> Result<(), Error> {
+        // In whole milliseconds, so that a flood of inputs adds little to the trace.
+        if let (Some(tape), Some(clock)) = (&self.pool().common.tape, self.pool().clock.get()) {
+            tape.stamp(clock.nanoseconds() / 1_000_000 * 1_000_000);
+        }
         let send = offer(channel.name().clone(), Message::new(value));
         self.pool().with_outside(|lane, scheduler| lane.send(send, scheduler)).ok_or(Error::Ended)
     }

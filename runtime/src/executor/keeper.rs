@@ -19,13 +19,29 @@ pub(super) struct Keeper {
     pool: Arc<Pool>,
     world: World,
     inbox: Receiver<Signal>,
+    clock: RealClock,
+}
+
+/// The time of a run on Tokio.
+#[derive(Clone, Copy)]
+pub(super) struct RealClock {
     began: Instant,
     speed: f64,
 }
 
+impl RealClock {
+    pub(super) fn start(speed: f64) -> Self {
+        Self { began: Instant::now(), speed }
+    }
+
+    pub(super) fn nanoseconds(self) -> u64 {
+        (self.began.elapsed().as_nanos() as f64 * self.speed) as u64
+    }
+}
+
 impl Keeper {
-    pub(super) fn new(pool: Arc<Pool>, world: World, inbox: Receiver<Signal>, speed: f64) -> Self {
-        Self { pool, world, inbox, began: Instant::now(), speed }
+    pub(super) fn new(pool: Arc<Pool>, world: World, inbox: Receiver<Signal>, clock: RealClock) -> Self {
+        Self { pool, world, inbox, clock }
     }
 
     pub(super) fn run(mut self) -> Result<Outcome, Error> {
@@ -34,7 +50,7 @@ impl Keeper {
                 .common
                 .halt(Halt::Failed(LabelId::ROOT, format!("its environment {}", panic_text(&*panic))));
         }
-        let time = Duration::from_nanos(self.clock()).max(self.world.now());
+        let time = Duration::from_nanos(self.clock.nanoseconds()).max(self.world.now());
         let Self { pool, mut world, inbox, .. } = self;
         world.take_sends().for_each(|send| pool.queue.push(send));
         let outcome = pool.conclude(time);
@@ -51,11 +67,11 @@ impl Keeper {
         while !common.is_halted() {
             let mut wait = tick.saturating_duration_since(Instant::now());
             if let Some(due) = self.world.next_due() {
-                let seconds = due.saturating_sub(self.clock()) as f64 / 1e9 / self.speed;
+                let seconds = due.saturating_sub(self.clock.nanoseconds()) as f64 / 1e9 / self.clock.speed;
                 wait = wait.min(Duration::try_from_secs_f64(seconds).unwrap_or(TICK));
             }
             let signal = self.inbox.recv_timeout(wait);
-            let now = self.clock();
+            let now = self.clock.nanoseconds();
             let on_time = self.catch_up(now);
             if let Ok(Signal::Deliver(handler, message)) = signal {
                 if on_time {
@@ -92,10 +108,6 @@ impl Keeper {
             self.apply_effects();
         }
         false
-    }
-
-    fn clock(&self) -> u64 {
-        (self.began.elapsed().as_nanos() as f64 * self.speed) as u64
     }
 
     pub(super) fn apply_effects(&mut self) {

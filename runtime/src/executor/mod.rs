@@ -18,7 +18,7 @@ use futures::channel::oneshot;
 use natcalc_calculus::Definition;
 
 use crate::{Error, Outcome, Runtime, World};
-use keeper::Keeper;
+use keeper::{Keeper, RealClock};
 use pool::Pool;
 use tasks::Tasks;
 
@@ -50,7 +50,8 @@ pub(crate) fn start(mut settings: Runtime, program: &Definition) -> Result<Run, 
         drop(pool.conclude(world.now()));
         return Err(error);
     }
-    let mut keeper = Keeper::new(Arc::clone(&pool), world, inbox, settings.speed);
+    let clock = *pool.clock.get_or_init(|| RealClock::start(settings.speed));
+    let mut keeper = Keeper::new(Arc::clone(&pool), world, inbox, clock);
     pool.with_outside(|lane, scheduler| lane.start(process, scheduler));
     keeper.apply_effects();
 

@@ -30,6 +30,8 @@ pub(super) enum Signal {
 }
 
 pub(super) struct Pool {
+    /// Starts once the environment is set up.
+    pub(super) clock: std::sync::OnceLock<super::RealClock>,
     pub(super) common: Arc<Common>,
     pub(super) tasks: Tasks,
     pub(super) desks: Vec<Mutex<Desk>>,
@@ -110,6 +112,7 @@ impl Pool {
         let count = tasks.threads().max(1);
         let desks: Vec<Desk> = (0..count).map(|index| Desk::new(Lane::new(common, index))).collect();
         Arc::new(Self {
+            clock: std::sync::OnceLock::new(),
             common: common.clone(),
             tasks,
             stealers: desks.iter().map(Desk::stealer).collect(),

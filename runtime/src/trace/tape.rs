@@ -27,6 +27,8 @@ struct Head {
     encoder: Encoder,
     outlet: Option<Outlet>,
     sealed: bool,
+    /// The latest time that was recorded.
+    time: u64,
 }
 
 impl Head {
@@ -54,6 +56,7 @@ impl Tape {
                 encoder: Encoder::default(),
                 outlet: Some(Outlet::open(batches)),
                 sealed: false,
+                time: 0,
             }),
             given_up,
         })
@@ -71,6 +74,18 @@ impl Tape {
             head.flush();
         }
         (step, collided)
+    }
+
+    /// Records the time, unless a later one has been. Both the world and host code tell it.
+    pub(crate) fn stamp(&self, time: u64) {
+        let mut head = self.head.lock();
+        if time > head.time {
+            head.time = time;
+            head.encoder.push(&Event::Time(time));
+        }
+        if head.encoder.is_full() {
+            head.flush();
+        }
     }
 
     pub(crate) fn flush(&self) {

@@ -14,7 +14,6 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::event::Event;
 use natcalc_calculus::term::{LabelId, Message, Name, Node};
 use natcalc_calculus::{Chan, Clock, Request, Value};
 
@@ -177,7 +176,7 @@ impl World {
         if time > self.now {
             self.now = time;
             self.common.control.set_time(time);
-            self.common.record(&Event::Time(time));
+            self.common.tape.iter().for_each(|tape| tape.stamp(time));
         }
     }
 
