@@ -26,6 +26,12 @@
 //! [`World`]. And channels keep no order: where order matters, use [`new_stream`] or
 //! [`Chan::request`].
 //!
+//! | to | use |
+//! | --- | --- |
+//! | find the schedule that fails | [`explore`] |
+//! | take a recorded run apart | [`replay`], [`trace`] |
+//! | hold a process against a specification | [`assert_weakly_bisimilar!`], [`Comparison`] |
+//!
 //! | feature | adds |
 //! | --- | --- |
 //! | `ouroboros` | the module `ouroboros`: Praos, Genesis and BFT, and networks to run them on |
@@ -42,6 +48,7 @@ pub use natcalc_calculus as calculus;
 pub use natcalc_calculus::equivalence::{Comparison, Verdict};
 pub use natcalc_calculus::event::Ending;
 pub use natcalc_calculus::notation::Script;
+pub use natcalc_calculus::value::{Data, ValueError};
 pub use natcalc_calculus::{
     Branch, Chan, Clock, Definition, Free, Process, Program, Request, Service, Shared, StreamReader,
     StreamWriter, Value, assert_bisimilar, assert_weakly_bisimilar, bridge, broadcast, define, distributor,
@@ -60,4 +67,5 @@ pub use natcalc_runtime::{
 #[doc = include_str!("../docs/debugging.md")]
 #[doc = include_str!("../docs/processes.md")]
 #[doc = include_str!("../docs/semantics.md")]
+#[doc = include_str!("../docs/tutorial.md")]
 struct Manual;

@@ -6,7 +6,8 @@
 
 use std::fmt;
 
-use crate::term::{ChannelId, LabelId};
+#[doc(inline)]
+pub use crate::term::{ChannelId, LabelId};
 use crate::value::Data;
 
 /// Names a component by where it came from. A repeated receive or a server keeps its origin.
@@ -35,6 +36,7 @@ pub struct Party {
 
 /// An entry of a trace.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Event {
     /// Defines the next label. This is no step.
     Label {

@@ -18,12 +18,30 @@
 //! | `p ∥ q` | `p \| q` |
 //! | `ν a. P a` | [`new(\|a\| …)`](new) |
 //!
-//! This crate runs nothing: it has no threads, clock or files. [`rules`] and [`configuration`]
-//! say what a process may do, and [`check`] holds the [`event`]s of a run against them.
+//! A [`Program`] gives a process its free channels. This crate runs nothing: it has no threads,
+//! clock or files. It can still tell that the forwarder drops what it should:
+//!
+//! ```
+//! use natcalc_calculus::{Chan, assert_weakly_bisimilar, new, program, stop};
+//!
+//! let given = |y: u64| {
+//!     program(move |free| {
+//!         let b = free.output::<u64>("b");
+//!         new(move |a: Chan<u64>| a.send(y) | a.receive(move |y| if y != 0 { b.send(y) } else { stop() }))
+//!     })
+//! };
+//! assert_weakly_bisimilar!(given(7), program(|free| free.output::<u64>("b").send(7)));
+//! assert_weakly_bisimilar!(given(0), program(|_| stop()));
+//! ```
+//!
+//! [`rules`] says what a process may do, and [`check`] holds the [`event`]s of a run against that.
 //! [`equivalence`] decides whether two processes behave alike, by the paper's generic [`theory`],
 //! and [`notation`] reads processes from text.
+//!
+//! What is hidden from this documentation is there for natcalc's other crates, and may change.
 
 pub mod check;
+#[doc(hidden)]
 pub mod configuration;
 mod deep;
 mod derived;
@@ -34,6 +52,7 @@ pub mod notation;
 mod program;
 pub mod rules;
 mod space;
+#[doc(hidden)]
 pub mod term;
 pub mod theory;
 pub mod value;

@@ -23,6 +23,7 @@
 //! ```
 //!
 //! To change a rule, implement [`Protocol`]. Bodies are opaque and have a size; there is no ledger.
+//! With the feature `cardano`, the module of that name runs the same node over TCP.
 
 mod adversary;
 #[cfg(feature = "cardano")]
@@ -41,8 +42,9 @@ pub use consensus::{
 };
 pub use input::{
     Adversary, Edge, Fault, FaultKind, InputError, Monitors, Scenario, Shape, Topology, TopologyNode,
-    parse_toml, read_text,
 };
+#[doc(hidden)]
+pub use input::{parse_toml, read_text};
 pub use network::{Network, NetworkProgram, Observation};
 pub use node::{NumberedReply, chain_sync_pair};
 pub use observe::{AdoptionTimes, BlockRecord, Property, Statistics, Violation};

@@ -7,6 +7,8 @@ mod diff;
 mod exit;
 mod explore;
 mod export;
+#[cfg(feature = "cardano")]
+mod journal;
 mod network;
 #[cfg(feature = "cardano")]
 mod node;

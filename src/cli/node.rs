@@ -11,6 +11,7 @@ use natcalc_runtime::{Control, Error, Runtime};
 use serde_json::json;
 
 use super::exit::{Failure, Status, note, print, spare_other_files};
+use super::journal::Journal;
 use super::progress::{self, Reading};
 use super::run::{interruptible, tokio};
 
@@ -112,10 +113,10 @@ fn name(folder: &Path) -> String {
     plain(&folder.file_name().unwrap_or(folder.as_os_str()).to_string_lossy()).into_owned()
 }
 
-fn print_event(node: Option<&str>, event: &Event) {
+fn json_line(node: Option<&str>, event: &Event) -> String {
     let mut object = json!(event);
     node.into_iter().for_each(|node| object["node"] = json!(node));
-    drop(print(format_args!("{object}\n"), Status::Fine));
+    object.to_string()
 }
 
 impl LiveArgs {
@@ -148,9 +149,13 @@ pub(super) fn node(NodeArgs { folder, trace, live }: &NodeArgs) -> Result<Status
     let node = Node::open(folder)?;
     // The folder holds keys and the store, which a slip of the hand must not replace.
     trace.iter().try_for_each(|path| spare_other_files(path)).map_err(Failure::bad_input)?;
-    let jsonl = live.jsonl;
-    let report = move |event: Event| if jsonl { print_event(None, &event) } else { note(event) };
-    note(live.run(vec![(node, trace.iter().fold(Runtime::new(), Runtime::trace), report)])?);
+    let (jsonl, journal) = (live.jsonl, Journal::start(live.jsonl)?);
+    let pen = journal.pen();
+    let report =
+        move |event: Event| pen.write(if jsonl { json_line(None, &event) } else { event.to_string() });
+    let summary = live.run(vec![(node, trace.iter().fold(Runtime::new(), Runtime::trace), report)]);
+    journal.finish();
+    note(summary?);
     Ok(Status::Fine)
 }
 
@@ -175,8 +180,9 @@ fn up(folder: &Path, live: &LiveArgs) -> Result<Status, Failure> {
     let standings: Vec<Standing> =
         folders.iter().map(|folder| Standing { name: name(folder), ..Standing::default() }).collect();
     let standings = Arc::new(Mutex::new(standings));
+    let journal = Journal::start(jsonl)?;
     let open = |(index, folder): (usize, &PathBuf)| {
-        let standings = standings.clone();
+        let (standings, pen) = (standings.clone(), journal.pen());
         let report = move |event: Event| {
             let Ok(mut standings) = standings.lock() else { return };
             let node = &mut standings[index];
@@ -189,8 +195,10 @@ fn up(folder: &Path, live: &LiveArgs) -> Result<Status, Failure> {
                 _ => {}
             }
             match event {
-                _ if jsonl => print_event(Some(&node.name), &event),
-                Event::Started { .. } | Event::Missed { .. } => note(format_args!("{}: {event}", node.name)),
+                _ if jsonl => pen.write(json_line(Some(&node.name), &event)),
+                Event::Waiting { .. } | Event::Started { .. } | Event::Missed { .. } => {
+                    pen.write(format!("{}: {event}", node.name))
+                }
                 _ => {}
             }
         };
@@ -198,8 +206,9 @@ fn up(folder: &Path, live: &LiveArgs) -> Result<Status, Failure> {
     };
     let nodes = folders.iter().enumerate().map(open).collect::<Result<Vec<_>, NodeError>>()?;
     let status = || standings.lock().map(|standings| status_line(&standings)).unwrap_or_default();
-    let summary = progress::showing(!jsonl, || Reading { share: None, text: status() }, || live.run(nodes))?;
-    note(format_args!("{}\n{summary}", status()));
+    let summary = progress::showing(!jsonl, || Reading { share: None, text: status() }, || live.run(nodes));
+    journal.finish();
+    note(format_args!("{}\n{}", status(), summary?));
     Ok(Status::Fine)
 }
 

@@ -16,12 +16,12 @@ fn fits(pattern: &str, line: &str) -> bool {
     }
 }
 
-#[test]
-fn the_case_in_the_manual_goes_as_it_is_told() {
-    let (page, folder) = (std::fs::read_to_string(project("docs/debugging.md")).unwrap(), Folder::new());
+/// Runs the `count` commands that a page shows, and compares their output.
+fn follow(page: &str, count: usize) -> Folder {
+    let (page, folder) = (std::fs::read_to_string(project(page)).unwrap(), Folder::new());
     let blocks = page.split("```console").skip(1).map(|block| block.split("\n```").next().unwrap());
     let runs: Vec<&str> = blocks.flat_map(|block| block.split("\n$ ").skip(1)).collect();
-    assert_eq!(runs.len(), 5);
+    assert_eq!(runs.len(), count);
     for run in runs {
         let (command, rest) = run.split_once('\n').unwrap();
         let (typed, expected): (Vec<&str>, Vec<&str>) =
@@ -32,6 +32,19 @@ fn the_case_in_the_manual_goes_as_it_is_told() {
             assert!(fits(pattern, line), "{pattern}\n{line}");
         }
     }
+    folder
+}
+
+#[test]
+fn the_tutorial_goes_as_it_is_told() {
+    follow("docs/tutorial.md", 6)
+        .run("commit explore commit --set 'votes=[true, false, true]'")
+        .gave(0, "is complete");
+}
+
+#[test]
+fn the_case_in_the_manual_goes_as_it_is_told() {
+    let folder = follow("docs/debugging.md", 5);
     folder.run("chain_sync_bug check fine.trace").gave(0, "ok: the semantics allows all");
     folder.run("chain_sync_bug check bug.trace").gave(0, "end: process `network` failed");
 }

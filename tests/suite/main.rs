@@ -5,6 +5,7 @@ mod check_rejects;
 mod cli_commands;
 mod cli_debugging;
 mod cli_terms;
+mod compatibility;
 mod derived_forms;
 mod equivalence_laws;
 mod equivalence_random;

@@ -8,6 +8,7 @@ use pallas_network::miniprotocols::chainsync::{self, HeaderContent, Tip};
 use pallas_network::miniprotocols::handshake::RefuseReason;
 use pallas_network::miniprotocols::{Point, blockfetch, keepalive};
 
+use crate::support::Folder;
 use crate::support::nodes::{Handshake, Running, Wire, configure, devnet, proposal};
 
 type Sync = chainsync::Message<HeaderContent>;
@@ -62,6 +63,10 @@ fn the_servers_answer_as_the_specification_says() {
     assert!(matches!(wire.receive(2), Sync::RollForward(header, _) if header.cbor == chain[21].0.cbor));
     while !matches!((wire.send(2, Sync::RequestNext), wire.receive(2)).1, Sync::AwaitReply) {}
     assert!(matches!(wire.receive(2), Sync::RollForward(..)));
+
+    wire.send(2, Sync::Done);
+    wire.send(2, Sync::RequestNext);
+    assert!(matches!(wire.receive(2), Sync::RollBackward(Point::Origin, _)));
 
     for range in [(point(3), point(2)), (Point::Origin, point(2)), (point(2), unknown)] {
         wire.send(3, blockfetch::Message::RequestRange { range });
@@ -166,15 +171,20 @@ fn followers_that_stop_reading_cost_little_and_are_limited_in_number() {
     headers(port, 1);
 }
 
-#[test]
-fn a_bad_peer_is_dropped_with_a_reason_and_tried_again() {
+/// Two valid headers, and a relay whose only peer is the listener.
+fn behind_a_mock() -> (Folder, Vec<(HeaderContent, Point)>, TcpListener, Running) {
     let (folder, port) = devnet(BUSY);
     let source = Running::start(&folder, 0, "");
     source.until("started", |_| true);
     let (chain, listener) = (headers(port, 2), TcpListener::bind("127.0.0.1:0").unwrap());
     configure(&folder, 1, &[listener.local_addr().unwrap().port()], "");
     let node = Running::start(&folder, 1, "--check");
+    (folder, chain, listener, node)
+}
 
+#[test]
+fn a_bad_peer_is_dropped_with_a_reason_and_tried_again() {
+    let (_folder, chain, listener, node) = behind_a_mock();
     let tip = || Tip(Point::Origin, 0);
     let forward = |at: usize, change: fn(&mut Vec<u8>)| {
         let HeaderContent { variant, cbor, .. } = &chain[at].0;
@@ -208,4 +218,40 @@ fn a_bad_peer_is_dropped_with_a_reason_and_tried_again() {
         node.until("dropped", |event| has_reason(event, reason));
     }
     assert_eq!((node.all("dropped").len(), node.height()), (6, 0));
+}
+
+#[test]
+fn a_peer_that_has_refused_a_block_is_asked_again_when_it_announces_more() {
+    let (_folder, chain, listener, node) = behind_a_mock();
+    let mut wire = Wire::accept(&listener);
+    assert!(matches!(wire.receive(2), Sync::FindIntersect(_)));
+    wire.send(2, Sync::IntersectFound(Point::Origin, Tip(Point::Origin, 0)));
+    assert!(matches!(wire.receive(2), Sync::RequestNext));
+    let first = chain[0].1.clone();
+    for (at, (header, _)) in chain.into_iter().enumerate() {
+        wire.send(2, Sync::RollForward(header, Tip(Point::Origin, 0)));
+        assert!(
+            matches!(wire.receive(3), blockfetch::Message::RequestRange { range } if range.0 == first),
+            "{at}"
+        );
+        wire.send(3, blockfetch::Message::NoBlocks);
+        // Nothing on the wire shows when the refusal has been taken in.
+        std::thread::sleep(std::time::Duration::from_secs(1));
+    }
+    assert!(node.all("dropped").is_empty());
+}
+
+#[test]
+fn a_node_whose_log_is_not_read_goes_on() {
+    let (folder, port) = devnet(BUSY);
+    let mut child =
+        folder.command("natcalc node net/node-0").stderr(std::process::Stdio::piped()).spawn().unwrap();
+    let is_up = || std::net::TcpStream::connect(("127.0.0.1", port)).is_ok();
+    let served = std::panic::catch_unwind(|| {
+        assert!((0..3000).any(|_| (std::thread::sleep(std::time::Duration::from_millis(20)), is_up()).1));
+        (0..1200).for_each(|_| drop(Wire::follow(port)));
+        headers(port, 1)
+    });
+    child.kill().and_then(|()| child.wait()).unwrap();
+    assert!(served.is_ok());
 }

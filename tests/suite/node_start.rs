@@ -82,9 +82,10 @@ fn what_is_wrong_gets_a_clear_error_and_changes_nothing() {
 #[test]
 fn keys_are_for_their_owner_alone() {
     use std::os::unix::fs::PermissionsExt;
-    let (folder, _) = devnet(&format!("{QUICK} --kes-period-slots 20"));
+    let (folder, _) =
+        devnet("--nodes 1 --slot-ms 10 --active-slot-coefficient 0.000001 --kes-period-slots 20");
     let (kes, first) = (folder.path("net/node-0/kes.key"), folder.read("net/node-0/kes.key"));
-    Running::start(&folder, 0, "").until("forged", |event| number(event, "slot") > 20);
+    folder.run("natcalc node net/node-0 --slots 200").gave(0, "stopped");
     assert_ne!(folder.read("net/node-0/kes.key"), first);
     for key in ["cold", "vrf", "kes"] {
         assert_eq!(

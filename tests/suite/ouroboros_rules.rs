@@ -28,11 +28,8 @@ fn secret(pool: u32) -> [u8; 32] {
 fn rules<P: Protocol>(selection: Selection) -> Rules {
     let mut parameters = Parameters::default();
     (parameters.k, parameters.active_slot_coefficient, parameters.selection) = (2, 0.5, selection);
-    let pools = (0..).zip([3, 1, 0]).map(|(pool, stake)| Pool {
-        name: format!("p{pool}"),
-        stake,
-        key: secret(pool).to_vec(),
-    });
+    let pools =
+        (0..).zip([3, 1, 0]).map(|(pool, stake)| Pool::new(format!("p{pool}"), stake, secret(pool).to_vec()));
     Rules::new::<P>(Arc::new(Genesis::new(parameters, pools.collect(), Hash([7; 32]))))
 }
 

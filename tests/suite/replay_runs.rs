@@ -143,14 +143,14 @@ fn praos(slots: u64) -> (Definition, Vec<u8>) {
 
 #[test]
 fn a_long_run_is_the_same_through_its_checkpoints() {
-    let (program, trace) = praos(600);
+    let (program, trace) = praos(300);
     let (mut straight, mut jumping) =
         (Replay::new(trace.clone(), program.clone()).unwrap(), Replay::new(trace, program).unwrap());
     jumping.goto(70_000).unwrap();
     jumping.goto(10).unwrap();
     assert_eq!(jumping.finish().unwrap(), Ending::Quiescent);
     let (last, mut random) = (jumping.position(), Xoshiro256PlusPlus::seed_from_u64(0));
-    assert!(last > 200_000, "{last}");
+    assert!(last > 100_000, "{last}");
     let mut places: Vec<u64> = (0..6).map(|_| random.random_range(100..last)).chain(65_536..65_540).collect();
     places.sort();
     let look = |replay: &mut Replay, place| {

@@ -17,6 +17,7 @@ impl Checker {
     ///
     /// `earlier` is the checkpoint that this checker last made or was restored from, and `received`
     /// must hold for each of its components that has received since.
+    #[doc(hidden)]
     pub fn checkpoint(
         &mut self,
         earlier: Option<&Checkpoint>,

@@ -14,6 +14,7 @@ use crate::rules::name;
 use crate::term::{ChannelId, Kind, LabelId, Node};
 use crate::value::plain;
 use crate::{Definition, FreeChannel};
+#[doc(hidden)]
 pub use checkpoint::Checkpoint;
 
 /// Runs a program again in the reference semantics, and accepts only the steps that it allows.
@@ -101,6 +102,7 @@ impl Checker {
 
     /// Keeps the components that can never move again. A debugger has to show them.
     #[must_use]
+    #[doc(hidden)]
     pub fn keeping_garbage(self) -> Self {
         Self { tidy: Configuration::tidy_scopes, ..self }
     }
@@ -111,12 +113,8 @@ impl Checker {
         &self.free
     }
 
-    /// For each label that the trace has defined, the root first, the same in the configuration.
-    pub fn labels(&self) -> &[LabelId] {
-        &self.labels
-    }
-
     /// The state after the events so far.
+    #[doc(hidden)]
     pub fn configuration(&self) -> &Configuration {
         &self.configuration
     }

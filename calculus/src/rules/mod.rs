@@ -17,3 +17,6 @@ pub use basic::{Derivation, Side};
 pub use proper::{ProperDerivation, Reading};
 pub use residual::{Action, BasicResidual, ProperResidual, Publication, Scope, name};
 pub use search::{Search, Transitions};
+
+#[doc(inline)]
+pub use crate::term::{Endpoint, Message, Name};

@@ -29,6 +29,7 @@ impl Default for Search {
 }
 
 /// The transitions of a process.
+#[non_exhaustive]
 pub struct Transitions<D, R> {
     /// Each residual with its derivation.
     pub found: Vec<(D, R)>,

@@ -20,18 +20,21 @@ impl Message {
 
     /// The value of `send`.
     #[inline]
+    #[doc(hidden)]
     pub fn of(send: Node) -> Self {
         Self(send)
     }
 
     /// The send.
     #[inline]
+    #[doc(hidden)]
     pub fn node(&self) -> &Node {
         &self.0
     }
 
     /// The send.
     #[inline]
+    #[doc(hidden)]
     pub fn into_node(self) -> Node {
         self.0
     }

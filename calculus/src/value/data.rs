@@ -88,6 +88,7 @@ impl Data {
     }
 
     /// The value with each occurrence of a channel replaced, from left to right.
+    #[doc(hidden)]
     pub fn rename(&self, rename: &mut dyn FnMut(ChannelId) -> ChannelId) -> Self {
         let mut inner = |child: &Self| child.rename(rename);
         match self {
@@ -179,6 +180,7 @@ impl Blob {
     }
 
     /// How deeply the contents nest.
+    #[doc(hidden)]
     pub fn depth(&self) -> usize {
         self.depth
     }

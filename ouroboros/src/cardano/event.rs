@@ -13,6 +13,9 @@ use serde::Serialize;
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the fields say what they are")]
 pub enum Event {
+    /// Slot 0 has not begun.
+    #[non_exhaustive]
+    Waiting { seconds: u64 },
     /// The node has read its store, and takes connections.
     #[non_exhaustive]
     Started { address: SocketAddr, height: u64, hash: String },
@@ -37,6 +40,7 @@ impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let role = |inbound: &bool| if *inbound { "follower" } else { "peer" };
         match self {
+            Self::Waiting { seconds } => write!(f, "waiting {seconds} s for slot 0"),
             Self::Started { address, height, .. } => write!(f, "listening on {address}, at height {height}"),
             Self::Connected { peer, inbound } => {
                 write!(f, "connected to the {} {}", role(inbound), plain(peer))

@@ -159,10 +159,9 @@ fn write(path: &Path, bytes: &[u8]) -> Result<(), InputError> {
 /// No error quotes what the file holds.
 fn read_secret<const N: usize>(path: &Path) -> Result<Zeroizing<[u8; N]>, InputError> {
     if !path.exists() {
-        return Err(fault(
-            path,
-            "this key is missing; restore it, or remove `pool` from node.toml to run a relay",
-        ));
+        let way_out =
+            if path.ends_with(COLD) { "" } else { ", or remove `pool` from node.toml to run a relay" };
+        return Err(fault(path, format_args!("this key is missing; put it back{way_out}")));
     }
     #[cfg(unix)]
     if path.metadata().is_ok_and(|metadata| std::os::unix::fs::MetadataExt::mode(&metadata) & 0o077 != 0) {
@@ -231,17 +230,27 @@ impl Keys {
         Ok(Self { folder: folder.to_owned(), vrf, kes: kes.into(), certificate })
     }
 
-    /// The header for `draft`, with an empty body. A KES key that has had its period is replaced on
-    /// disk too, so that a thief cannot sign for the past.
-    pub(super) fn sign(&self, era: &Conway, draft: &Draft) -> Result<Vec<u8>, String> {
-        let evolution = (era.evolution(draft.slot, self.certificate.0.operational_cert_kes_period))
+    pub(super) fn counter(&self) -> u64 {
+        self.certificate.0.operational_cert_sequence_number
+    }
+
+    /// The KES key for `slot`. One that has had its period is replaced on disk too, so that a thief
+    /// cannot sign for the past.
+    pub(super) fn evolve(&self, era: &Conway, slot: u64) -> Result<Kes, String> {
+        let evolution = (era.evolution(slot, self.certificate.0.operational_cert_kes_period))
             .map_err(|invalid| format!("{invalid}; `natcalc devnet renew` makes a new one"))?;
         let mut kes = self.kes.lock();
         if kes.evolution() != evolution {
-            *kes = kes.evolved(evolution).ok_or("its KES key is already past this slot's period")?;
-            write(&self.folder.join(KES), &*kes.0).map_err(|error| error.to_string())?;
+            let evolved = kes.evolved(evolution).ok_or("its KES key is already past this slot's period")?;
+            write(&self.folder.join(KES), &*evolved.0).map_err(|error| error.to_string())?;
+            *kes = evolved;
         }
+        Ok(kes.clone())
+    }
+
+    /// The header for `draft`, with an empty body.
+    pub(super) fn sign(&self, era: &Conway, draft: &Draft) -> Result<Vec<u8>, String> {
         let signed = encode(header_body(draft, &self.vrf, &self.certificate));
-        Ok(signed_header(&signed, &kes.sign(&signed)))
+        Ok(signed_header(&signed, &self.evolve(era, draft.slot)?.sign(&signed)))
     }
 }

@@ -71,7 +71,7 @@ impl Node {
     }
 
     /// Runs the node until the [control](Runtime::control) of `runtime` stops it, and tells `report`
-    /// what it does. It needs a Tokio runtime with I/O and timers.
+    /// what it does. `report` must not block. It needs a Tokio runtime with I/O and timers.
     ///
     /// # Errors
     ///
@@ -114,7 +114,10 @@ impl Node {
         let mut tasks = JoinSet::new();
         tasks.spawn(peers.clone().route(outgoing));
         tasks.spawn(async move {
-            tokio::time::sleep(start.saturating_sub(unix_time())).await;
+            if let Some(wait) = start.checked_sub(unix_time()) {
+                (peers.environment.report)(Event::Waiting { seconds: wait.as_secs() });
+                tokio::time::sleep(wait).await;
+            }
             drop(host.send(&boot, Boot { pool: index, first_slot, stored: blocks, services }));
             (peers.environment.report)(Event::Started { address, height, hash });
             peers.attend(listener, config).await;

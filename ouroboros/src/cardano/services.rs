@@ -84,13 +84,23 @@ impl Environment {
 
     fn next_lead(&self, nonce: Nonce, mut slots: Range<u64>) -> Option<u64> {
         let (pool, keys) = self.pool.as_ref()?;
+        // Forging says why, if this fails.
+        drop(keys.evolve(&self.era, slots.start));
         slots.find(|&slot| keys.vrf.leads(&self.era, *pool, nonce, slot))
     }
 
     fn forge(&self, draft: &Draft) -> Option<Block> {
-        let ((_, keys), slot) =
+        let ((pool, keys), slot) =
             (self.pool.as_ref()?, self.next_lead(draft.nonce, draft.slot..draft.slot + 1)?);
         let sign = || {
+            if let Some(last) = self.chain().find(&draft.parent).map(|parent| parent.counter(*pool))
+                && !(last..=last.saturating_add(1)).contains(&keys.counter())
+            {
+                return Err(format!(
+                    "its certificate has the counter {}, and its last on this chain had {last}",
+                    keys.counter()
+                ));
+            }
             // The slot is on the disk before its signature exists, so no crash leads to a second one.
             let mut last = self.last_forged.lock();
             if *last >= Some(slot) {

@@ -56,7 +56,8 @@ pub fn verify(folder: impl AsRef<Path>) -> Result<Verified, NodeError> {
 ///
 /// # Errors
 ///
-/// Fails if the node is a relay or is running, or if its cold key is not in the folder.
+/// Fails if the node is a relay, is running or has yet to catch up, or if its cold key is not in
+/// the folder.
 pub fn renew(folder: impl AsRef<Path>) -> Result<u64, NodeError> {
     let folder = folder.as_ref();
     let (config, era) = (Config::read(folder)?, Conway::new(GenesisFile::read(folder)?));
@@ -67,6 +68,9 @@ pub fn renew(folder: impl AsRef<Path>) -> Result<u64, NodeError> {
     let blocks = Contents::read(folder, &era)?.blocks;
     let counter =
         blocks.iter().rfind(|block| block.header.issuer == pool).map_or(0, |block| block.header.counter) + 1;
+    if Keys::read(folder, &genesis.pools[pool as usize]).is_ok_and(|keys| keys.counter() > counter) {
+        return Err(fault(folder, "its store is behind its certificate; let the node catch up first").into());
+    }
     Keys::renew(
         folder,
         &genesis.pools[pool as usize],

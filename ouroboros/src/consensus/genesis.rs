@@ -76,6 +76,7 @@ impl Parameters {
 
 /// A node as the protocol knows it. One without stake is a relay.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Pool {
     /// The node's name, which labels its processes.
     pub name: String,
@@ -84,6 +85,13 @@ pub struct Pool {
     /// Its public key.
     #[serde(with = "serde_bytes")]
     pub key: Vec<u8>,
+}
+
+impl Pool {
+    /// A pool with this name, stake and public key.
+    pub fn new(name: impl Into<String>, stake: u64, key: Vec<u8>) -> Self {
+        Self { name: name.into(), stake, key }
+    }
 }
 
 /// The parameters, the pools and the first nonce.

@@ -139,7 +139,9 @@ impl Client {
 
     fn follow(&mut self, reply: SyncReply) -> Result<(), String> {
         self.candidate = match (self.next, reply) {
-            (0, SyncReply::Intersect(None)) => return Err("its chain forks too deep".to_owned()),
+            (0, SyncReply::Intersect(None)) => {
+                return Err("its chain forks too deep, or it is more than k blocks behind".to_owned());
+            }
             (0, SyncReply::Intersect(Some(point))) | (1.., SyncReply::RollBackward(point)) => self
                 .candidate
                 .locate(&point)

@@ -44,6 +44,8 @@ struct Peer {
     arrival: u64,
     delivered: u64,
     stalls: u32,
+    /// Whether it has refused a request since its last announcement.
+    has_refused: bool,
 }
 
 #[derive(Clone)]
@@ -83,16 +85,12 @@ pub(super) fn decision(node: &Node, current: Chain) -> Process {
                 decision.ask_first(seat, &chain, from)
             }
             ToDecision::Fetched(id, chain) => {
-                decision
-                    .peers
-                    .iter_mut()
-                    .flatten()
-                    .filter(|peer| peer.id == id)
-                    .for_each(|peer| peer.delivered += 1);
+                decision.peers_of(id).for_each(|peer| peer.delivered += 1);
                 decision.downloads.arrived(chain.point());
                 stop()
             }
             ToDecision::Refused(id, from, chain) => {
+                decision.peers_of(id).for_each(|peer| peer.has_refused = true);
                 decision.reopen(&chain, from, Stage::Asked(id));
                 decision.ask_around(from)
             }
@@ -113,12 +111,25 @@ impl Decision {
         let at = self.peers.iter().position(Option::is_none).unwrap_or(self.peers.len());
         self.peers.resize(self.peers.len().max(at + 1), None);
         let candidate = self.node.rules.origin().clone();
-        self.peers[at] = Some(Peer { id, fetch, candidate, version: 0, arrival: 0, delivered: 0, stalls: 0 });
+        self.peers[at] = Some(Peer {
+            id,
+            fetch,
+            candidate,
+            version: 0,
+            arrival: 0,
+            delivered: 0,
+            stalls: 0,
+            has_refused: false,
+        });
         Seat(at as u32, id)
     }
 
     fn peer(&mut self, Seat(at, id): Seat) -> Option<&mut Peer> {
         self.peers.get_mut(at as usize)?.as_mut().filter(|peer| peer.id == id)
+    }
+
+    fn peers_of(&mut self, id: ConnectionId) -> impl Iterator<Item = &mut Peer> {
+        self.peers.iter_mut().flatten().filter(move |peer| peer.id == id)
     }
 
     /// The peers, with those first that have stalled least, and then those that announced first.
@@ -151,6 +162,10 @@ impl Decision {
         let arrival = self.arrivals;
         let Some(peer) = self.peer(seat).filter(|peer| version > peer.version) else { return stop() };
         (peer.version, peer.arrival, peer.candidate) = (version, arrival, chain.clone());
+        // It may have been on another fork then. What it announces now, it has.
+        if std::mem::take(&mut peer.has_refused) {
+            self.downloads.on(&chain, 0).for_each(|wanted| wanted.asked.retain(|&id| id != seat.1));
+        }
         if self.settled.as_ref() == Some(&chain) {
             return stop();
         }

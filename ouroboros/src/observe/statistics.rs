@@ -59,6 +59,7 @@ pub struct Statistics {
 /// Seconds from the start of a block's slot until a share of the nodes had adopted it. The share
 /// includes the forger, and is rounded up. `None` if it was never reached.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct AdoptionTimes {
     /// Half of the nodes.
     pub p50: Option<f64>,

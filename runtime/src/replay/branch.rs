@@ -208,7 +208,7 @@ impl Branch {
             Event::Output { send, .. } => self.pass(self.origin(send)?, None),
             Event::Input { .. } if self.took_input.is_some() => self.took_input.take(),
             Event::Input { receive, channel, ref value } => self.offer(receive, channel, value),
-            Event::Label { .. } | Event::Time(_) | Event::End(_) => None,
+            _ => None,
         }
     }
 

@@ -9,13 +9,14 @@ use natcalc_calculus::event::{Event, Origin};
 use rustc_hash::FxHashSet;
 
 use super::Stop;
+use super::moves::is_stop;
 use crate::trace::{Bookmark, Names, Step, TraceError, TraceReader};
 
 pub(super) trait Input: Read + Seek {}
 impl<R: Read + Seek> Input for R {}
 
-/// The steps between checkpoints. Going back takes at most this many again.
-const SPACING: u64 = 1 << 16;
+/// The steps between checkpoints, at first. Going back takes at most this many again.
+const SPACING: u64 = 1 << 14;
 /// Past about this many bytes of checkpoints every other one is dropped, and the spacing doubles.
 const MEMORY: usize = 640 << 20;
 /// What a bookmark takes.
@@ -29,6 +30,8 @@ struct Place {
     /// The time of the last step, and of the next.
     time: u64,
     clock: u64,
+    /// The numbers of the last transition or crash, and of the one before.
+    stops: [u64; 2],
     /// The next step, once it has been read, or what is there instead.
     ahead: Option<Result<Event, Stop>>,
 }
@@ -94,6 +97,11 @@ impl Cursor {
         self.saved[0].step
     }
 
+    /// The number of the transition before the last, if there is one.
+    pub(super) fn previous(&self) -> Option<u64> {
+        Some(self.place.stops[1]).filter(|&step| step > 0)
+    }
+
     pub(super) fn time(&self) -> u64 {
         self.place.time
     }
@@ -135,12 +143,14 @@ impl Cursor {
     pub(super) fn advance(&mut self) -> Result<(), Stop> {
         let next = self.place.ahead.take().unwrap_or_else(|| self.read());
         match next.and_then(|event| self.checker.accept(&event).map(|()| event).map_err(Stop::Differs)) {
-            Ok(Event::Communicate { receive, .. } | Event::Input { receive, .. })
-                if receive.origin.step <= self.base =>
-            {
-                self.received.insert(receive.origin);
+            Ok(event) => {
+                if is_stop(&event) {
+                    self.place.stops = [self.position(), self.place.stops[0]];
+                }
+                if let Event::Communicate { receive, .. } | Event::Input { receive, .. } = event {
+                    self.received.extend(Some(receive.origin).filter(|origin| origin.step <= self.base));
+                }
             }
-            Ok(_) => {}
             Err(stop) => {
                 self.place.ahead = Some(Err(stop.clone()));
                 return Err(stop);

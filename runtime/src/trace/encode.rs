@@ -80,7 +80,7 @@ impl Encoder {
                 self.tagged(tag::END, kind);
                 put_bytes(&mut self.events, text.as_bytes());
             }
-            Event::Unfold(_) | Event::Open { .. } | Event::Communicate { .. } => {}
+            _ => debug_assert!(false, "{event:?} has no encoding here"),
         }
     }
 

@@ -80,7 +80,6 @@ impl Names {
     /// an output opens.
     pub(crate) fn step(&self, number: u64, time: u64, event: &Event) -> Option<Step> {
         let (kind, value, digest) = match event {
-            Event::Label { .. } | Event::Time(_) => return None,
             Event::Free { .. } => (StepKind::Free, None, None),
             Event::Unfold(_) => (StepKind::Unfold, None, None),
             Event::Open { .. } => (StepKind::Open, None, None),
@@ -89,6 +88,7 @@ impl Names {
             Event::Input { value, .. } => (StepKind::Input, Some(value), None),
             Event::Crash(_) => (StepKind::Crash, None, None),
             Event::End(ending) => (StepKind::End(ending.clone()), None, None),
+            _ => return None,
         };
         let Cast { channel, from, to } = Cast::of(number, event);
         Some(Step {
@@ -128,7 +128,7 @@ impl Cast {
             Event::Output { send, channel, .. } => (Some(channel), Some(send), None),
             Event::Input { receive, channel, .. } => (Some(channel), None, Some(receive)),
             Event::Crash(label) => (None, Some(Party { label, ..Party::default() }), None),
-            Event::Label { .. } | Event::Time(_) | Event::End(_) => (None, None, None),
+            _ => (None, None, None),
         };
         Self { channel, from, to }
     }

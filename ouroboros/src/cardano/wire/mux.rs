@@ -79,6 +79,9 @@ impl Mux {
         agents: impl Future<Output = Result<Infallible, Fault>>,
     ) -> Result<Infallible, Fault> {
         stream.set_nodelay(true)?;
+        // The system takes more only when much of its buffer is free. With a large one, a slow
+        // reader would look like one that has stopped.
+        socket2::SockRef::from(&stream).set_send_buffer_size(BACKLOG)?;
         let (reader, mut writer) = stream.split();
         let Err(fault) = tokio::select! {
             biased;

@@ -64,7 +64,14 @@ pub(in crate::cardano) async fn run(mux: &Mux, line: Line<'_, ToSyncServer>) -> 
                     .update(1 + mux.take_copies(CHAIN_SYNC, &encode(Message::RequestNext), BATCH - 1))
                     .await?
             }
-            Message::Done => {}
+            // If it starts again, it starts from the origin.
+            Message::Done => {
+                server
+                    .line
+                    .tell(ToSyncServer::Request(SyncRequest::FindIntersect(vec![SlotPoint::default()])))?;
+                server.reply().await?;
+                (server.position, server.is_fresh) = (SlotPoint::default(), true);
+            }
             _ => return Err(Fault::OutOfTurn(CHAIN_SYNC)),
         }
     }

@@ -1,30 +1,28 @@
 //! `explore`.
 
+mod expect;
+mod seeds;
+
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use natcalc_calculus::Chan;
-use natcalc_calculus::notation::{Literal, Script, Val};
-use natcalc_calculus::rules::name;
-use natcalc_calculus::value::{Data, plain};
-use natcalc_runtime::Control;
-use natcalc_runtime::explore::{Exploration, Explorer, Outputs, Strategy};
+use natcalc_calculus::value::plain;
+use natcalc_runtime::explore::{Exploration, Explorer, Strategy};
 use serde_json::json;
 
 use super::args::{CommonArgs, MAX_LOAD, MAX_STEPS_PER_INSTANT};
-use super::catalogue::{Catalogue, Launch, Plan};
+use super::catalogue::{Catalogue, Launch};
 use super::exit::{Failure, Status, note, print, quieten_panics, unwritable};
 use super::network::NetworkArgs;
 use super::progress::{self, Reading};
-use super::run::{check_destinations, conclude, interruptible, settings};
-use super::term::{Offered, assignments};
+use super::run::{check_destinations, interruptible, settings};
+use super::term::Offered;
+use expect::{expectation, value};
 
 /// How many outcomes the text lists.
 const LISTED: usize = 12;
-/// How many seeds a network is simulated with, unless that is given.
-const SEEDS: u64 = 20;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Method {
@@ -112,49 +110,6 @@ pub(super) fn explore(catalogue: &Catalogue, mut arguments: ExploreArgs) -> Resu
     arguments.report(&exploration)
 }
 
-/// A literal's value, with the identities that a script's free channels have in every run.
-fn value(script: &Script, literal: &Literal) -> Result<Val, Failure> {
-    let channel = |wanted: &str| known(script, wanted).map(|id| Chan::from_name(name(id)));
-    let held: Vec<Chan<Val>> = literal.channels().map(channel).collect::<Result<_, _>>()?;
-    literal.value(&held).map_err(Failure::bad_input)
-}
-
-fn known(script: &Script, channel: &str) -> Result<u64, Failure> {
-    let found = (1..).zip(script.channels()).find(|(_, known)| *known == channel);
-    found.map(|(id, _)| id).ok_or_else(|| {
-        let all = script.channels().join(", ");
-        Failure::bad_input(format_args!(
-            "--expect: the program has no free channel `{}`; it has: {all}",
-            plain(channel)
-        ))
-    })
-}
-
-fn expectation(
-    script: &Script,
-    words: &[String],
-) -> Result<impl Fn(&Outputs) -> Result<(), String> + use<>, Failure> {
-    let mut expected: Vec<(String, Data)> = Vec::new();
-    for (channel, literal) in assignments("--expect", words)? {
-        known(script, &channel)?;
-        expected.push((channel, Data::of(&value(script, &literal)?).map_err(Failure::bad_input)?));
-    }
-    expected.sort();
-    let wish = words.join(", ");
-    Ok(move |outputs: &Outputs| {
-        let watched =
-            outputs.iter().filter(|(channel, _)| expected.iter().any(|(named, _)| named == channel));
-        let mut sent: Vec<(String, Data)> =
-            watched.map(|(channel, value)| (channel.to_owned(), value.data().clone())).collect();
-        sent.sort();
-        if sent == expected {
-            Ok(())
-        } else {
-            Err(format!("expected {wish}, but the run ends with {outputs}"))
-        }
-    })
-}
-
 impl ExploreArgs {
     fn explorer(&self, catalogue: &Catalogue) -> Result<Explorer, Failure> {
         let mut explorer = Explorer::new().seed(self.seed).first(self.first).strategy(match self.strategy {
@@ -239,69 +194,6 @@ impl ExploreArgs {
         let hint =
             if is_stuck { "if one of those that wait is only idle, say so with --idle LABEL\n" } else { "" };
         print(format_args!("{text}{exploration}\n{hint}{}", advice(trace.as_deref())), status)
-    }
-
-    /// A network needs its links and machines, which only the simulator has. Each seed is another
-    /// schedule there, and also another lottery.
-    fn simulate(&self, plan: &Plan, common: &CommonArgs, control: &Control) -> Result<Status, Failure> {
-        let for_others =
-            matches!(self.strategy, Method::Exhaustive | Method::Pct) || self.max_steps.is_some();
-        if for_others
-            || !self.expect.is_empty()
-            || !self.idle.is_empty()
-            || common.network.report.is_some()
-            || common.network.csv.is_some()
-        {
-            return Err(Failure::bad_input(
-                "a network is explored by simulating one seed after another, so it takes no other --strategy, \
-                 and no --max-steps, --expect, --idle, --report or --csv",
-            ));
-        }
-        let run = |seed: u64, file: Option<File>| {
-            let runtime =
-                file.into_iter().fold(settings(common, control), |runtime, file| runtime.trace_to(file));
-            let Launch { runtime, program, network } = (plan.launch)(seed, runtime)?;
-            Ok::<_, Failure>(conclude(runtime.simulate(program), network)?.problem())
-        };
-        let (mut schedules, mut found) = (0, None);
-        let read =
-            || Reading { share: None, text: format!("exploring: {} transitions", control.transitions()) };
-        progress::showing(false, read, || {
-            while found.is_none() && schedules < self.max_schedules.unwrap_or(SEEDS) && !control.is_stopped()
-            {
-                let seed = self.seed.wrapping_add(schedules);
-                found = run(seed, None)?
-                    .map(|(status, problem)| (status, format!("with seed {seed}, {problem}"), seed));
-                schedules += 1;
-            }
-            Ok::<_, Failure>(())
-        })?;
-        let again = |seed, file| {
-            run(seed, Some(file))
-                .map(drop)
-                .map_err(|failure| io::Error::other(failure.message.unwrap_or_default()))
-        };
-        let trace = found.as_ref().and_then(|&(.., seed)| self.keep(|file| again(seed, file)));
-        let (status, incomplete) = (
-            found.as_ref().map_or(Status::NoVerdict, |found| found.0),
-            "the seeds of a network are only sampled",
-        );
-        if self.json {
-            let findings = found
-                .iter()
-                .map(|(_, problem, seed)| json!({ "kind": "failure", "problem": problem, "seed": seed }));
-            let object = json!({
-                "complete": false, "incomplete": incomplete, "schedules": schedules, "states": 0,
-                "findings": Vec::from_iter(findings), "trace": trace,
-            });
-            return print(format_args!("{object}\n"), status);
-        }
-        let summary =
-            found.map_or_else(|| format!("no failure or violation with {schedules} seeds"), |found| found.1);
-        print(
-            format_args!("{summary}\nthe search is not complete: {incomplete}\n{}", advice(trace.as_deref())),
-            status,
-        )
     }
 }
 

@@ -1,0 +1,87 @@
+//! `explore` for a network.
+
+use std::fs::File;
+use std::io;
+
+use natcalc_runtime::Control;
+use serde_json::json;
+
+use super::{ExploreArgs, Method, advice};
+use crate::cli::args::CommonArgs;
+use crate::cli::catalogue::{Launch, Plan};
+use crate::cli::exit::{Failure, Status, print};
+use crate::cli::progress::{self, Reading};
+use crate::cli::run::{conclude, settings};
+
+/// How many seeds a network is simulated with, unless that is given.
+const SEEDS: u64 = 20;
+
+impl ExploreArgs {
+    /// A network needs its links and machines, which only the simulator has. Each seed is another
+    /// schedule there, and also another lottery.
+    pub(super) fn simulate(
+        &self,
+        plan: &Plan,
+        common: &CommonArgs,
+        control: &Control,
+    ) -> Result<Status, Failure> {
+        let for_others =
+            matches!(self.strategy, Method::Exhaustive | Method::Pct) || self.max_steps.is_some();
+        if for_others
+            || !self.expect.is_empty()
+            || !self.idle.is_empty()
+            || common.network.report.is_some()
+            || common.network.csv.is_some()
+        {
+            return Err(Failure::bad_input(
+                "a network is explored by simulating one seed after another, so it takes no other --strategy, \
+                 and no --max-steps, --expect, --idle, --report or --csv",
+            ));
+        }
+        let run = |seed: u64, file: Option<File>| {
+            let runtime =
+                file.into_iter().fold(settings(common, control), |runtime, file| runtime.trace_to(file));
+            let Launch { runtime, program, network } = (plan.launch)(seed, runtime)?;
+            Ok::<_, Failure>(conclude(runtime.simulate(program), network)?.problem())
+        };
+        let (mut schedules, mut found) = (0, None);
+        let read =
+            || Reading { share: None, text: format!("exploring: {} transitions", control.transitions()) };
+        progress::showing(false, read, || {
+            while found.is_none() && schedules < self.max_schedules.unwrap_or(SEEDS) && !control.is_stopped()
+            {
+                let seed = self.seed.wrapping_add(schedules);
+                found = run(seed, None)?
+                    .map(|(status, problem)| (status, format!("with seed {seed}, {problem}"), seed));
+                schedules += 1;
+            }
+            Ok::<_, Failure>(())
+        })?;
+        let again = |seed, file| {
+            run(seed, Some(file))
+                .map(drop)
+                .map_err(|failure| io::Error::other(failure.message.unwrap_or_default()))
+        };
+        let trace = found.as_ref().and_then(|&(.., seed)| self.keep(|file| again(seed, file)));
+        let (status, incomplete) = (
+            found.as_ref().map_or(Status::NoVerdict, |found| found.0),
+            "the seeds of a network are only sampled",
+        );
+        if self.json {
+            let findings = found
+                .iter()
+                .map(|(_, problem, seed)| json!({ "kind": "failure", "problem": problem, "seed": seed }));
+            let object = json!({
+                "complete": false, "incomplete": incomplete, "schedules": schedules, "states": 0,
+                "findings": Vec::from_iter(findings), "trace": trace,
+            });
+            return print(format_args!("{object}\n"), status);
+        }
+        let summary =
+            found.map_or_else(|| format!("no failure or violation with {schedules} seeds"), |found| found.1);
+        print(
+            format_args!("{summary}\nthe search is not complete: {incomplete}\n{}", advice(trace.as_deref())),
+            status,
+        )
+    }
+}

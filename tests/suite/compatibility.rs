@@ -1,0 +1,91 @@
+//! What releases have stored still opens, and a program does not change under its revision.
+
+use std::path::PathBuf;
+
+use natcalc::ouroboros::cardano::NodeProgram;
+use natcalc::ouroboros::{Bft, NetworkProgram, Praos};
+use natcalc::trace::{FORMAT_VERSION, TraceReader};
+use natcalc::{Program, Script};
+
+use crate::support::nodes::{Running, free_ports, number};
+use crate::support::{Folder, project};
+
+fn fixtures(kind: &str) -> Vec<PathBuf> {
+    let mut all: Vec<PathBuf> = std::fs::read_dir(project("tests/fixtures").join(kind))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
+    all.sort();
+    assert!(!all.is_empty());
+    all
+}
+
+fn quoted(path: &std::path::Path) -> String {
+    shlex::try_quote(path.to_str().unwrap()).unwrap().into_owned()
+}
+
+#[test]
+fn every_stored_trace_is_listed_to_its_end() {
+    let mut versions = Vec::new();
+    for trace in fixtures("traces") {
+        let ran = Folder::new()
+            .run(&format!("natcalc show {} --jsonl --basic", quoted(&trace)))
+            .gave(0, r#""kind":"end""#);
+        assert!(ran.out.lines().count() > 20, "{trace:?}");
+        versions.push(u32::from_le_bytes(std::fs::read(trace).unwrap()[8..12].try_into().unwrap()));
+    }
+    assert!((1..=FORMAT_VERSION).all(|version| versions.contains(&version)));
+}
+
+#[test]
+fn each_built_in_program_still_does_what_its_revision_did() {
+    fn present<P: Program>() -> (&'static str, u32) {
+        (P::NAME, P::REVISION)
+    }
+    for program in [
+        present::<NetworkProgram<Praos>>(),
+        present::<NetworkProgram<Bft>>(),
+        present::<Script>(),
+        present::<NodeProgram>(),
+    ] {
+        let mut traces = fixtures("traces");
+        traces.retain(|trace| {
+            TraceReader::open(trace)
+                .is_ok_and(|reader| (&*reader.header().program, reader.header().revision) == program)
+        });
+        assert!(!traces.is_empty(), "{program:?} has no trace; docs/compatibility.md says how to record one");
+        for trace in traces {
+            let ran = Folder::new().run(&format!("natcalc check {}", quoted(&trace)));
+            assert_eq!(ran.code, 0, "{program:?} has changed, so raise its revision: {trace:?} {ran:#?}");
+        }
+    }
+}
+
+#[test]
+fn every_stored_scenario_runs() {
+    for scenario in fixtures("scenarios")
+        .iter()
+        .filter(|path| path.extension().is_some_and(|extension| extension == "toml"))
+    {
+        let result = Folder::new()
+            .run(&format!("natcalc simulate praos --config {} --json", quoted(scenario)))
+            .gave(0, "")
+            .json();
+        assert!(number(&result, "height") > 3, "{scenario:?}");
+    }
+}
+
+#[test]
+fn every_stored_node_opens_whole_and_starts() {
+    for stored in fixtures("nodes") {
+        let folder = Folder::new();
+        std::fs::create_dir_all(folder.path("net/node-0")).unwrap();
+        for file in ["genesis.toml", "node.toml", "chain.redb"] {
+            std::fs::copy(stored.join(file), folder.path("net/node-0").join(file)).unwrap();
+        }
+        let tip = std::fs::read_to_string(stored.join("tip.txt")).unwrap();
+        folder.run("natcalc devnet verify net/node-0").gave(0, tip.trim());
+        folder.write("net/node-0/node.toml", format!("listen = \"127.0.0.1:{}\"", free_ports()));
+        assert_eq!(Running::start(&folder, 0, "").until("started", |_| true)["hash"], tip.trim());
+    }
+}
