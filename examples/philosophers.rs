@@ -4,7 +4,7 @@
 //! right fork first, no schedule at all leaves anyone hungry.
 
 use natcalc::explore::{Explorer, Problem};
-use natcalc::{Chan, Definition, Error, Process, Runtime, new_named, parallel, program};
+use natcalc::{AnyProgram, Chan, Error, Process, Runtime, new_named, parallel, program};
 
 const SEATS: usize = 5;
 const MEALS: u32 = 2;
@@ -35,7 +35,7 @@ fn table(mut forks: Vec<Chan<()>>, repaired: bool, fed: Chan<()>) -> Process {
     }))
 }
 
-fn dinner(repaired: bool) -> Definition {
+fn dinner(repaired: bool) -> AnyProgram {
     program(move |free| table(Vec::new(), repaired, free.output("fed")))
 }
 

@@ -1,7 +1,7 @@
 //! Checks an implementation against its specification: a chain of relays against one bridge.
 
 use natcalc::{
-    Chan, Comparison, Definition, Process, Verdict, assert_weakly_bisimilar, bridge, define, new, program,
+    AnyProgram, Chan, Comparison, Process, Verdict, assert_weakly_bisimilar, bridge, define, new, program,
 };
 
 /// Passes on one value at a time. `define` lets the search see that it comes back to itself.
@@ -19,7 +19,7 @@ fn chain(relays: u32, from: Chan<u8>, to: Chan<u8>, lossy: bool) -> Process {
     })
 }
 
-fn implementation(lossy: bool) -> Definition {
+fn implementation(lossy: bool) -> AnyProgram {
     program(move |free| chain(4, free.channel("a"), free.channel("b"), lossy))
 }
 

@@ -6,7 +6,7 @@
 use std::error::Error;
 
 use natcalc::trace::TraceReader;
-use natcalc::{Chan, Definition, Process, Runtime, Service, lazy, new, parallel, program, stop};
+use natcalc::{AnyProgram, Chan, Process, Runtime, Service, lazy, new, parallel, program, stop};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -104,7 +104,7 @@ fn blocked(count: u64, out: Chan<u64>) -> Process {
     chain(count, out)
 }
 
-fn workload(name: &str, size: u64) -> Result<Definition, String> {
+fn workload(name: &str, size: u64) -> Result<AnyProgram, String> {
     let workload: fn(u64, Chan<u64>) -> Process = match name {
         "ring" => ring,
         "skynet" => |size, out| skynet(0, size, out),

@@ -50,7 +50,7 @@ pub use natcalc_calculus::event::Ending;
 pub use natcalc_calculus::notation::Script;
 pub use natcalc_calculus::value::{Data, ValueError};
 pub use natcalc_calculus::{
-    Branch, Chan, Clock, Definition, Free, Process, Program, Request, Service, Shared, StreamReader,
+    AnyProgram, Branch, Chan, Clock, Free, Process, Program, Request, Service, Shared, StreamReader,
     StreamWriter, Value, assert_bisimilar, assert_weakly_bisimilar, bridge, broadcast, define, distributor,
     duplication, fail, first_of, lazy, loss, new, new_named, new_stream, parallel, program, replicate, stop,
 };

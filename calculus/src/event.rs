@@ -123,16 +123,20 @@ pub enum Ending {
     Limit(String),
     /// A process failed or panicked, as the text describes.
     Failed(String),
+    /// Something outside the calculus failed, as the text describes: host code, or a value's
+    /// `Clone`, `Drop` or `Serialize`.
+    Aborted(String),
 }
 
 impl Ending {
-    /// One word for scripts: `quiescent`, `stopped`, `limit` or `failed`.
+    /// One word for scripts: `quiescent`, `stopped`, `limit`, `failed` or `aborted`.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Quiescent => "quiescent",
             Self::Stopped => "stopped",
             Self::Limit(_) => "limit",
             Self::Failed(_) => "failed",
+            Self::Aborted(_) => "aborted",
         }
     }
 }
@@ -142,7 +146,9 @@ impl fmt::Display for Ending {
         match self {
             Self::Quiescent => f.write_str("nothing can move"),
             Self::Stopped => f.write_str("stopped"),
-            Self::Limit(text) | Self::Failed(text) => f.write_str(&crate::value::plain(text)),
+            Self::Limit(text) | Self::Failed(text) | Self::Aborted(text) => {
+                f.write_str(&crate::value::plain(text))
+            }
         }
     }
 }

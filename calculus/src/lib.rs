@@ -61,7 +61,7 @@ pub use derived::{
     Branch, Clock, Request, Service, StreamReader, StreamWriter, bridge, broadcast, distributor, duplication,
     first_of, loss, new_stream,
 };
-pub use program::{Definition, Free, FreeChannel, Program, program};
+pub use program::{AnyProgram, Free, FreeChannel, Program, program};
 pub use term::channel::Chan;
 pub use term::definition::define;
 pub use term::process::{Process, fail, lazy, new, new_named, parallel, replicate, stop};

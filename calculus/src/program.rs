@@ -28,7 +28,7 @@ pub trait Program: Serialize + DeserializeOwned + Send + Sync + 'static {
 
 /// A [`Program`] with its type erased, or a bare closure.
 #[derive(Clone)]
-pub struct Definition {
+pub struct AnyProgram {
     name: &'static str,
     revision: u32,
     source: Arc<dyn Source>,
@@ -62,17 +62,17 @@ impl<F: Fn(&mut Free<'_>) -> Process + Send + Sync> Source for Anonymous<F> {
 }
 
 /// A program without a name or parameters. To check its trace later, pass it in again.
-pub fn program(process: impl Fn(&mut Free<'_>) -> Process + Send + Sync + 'static) -> Definition {
-    Definition { name: "anonymous", revision: 0, source: Arc::new(Anonymous(process)) }
+pub fn program(process: impl Fn(&mut Free<'_>) -> Process + Send + Sync + 'static) -> AnyProgram {
+    AnyProgram { name: "anonymous", revision: 0, source: Arc::new(Anonymous(process)) }
 }
 
-impl<P: Program> From<P> for Definition {
+impl<P: Program> From<P> for AnyProgram {
     fn from(program: P) -> Self {
         Self { name: P::NAME, revision: P::REVISION, source: Arc::new(program) }
     }
 }
 
-impl Definition {
+impl AnyProgram {
     /// The program's name.
     pub fn name(&self) -> &'static str {
         self.name
@@ -104,7 +104,7 @@ impl Definition {
     }
 }
 
-impl fmt::Debug for Definition {
+impl fmt::Debug for AnyProgram {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} (revision {})", self.name, self.revision)
     }

@@ -10,7 +10,7 @@ use crate::Outcome;
 #[derive(thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A process panicked or called `fail`.
+    /// A process panicked or called `fail`, or host code panicked.
     #[error("{}", .0.ending)]
     Failed(Box<Outcome>),
     /// The run passed one of its [`Limits`](crate::Limits).
@@ -21,6 +21,7 @@ pub enum Error {
     Rejected(Box<Outcome>),
     /// The trace could not be written.
     #[error("cannot write the trace to {target}: {source}")]
+    #[non_exhaustive]
     Trace {
         /// Where it was going.
         target: String,
@@ -29,6 +30,7 @@ pub enum Error {
     },
     /// The program has no free channel of this name.
     #[error("the program has no free channel `{name}`; it has {known:?}")]
+    #[non_exhaustive]
     UnknownChannel {
         /// The name that was asked for.
         name: String,
@@ -37,6 +39,7 @@ pub enum Error {
     },
     /// The free channel carries another type.
     #[error("the free channel `{name}` carries {declared}, not {asked}")]
+    #[non_exhaustive]
     ChannelType {
         /// The channel.
         name: String,

@@ -1,14 +1,15 @@
 //! What a run leaves behind.
 
+use std::any::{TypeId, type_name};
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::Value;
 use natcalc_calculus::check::Rejection;
 use natcalc_calculus::event::Ending;
 use natcalc_calculus::term::{ChannelId, Message};
 use natcalc_calculus::value::{Data, ValueError, plain};
+use natcalc_calculus::{FreeChannel, Value};
 use parking_lot::Mutex;
 
 use crate::Error;
@@ -26,8 +27,21 @@ pub struct Outcome {
     pub check: Option<Result<(), Box<Rejection>>>,
     /// The messages on output channels that the environment did not otherwise take, in order.
     pub outputs: Vec<Output>,
-    pub(crate) free: Vec<Arc<str>>,
+    pub(crate) free: Vec<Declared>,
     pub(crate) census: Census,
+}
+
+/// A free channel, without what would keep its mailbox alive.
+pub(crate) struct Declared {
+    text: Arc<str>,
+    is_output: bool,
+    value_type: (TypeId, &'static str),
+}
+
+impl Declared {
+    pub(crate) fn of(free: &FreeChannel) -> Self {
+        Self { text: free.text.clone(), is_output: free.taken, value_type: (free.value_type, free.type_name) }
+    }
 }
 
 impl Outcome {
@@ -37,14 +51,22 @@ impl Outcome {
         self.census.waiting()
     }
 
-    /// The values among the [`outputs`](Self::outputs) that were sent on `channel`.
+    /// The values among the [`outputs`](Self::outputs) that were sent on `channel`, in order.
     ///
     /// # Errors
     ///
-    /// Fails if the program has no such channel, or if it carries another type.
+    /// Fails if the program has no such output channel, or if it carries another type.
     pub fn values<T: Value>(&self, channel: &str) -> Result<Vec<T>, Error> {
-        if !self.free.iter().any(|free| &**free == channel) {
-            return Err(Error::unknown_channel(channel, self.free.iter().map(|free| &**free)));
+        let Some(free) = self.free.iter().find(|free| &*free.text == channel) else {
+            return Err(Error::unknown_channel(channel, self.free.iter().map(|free| &*free.text)));
+        };
+        let (id, declared) = free.value_type;
+        if id != TypeId::of::<T>() {
+            return Err(Error::ChannelType { name: channel.to_owned(), declared, asked: type_name::<T>() });
+        } else if !free.is_output {
+            return Err(Error::Setup(format!(
+                "`{channel}` is no output channel; make it with `free.output`"
+            )));
         }
         let sent = self.outputs.iter().filter(|output| output.channel() == channel);
         Ok(sent.map(|output| output.message.lock().clone().into_value()).collect::<Result<_, _>>()?)
@@ -53,13 +75,13 @@ impl Outcome {
     /// What to call a channel that occurs in an output.
     pub fn channel_name(&self, id: ChannelId) -> String {
         let free = usize::try_from(id).ok().and_then(|id| self.free.get(id.checked_sub(1)?));
-        free.map_or_else(|| format!("#{id}"), |name| name.to_string())
+        free.map_or_else(|| format!("#{id}"), |free| free.text.to_string())
     }
 
     pub(crate) fn into_result(self) -> Result<Self, Error> {
         match (&self.check, &self.ending) {
             (Some(Err(_)), _) => Err(Error::Rejected(Box::new(self))),
-            (_, Ending::Failed(_)) => Err(Error::Failed(Box::new(self))),
+            (_, Ending::Failed(_) | Ending::Aborted(_)) => Err(Error::Failed(Box::new(self))),
             (_, Ending::Limit(_)) => Err(Error::Limit(Box::new(self))),
             _ => Ok(self),
         }
@@ -131,6 +153,8 @@ pub struct Waiting {
 pub enum WaitingKind {
     /// A receive that got no message: often a sign of deadlock.
     Receive,
+    /// A branch of `first_of` that got no message, as a rule because another has won.
+    Branch,
     /// A send that found no receiver.
     Send,
     /// A message from the environment that found no receiver.
@@ -143,6 +167,7 @@ impl fmt::Display for Waiting {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let kind = match self.kind {
             WaitingKind::Receive => "receive",
+            WaitingKind::Branch => "unchosen receive",
             WaitingKind::Send => "send",
             WaitingKind::Input => "input",
             WaitingKind::Server => "idle server",

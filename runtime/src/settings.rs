@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 
 use crate::engine::Common;
 use crate::trace::{Header, Recording, Tape};
@@ -81,6 +81,9 @@ impl Runtime {
     }
 
     /// Records the run into `writer`, in the format of a trace file.
+    ///
+    /// The run's threads wait while `writer` is behind, so it must not wait for a task of the same
+    /// Tokio runtime.
     pub fn trace_to(self, writer: impl Write + Send + 'static) -> Self {
         Self { trace: Some(Target::Writer(Box::new(writer))), ..self }
     }
@@ -133,10 +136,13 @@ impl Runtime {
 
     /// Starts `program` on the current Tokio runtime, for host code to talk to.
     ///
+    /// The run keeps its own clock, so Tokio's paused time neither holds it nor waits for it. What
+    /// a task sends may wait until that task yields, as with a Tokio channel.
+    ///
     /// # Errors
     ///
     /// Fails outside a Tokio runtime, if the trace cannot be created, or if the environment does.
-    pub fn start(self, program: impl Into<Definition>) -> Result<Run, Error> {
+    pub fn start(self, program: impl Into<AnyProgram>) -> Result<Run, Error> {
         executor::start(self, &program.into())
     }
 
@@ -145,7 +151,7 @@ impl Runtime {
     /// # Errors
     ///
     /// As for [`start`](Self::start) and [`Run::finish`].
-    pub async fn run(self, program: impl Into<Definition>) -> Result<Outcome, Error> {
+    pub async fn run(self, program: impl Into<AnyProgram>) -> Result<Outcome, Error> {
         self.start(program)?.finish().await
     }
 
@@ -155,12 +161,12 @@ impl Runtime {
     /// # Errors
     ///
     /// As for [`run`](Self::run), but it needs no Tokio runtime.
-    pub fn simulate(self, program: impl Into<Definition>) -> Result<Outcome, Error> {
+    pub fn simulate(self, program: impl Into<AnyProgram>) -> Result<Outcome, Error> {
         simulator::simulate(self, &program.into())
     }
 
     /// Starts the recorder, if there is anything for it to do.
-    pub(crate) fn prepare(&mut self, program: &Definition, simulated: bool) -> Result<Arc<Common>, Error> {
+    pub(crate) fn prepare(&mut self, program: &AnyProgram, simulated: bool) -> Result<Arc<Common>, Error> {
         let mut tape = None;
         if self.trace.is_some() || self.check || self.log_transitions {
             let header = Header::new(program, simulated, self.seed)?;

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::term::{Kind, LabelId, Message, panic_text};
 
 use crate::engine::{self, Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler};
@@ -74,7 +74,7 @@ struct Simulation {
     scheduler: Seeded,
 }
 
-pub(crate) fn simulate(mut settings: Runtime, program: &Definition) -> Result<Outcome, Error> {
+pub(crate) fn simulate(mut settings: Runtime, program: &AnyProgram) -> Result<Outcome, Error> {
     let common = settings.prepare(program, true)?;
     let mut lane = Lane::new(&common, 0);
     let outside = Arc::new(Mutex::new(Lane::new(&common, 1)));
@@ -92,7 +92,7 @@ pub(crate) fn simulate(mut settings: Runtime, program: &Definition) -> Result<Ou
         }
     }));
     if let Err(panic) = finished {
-        common.halt(Halt::Failed(simulation.lane.running, panic_text(&*panic)));
+        common.halt(Halt::Aborted(Some(simulation.lane.running), panic_text(&*panic)));
     }
     let Simulation { mut lane, outside, mut scheduler } = simulation;
     scheduler.ready.extend(scheduler.world.take_sends());

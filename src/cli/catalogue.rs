@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use natcalc_calculus::notation::Script;
 use natcalc_calculus::value::{Data, ValueError, plain as printable};
-use natcalc_calculus::{Definition, Program};
+use natcalc_calculus::{AnyProgram, Program};
 use natcalc_ouroboros::{Observation, parse_toml, read_text};
 use natcalc_runtime::Runtime;
 use natcalc_runtime::trace::Header;
@@ -27,7 +27,7 @@ pub(super) struct Plan {
 
 pub(super) struct Launch {
     pub(super) runtime: Runtime,
-    pub(super) program: Definition,
+    pub(super) program: AnyProgram,
     pub(super) network: Option<NetworkRun>,
 }
 
@@ -44,7 +44,7 @@ type Planner = fn(&CommonArgs, bool) -> Result<Plan, Failure>;
 struct Entry {
     name: &'static str,
     revision: u32,
-    load: fn(&Data) -> Result<Definition, ValueError>,
+    load: fn(&Data) -> Result<AnyProgram, ValueError>,
     plan: Planner,
 }
 
@@ -105,7 +105,7 @@ impl Catalogue {
     }
 
     /// The program that a trace was recorded from.
-    pub(super) fn load(&self, header: &Header) -> Result<Definition, Failure> {
+    pub(super) fn load(&self, header: &Header) -> Result<AnyProgram, Failure> {
         self.load_if(header, |revision| revision == header.revision)
     }
 
@@ -114,7 +114,7 @@ impl Catalogue {
         &self,
         header: &Header,
         acceptable: impl Fn(u32) -> bool,
-    ) -> Result<Definition, Failure> {
+    ) -> Result<AnyProgram, Failure> {
         let name = printable(&header.program);
         let unavailable = |cause: String| {
             Failure::new(Status::NoVerdict, format!("{cause}; `show` can still list the trace"))
@@ -159,16 +159,21 @@ pub(super) fn assign<T: DeserializeOwned>(
         let quoted = || parse_toml(&format!("{key} = {}", serde_json::Value::from(value)));
         merge(&mut table, parse_toml(assignment).or_else(|error| quoted().map_err(|_| complain(&error)))?);
     }
-    T::deserialize(&table)
-        .or_else(
-            |error| if assignments.is_empty() { Data::Unit.decode().map_err(|_| error) } else { Err(error) },
-        )
-        .map_err(|error| {
-            Failure::bad_input(format!(
-                "bad parameters: {} (they come from --config and --set)",
-                printable(&error.to_string())
-            ))
-        })
+    let (mut unknown, mut track) = (None, serde_path_to_error::Track::new());
+    let tracked = serde_path_to_error::Deserializer::new(&table, &mut track);
+    let cause = match (serde_ignored::deserialize(tracked, |key| unknown = Some(key.to_string())), unknown) {
+        (Ok(parameters), None) => return Ok(parameters),
+        (_, Some(key)) => format!("there is no parameter `{key}`"),
+        (Err(error), None) => match (assignments.is_empty().then(|| Data::Unit.decode()), track.path()) {
+            (Some(Ok(unit)), _) => return Ok(unit),
+            (_, key) if key.iter().len() == 0 => error.to_string(),
+            (_, key) => format!("`{key}`: {error}"),
+        },
+    };
+    Err(Failure::bad_input(format!(
+        "bad parameters: {} (they come from --config and --set)",
+        printable(&cause)
+    )))
 }
 
 /// The plan for a program that is no network.
@@ -192,7 +197,7 @@ pub(super) fn plain<P: Program>(arguments: &CommonArgs, _: bool) -> Result<Plan,
         }
         None => assign(&serde_json::Map::new(), &arguments.set)?,
     };
-    let program: Definition = program.into();
+    let program: AnyProgram = program.into();
     let launch = move |seed, runtime: Runtime| {
         Ok(Launch { runtime: runtime.seed(seed), program: program.clone(), network: None })
     };

@@ -31,7 +31,9 @@ impl RunResult {
         let violation = self.statistics.as_ref().and_then(|statistics| statistics.violations.first());
         match (&self.outcome.check, &self.outcome.ending, violation) {
             (Some(Err(rejection)), ..) => Some((Status::Finding, rejection.to_string())),
-            (_, ending @ Ending::Failed(_), _) => Some((Status::Finding, ending.to_string())),
+            (_, ending @ (Ending::Failed(_) | Ending::Aborted(_)), _) => {
+                Some((Status::Finding, ending.to_string()))
+            }
             (.., Some(violation)) => Some((Status::Finding, violation.to_string())),
             (_, ending @ Ending::Limit(_), _) => Some((Status::NoVerdict, ending.to_string())),
             _ => None,

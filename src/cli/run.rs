@@ -3,7 +3,7 @@
 use std::fs::{self, File, OpenOptions};
 use std::path::PathBuf;
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_runtime::trace::TraceLayer;
 use natcalc_runtime::{Control, Error, Limits, Outcome, Runtime};
 use tracing::level_filters::LevelFilter;
@@ -40,7 +40,7 @@ fn once(
     plan: &Plan,
     arguments: &CommonArgs,
     real_time: bool,
-    run: impl FnOnce(Runtime, Definition) -> Result<Outcome, Error>,
+    run: impl FnOnce(Runtime, AnyProgram) -> Result<Outcome, Error>,
 ) -> Result<Status, Failure> {
     let control = interruptible(arguments.log_transitions);
     let Launch { runtime, program, network } = (plan.launch)(arguments.seed, settings(arguments, &control))?;

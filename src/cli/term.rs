@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use natcalc_calculus::equivalence::{Lts, Subject};
 use natcalc_calculus::notation::{Literal, MAX_BYTES, Script, Val};
 use natcalc_calculus::value::plain;
-use natcalc_calculus::{Chan, Definition};
+use natcalc_calculus::{AnyProgram, Chan};
 use natcalc_ouroboros::read_text;
 use natcalc_runtime::{Error, Runtime, World};
 
@@ -118,7 +118,7 @@ pub(super) fn plan(arguments: &CommonArgs) -> Result<Plan, Failure> {
         ));
     }
     let Offered { script, inputs } = Offered::new(&arguments.program, &arguments.input)?;
-    let program: Definition = script.into();
+    let program: AnyProgram = script.into();
     let launch = move |seed, runtime: Runtime| {
         let inputs = inputs.clone();
         let runtime = runtime.seed(seed).environment(move |world| offer(&inputs, world));

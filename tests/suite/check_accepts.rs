@@ -36,7 +36,7 @@ fn on_tokio(fusion: bool) {
             (Term::random(seed, 60, true).program(), Buffer::default(), Control::new());
         let result = tokio.block_on(async {
             let run = Runtime::new().fusion(fusion).check(true).trace_to(trace.clone()).control(&control).start(program.clone())?;
-            let (a, own) = (run.free::<Any>("a")?, run.channel::<Any>()?);
+            let (a, own) = (run.free::<Any>("a")?, run.new_channel::<Any>()?);
             for value in [Any::Number(1), Any::Channel(own.clone()), Any::Channel(a.clone())] {
                 run.send(&a, value)?;
             }

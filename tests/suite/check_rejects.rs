@@ -7,10 +7,12 @@ use natcalc::calculus::check::{Checker, Rejection};
 use natcalc::calculus::event::{Event, Origin, Party};
 use natcalc::calculus::term::LabelId;
 use natcalc::calculus::value::Data;
-use natcalc::{Chan, Definition, Ending, Error, Runtime, new, new_named, program, replicate, stop};
+use natcalc::replay::{Replay, Stop};
+use natcalc::trace::TraceReader;
+use natcalc::{AnyProgram, Chan, Ending, Error, Runtime, fail, new, new_named, program, replicate, stop};
 
 /// Passes an input through two private channels, adding one each time.
-fn pipeline() -> Definition {
+fn pipeline() -> AnyProgram {
     program(|free| {
         let (input, out) = (free.channel::<u64>("in"), free.output::<u64>("out"));
         new_named("b", move |b: Chan<u64>| {
@@ -24,7 +26,7 @@ fn pipeline() -> Definition {
     })
 }
 
-fn recorded(program: Definition) -> Vec<Event> {
+fn recorded(program: AnyProgram) -> Vec<Event> {
     let trace = Buffer::default();
     let runtime = Runtime::new().trace_to(trace.clone()).environment(|world| {
         world
@@ -37,7 +39,7 @@ fn recorded(program: Definition) -> Vec<Event> {
     trace.events()
 }
 
-fn verdict(program: &Definition, events: &[Event]) -> Result<(), Box<Rejection>> {
+fn verdict(program: &AnyProgram, events: &[Event]) -> Result<(), Box<Rejection>> {
     let mut checker = Checker::new(program);
     events.iter().try_for_each(|event| checker.accept(event))
 }
@@ -196,4 +198,28 @@ async fn a_continuation_that_reads_a_global_counter() {
         error.to_string().contains("a continuation is not pure: 1\n  the trace claims: out ◁ 0"),
         "{error}"
     );
+}
+
+#[test]
+fn a_failure_that_has_been_repaired_is_no_longer_accepted() {
+    let version = |repaired: bool| {
+        program(move |_| {
+            new(move |a: Chan<()>| {
+                a.send(()) | a.receive(move |()| if repaired { stop() } else { fail("bug") })
+            })
+        })
+    };
+    let trace = Buffer::default();
+    let failed = Runtime::new().check(true).trace_to(trace.clone()).simulate(version(false));
+    assert!(matches!(failed, Err(Error::Failed(_))), "{failed:?}");
+    assert_eq!(trace.check(&version(false)), 2);
+    let checked = TraceReader::new(&trace.bytes()[..]).unwrap().check(version(true));
+    assert!(checked.rejection.unwrap().reason.starts_with("no process has failed"));
+    assert!(matches!(Replay::new(trace.bytes(), version(true)).unwrap().finish(), Err(Stop::Differs(_))));
+
+    // On Tokio a crash can come between the failure and the end.
+    let mut events = trace.events();
+    events.insert(events.len() - 1, Event::Crash(LabelId::ROOT));
+    let mut checker = Checker::new(&version(false));
+    events.iter().for_each(|event| checker.accept(event).unwrap());
 }

@@ -191,7 +191,7 @@ fn bad_usage_names_its_cause_and_destroys_nothing() {
     let folder = with_scenario("partition");
     folder.write("typo.toml", "nodes = 3\nslot = 4");
     for (arguments, message) in [
-        ("simulate paxos", "there is no program `paxos`; choose one of: praos, bft"),
+        ("simulate paxos", "there is no program `paxos`; give a .nat file, or choose one of: praos, bft"),
         ("simulate praos --config typo.toml", "typo.toml:2:1: unknown field `slot`"),
         ("simulate praos --topology none.yaml", "none.yaml: cannot open"),
         ("simulate praos --nodes 0", "`nodes` is 0"),
@@ -239,6 +239,11 @@ fn a_users_program_has_the_whole_command_line() {
     folder
         .run("election run election --config twins.toml")
         .gave(1, "process `referee` failed: 2 was wrongly elected");
+    folder.run("election run election --set idz=[1]").gave(2, "there is no parameter `idz`");
+    folder.run("election run election --set ids=[-1]").gave(2, "`ids[0]`: invalid value");
+    folder.write("typo.toml", "ids = [1]\nidz = [2]");
+    folder.run("election run election --config typo.toml").gave(2, "typo.toml: unknown key `idz`");
+    folder.run("election run election --config typo.toml --set ids=[2]").gave(2, "no parameter `idz`");
     folder.run("election run election --slots 5").gave(2, "not a network");
 }
 

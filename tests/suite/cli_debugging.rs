@@ -220,3 +220,20 @@ fn rivals_show_behind_calls_and_a_changed_script_can_be_followed() {
     assert!(!ran.gave(1, "out ◁ 5").out.contains("(recorded)"));
     folder.run("natcalc check u").gave(0, "ok");
 }
+
+#[test]
+fn the_alternating_bit_is_needed_and_enough() {
+    let folder = Folder::new();
+    let abp = |arguments: &str| folder.run(&format!("alternating_bit {arguments}"));
+    abp("run abp --check").gave(0, "delivered ◁ 2\ndelivered ◁ 1");
+    abp("explore abp").gave(0, "the search is complete\non Tokio a timer may fire sooner");
+    abp("explore abp --early-timers --max-schedules 300 --max-steps 300")
+        .gave(3, "no failure or deadlock and 1 outcome");
+    abp("explore abp --set careless=true --trace bug.trace").gave(1, "the search is complete");
+    folder.feed("alternating_bit replay bug.trace", "continue").gave(0, "was delivered twice");
+    // Without loss, only an early timer repeats a frame.
+    abp("explore abp --set careless=true --set losses=0").gave(0, "the search is complete");
+    abp("explore abp --set careless=true --set losses=0 --early-timers --first")
+        .gave(1, "was delivered twice");
+    abp("check failure.trace").gave(0, "ok: ");
+}

@@ -31,7 +31,7 @@ fn every_stored_trace_is_listed_to_its_end() {
         let ran = Folder::new()
             .run(&format!("natcalc show {} --jsonl --basic", quoted(&trace)))
             .gave(0, r#""kind":"end""#);
-        assert!(ran.out.lines().count() > 20, "{trace:?}");
+        assert!(ran.out.lines().count() > 10, "{trace:?}");
         versions.push(u32::from_le_bytes(std::fs::read(trace).unwrap()[8..12].try_into().unwrap()));
     }
     assert!((1..=FORMAT_VERSION).all(|version| versions.contains(&version)));

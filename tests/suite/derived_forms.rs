@@ -151,3 +151,33 @@ fn loss_and_duplication_may_drop_and_double_a_message() {
     };
     assert_eq!((0..60).map(copies).collect::<BTreeSet<_>>(), BTreeSet::from([0, 1, 2]));
 }
+
+#[test]
+fn a_stream_keeps_its_order_past_a_branch_that_has_lost() {
+    let slow = program(|free| {
+        let (clock, out) = (free.clock(), free.output::<Vec<u8>>("out"));
+        new_stream(move |writer, reader| {
+            let (unchosen, next) = (reader.branch(|_| stop()), move || {
+                reader.fold(Vec::new(), |all, n| [all, vec![n]].concat(), move |all| out.send(all))
+            });
+            first_of([unchosen, clock.timeout(Duration::from_secs(1), next)])
+                | clock.after(Duration::from_secs(9), move |_| {
+                    writer.write_all([1, 2, 3], |writer| writer.close())
+                })
+        })
+    });
+    everywhere(&slow).iter().for_each(|outcome| assert_eq!(sorted::<Vec<u8>>(outcome), [[1, 2, 3]]));
+}
+
+#[test]
+fn an_outcome_tells_what_is_left_and_what_cannot_be_asked() {
+    let outcome = Runtime::new()
+        .simulate(program(|free| {
+            let (a, b, _) = (free.channel::<u8>("a"), free.channel::<u8>("b"), free.output::<u8>("out"));
+            a.send(1) | first_of([a.branch(|_| stop()), b.branch(|_| stop())])
+        }))
+        .unwrap();
+    assert_eq!(outcome.waiting()[0].to_string(), "1 unchosen receive on `b`");
+    assert!(outcome.values::<u8>("a").unwrap_err().to_string().contains("`a` is no output channel"));
+    assert!(outcome.values::<u64>("out").unwrap_err().to_string().contains("`out` carries u8, not u64"));
+}

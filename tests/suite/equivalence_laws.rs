@@ -4,14 +4,14 @@ use natcalc::calculus::equivalence::{Bound, any_channel};
 use natcalc::calculus::notation::Literal;
 use natcalc::calculus::theory::System;
 use natcalc::{
-    Chan, Comparison, Definition, Process, Script, Service, Verdict, assert_bisimilar,
+    AnyProgram, Chan, Comparison, Process, Script, Service, Verdict, assert_bisimilar,
     assert_weakly_bisimilar, bridge, define, distributor, duplication, first_of, lazy, loss, new, new_stream,
     program, replicate, stop,
 };
 
 use crate::support::{Folder, project};
 
-fn on(process: fn(Chan<u8>, Chan<u8>, Chan<u8>) -> Process) -> Definition {
+fn on(process: fn(Chan<u8>, Chan<u8>, Chan<u8>) -> Process) -> AnyProgram {
     program(move |free| process(free.channel("a"), free.channel("b"), free.channel("c")))
 }
 
@@ -26,7 +26,7 @@ fn numbers(inputs: u32) -> Comparison {
 /// Each side in Rust and in the notation. All four are related, and the two ways of writing a side
 /// are strongly bisimilar.
 #[track_caller]
-fn law(comparison: Comparison, left: (Definition, &str), right: (Definition, &str)) {
+fn law(comparison: Comparison, left: (AnyProgram, &str), right: (AnyProgram, &str)) {
     comparison.assert(left.0.clone(), right.0.clone());
     comparison.assert(script(left.1), script(right.1));
     assert_bisimilar!(left.0, script(left.1), comparison);

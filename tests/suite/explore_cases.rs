@@ -5,15 +5,15 @@ use std::time::Duration;
 use natcalc::explore::{Exploration, Explorer, Problem, Strategy};
 use natcalc::replay::Replay;
 use natcalc::{
-    Chan, Control, Definition, Error, Process, Script, Service, fail, first_of, lazy, new, new_named,
+    AnyProgram, Chan, Clock, Control, Error, Process, Script, Service, fail, first_of, lazy, new, new_named,
     new_stream, parallel, program, replicate, stop,
 };
 
-fn on_out(body: impl Fn(Chan<u64>) -> Process + Send + Sync + 'static) -> Definition {
+fn on_out(body: impl Fn(Chan<u64>) -> Process + Send + Sync + 'static) -> AnyProgram {
     program(move |free| body(free.output("out")))
 }
 
-fn explore(program: impl Into<Definition>) -> Exploration {
+fn explore(program: impl Into<AnyProgram>) -> Exploration {
     Explorer::new().explore(program).unwrap()
 }
 
@@ -22,7 +22,7 @@ fn script(text: &str) -> Exploration {
 }
 
 fn outcomes(exploration: &Exploration) -> Vec<Vec<u64>> {
-    exploration.outcomes.iter().map(|outputs| outputs.values("out").unwrap()).collect()
+    exploration.outcomes.iter().map(|outputs| outputs.sorted_values("out").unwrap()).collect()
 }
 
 #[test]
@@ -186,7 +186,7 @@ fn a_search_says_when_it_is_not_complete() {
     fn endless(out: Chan<u64>) -> Process {
         out.send(0) | lazy(move || endless(out))
     }
-    let reason = |explorer: Explorer, program: Definition| {
+    let reason = |explorer: Explorer, program: AnyProgram| {
         explorer.max_schedules(3).explore(program).unwrap().incomplete.unwrap()
     };
     let ping = on_out(|_| new(|c: Chan<u64>| c.send(0) | natcalc::bridge(&c, &c)));
@@ -203,4 +203,41 @@ fn a_search_says_when_it_is_not_complete() {
 
     let finite = script("new c. (c!0 | c?*n. (out!n | c!(1 - n)))");
     assert!(finite.is_clean() && finite.states == 2 && finite.outcomes.is_empty(), "{finite}");
+}
+
+#[test]
+fn a_timer_overtakes_a_long_chain_only_if_it_may_be_early() {
+    fn hops(left: u32, done: Chan<()>) -> Process {
+        new(move |hop: Chan<()>| {
+            hop.send(()) | hop.receive(move |()| if left == 0 { done.send(()) } else { hops(left - 1, done) })
+        })
+    }
+    let race = program(|free| {
+        let clock = free.clock();
+        new(move |done: Chan<()>| {
+            let timeout = clock.timeout(Duration::from_millis(1), || fail("timed out"));
+            first_of([done.branch(|()| stop()), timeout]) | hops(100, done)
+        })
+    });
+    let patient = explore(race.clone());
+    assert!(patient.is_clean() && patient.timers_waited, "{patient}");
+    let early = Explorer::new().early_timers(true).max_schedules(50).explore(race.clone()).unwrap();
+    assert!(early.incomplete.is_some() && !early.timers_waited, "{early}");
+    assert!(early.findings[0].transitions < 20, "{early}");
+    assert_eq!(
+        Replay::new(early.findings[0].trace.clone(), race).unwrap().finish().unwrap().kind(),
+        "failed"
+    );
+    assert!(Explorer::new().early_timers(true).explore(on_out(|out| out.send(1))).unwrap().is_clean());
+}
+
+#[test]
+fn no_time_passes_after_a_failure() {
+    fn heartbeat(clock: Clock) -> Process {
+        clock.clone().after(Duration::from_secs(1), move |_| heartbeat(clock))
+    }
+    let doomed = explore(program(|free| {
+        heartbeat(free.clock()) | new(|a: Chan<()>| a.send(()) | a.receive(|()| fail("boom")))
+    }));
+    assert_eq!((doomed.findings.len(), doomed.schedules, doomed.incomplete), (1, 1, None));
 }

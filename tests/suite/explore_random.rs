@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use natcalc::explore::{Exploration, Explorer, Problem, Strategy};
 use natcalc::replay::Replay;
-use natcalc::{Chan, Definition, Ending, Process, Script, fail, new_named, parallel, program, replicate};
+use natcalc::{
+    AnyProgram, Chan, Ending, Error, Process, Runtime, Script, fail, new_named, parallel, program, replicate,
+};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -82,7 +84,7 @@ fn process(body: &Body, x: u8, on: &Arc<[Chan<u8>]>) -> Process {
     }))
 }
 
-fn in_rust(body: &Body) -> Definition {
+fn in_rust(body: &Body) -> AnyProgram {
     fn scoped(body: Body, mut on: Vec<Chan<u8>>) -> Process {
         if on.len() > OUT {
             on.rotate_left(1);
@@ -209,9 +211,9 @@ fn brute_force(body: &Body) -> Option<Found> {
 }
 
 /// Also replays each finding, which holds it against the semantics.
-fn found(exploration: &Exploration, program: &Definition) -> Found {
+fn found(exploration: &Exploration, program: &AnyProgram) -> Found {
     let mut found = Found::default();
-    found.outcomes.extend(exploration.outcomes.iter().map(|outputs| outputs.values("out").unwrap()));
+    found.outcomes.extend(exploration.outcomes.iter().map(|outputs| outputs.sorted_values("out").unwrap()));
     for finding in &exploration.findings {
         let mut replay = Replay::new(finding.trace.clone(), program.clone()).unwrap();
         match (&finding.problem, replay.finish().unwrap(), replay.failure()) {
@@ -296,4 +298,17 @@ fn random_schedules_find_nothing_that_brute_force_does_not() {
         }
         assert!(met * 10 > all * 8, "{strategy:?}: {met} of {all}");
     }
+}
+
+#[test]
+fn the_checker_confirms_each_failure_of_a_real_run() {
+    let (tokio, mut failures) = (crate::support::tokio(3), 0);
+    for (seed, body, _) in cases(4000..4300).filter(|(.., expected)| !expected.failures.is_empty()) {
+        let runtime = || Runtime::new().check(true).seed(seed);
+        for result in [runtime().simulate(in_rust(&body)), tokio.block_on(runtime().run(in_rust(&body)))] {
+            assert!(matches!(result, Ok(_) | Err(Error::Failed(_))), "seed {seed}: {result:?}");
+            failures += u32::from(result.is_err());
+        }
+    }
+    assert!(failures > 30, "{failures}");
 }

@@ -2,6 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::time::Duration;
+
+use natcalc::ouroboros::cardano::{Event, Node};
+use natcalc::{Control, Runtime};
 
 use crate::support::Folder;
 use crate::support::nodes::{Running, configure, devnet, number};
@@ -122,4 +126,27 @@ fn an_expired_certificate_is_renewed() {
     folder.run("natcalc devnet renew net/node-0").gave(0, "the counter 1");
     let (_node, relay) = (Running::start(&folder, 0, ""), Running::start(&folder, 1, ""));
     relay.until("adopted", |event| number(event, "slot") > number(&missed, "slot"));
+}
+
+#[test]
+fn a_store_that_cannot_be_opened_is_not_called_damaged() {
+    let (folder, _) = devnet(QUICK);
+    std::fs::create_dir(folder.path("net/node-0/chain.redb")).unwrap();
+    refuses(&folder, "chain.redb: cannot open it");
+}
+
+#[test]
+fn a_node_with_peers_can_be_opened_again_as_soon_as_it_has_stopped() {
+    let (folder, _) = devnet("--nodes 2 --slot-ms 20 --active-slot-coefficient 0.5");
+    let (_peer, tokio) = (Running::start(&folder, 1, ""), tokio::runtime::Runtime::new().unwrap());
+    for _ in 0..5 {
+        let (node, control) = (Node::open(folder.path("net/node-0")).unwrap(), Control::new());
+        let runtime = Runtime::new().control(&control);
+        let run = node.run(runtime, move |event| {
+            if matches!(event, Event::Connected { .. }) {
+                control.stop();
+            }
+        });
+        tokio.block_on(async { tokio::time::timeout(Duration::from_secs(30), run).await }).unwrap().unwrap();
+    }
 }

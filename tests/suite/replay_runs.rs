@@ -9,7 +9,7 @@ use natcalc::ouroboros::{Network, Praos, Scenario};
 use natcalc::replay::{Replay, Role, Stop};
 use natcalc::trace::{Filter, Listing, Step, StepKind, TraceReader};
 use natcalc::{
-    Chan, Control, Definition, Ending, Process, Runtime, Script, new_named, parallel, program, stop,
+    AnyProgram, Chan, Control, Ending, Process, Runtime, Script, new_named, parallel, program, stop,
 };
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -17,18 +17,18 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::support::terms::Term;
 use crate::support::{Buffer, tokio};
 
-fn simulated(program: &Definition, seed: u64) -> Vec<u8> {
+fn simulated(program: &AnyProgram, seed: u64) -> Vec<u8> {
     let buffer = Buffer::default();
     Runtime::new().seed(seed).trace_to(buffer.clone()).simulate(program.clone()).unwrap();
     buffer.bytes()
 }
 
-fn script(text: &str) -> Definition {
+fn script(text: &str) -> AnyProgram {
     text.parse::<Script>().unwrap().into()
 }
 
 /// Random terms in parallel, if every run of them ends.
-fn ending(seed: u64, replication: bool) -> Option<Definition> {
+fn ending(seed: u64, replication: bool) -> Option<AnyProgram> {
     let parts = (0..4).map(|part| Term::random(4 * seed + part, 10, replication));
     let program = Arc::new(Term::Parallel(parts.collect())).program();
     let explorer = Explorer::new().strategy(Strategy::Exhaustive).max_steps(60).max_schedules(100);
@@ -46,7 +46,7 @@ fn listed(trace: &[u8], mut listing: Listing) -> Vec<Step> {
 }
 
 /// Servers that pass numbers on at random, mixed with their own state. `log` is told of each.
-fn gossip(seed: u64, hops: u64, log: Arc<Mutex<Vec<(String, u64)>>>) -> Definition {
+fn gossip(seed: u64, hops: u64, log: Arc<Mutex<Vec<(String, u64)>>>) -> AnyProgram {
     fn ring(mut all: Vec<Chan<u64>>, seed: u64, hops: u64, log: Arc<Mutex<Vec<(String, u64)>>>) -> Process {
         if all.len() < 3 + seed as usize % 4 {
             return new_named(format!("in-{}", all.len()), move |c| {
@@ -132,7 +132,7 @@ fn random_terms_replay_alike_forwards_and_backwards() {
     assert!(total > 700, "{total}");
 }
 
-fn praos(slots: u64) -> (Definition, Vec<u8>) {
+fn praos(slots: u64) -> (AnyProgram, Vec<u8>) {
     let mut scenario = Scenario::default();
     (scenario.slots, scenario.active_slot_coefficient) = (Some(slots), 0.5);
     let (network, buffer) =

@@ -7,13 +7,13 @@ use std::time::Duration;
 use crate::support::{Buffer, sorted};
 use futures::StreamExt;
 use natcalc::{
-    Chan, Definition, Error, Limits, Outcome, Process, Runtime, Shared, duplication, lazy, new, new_named,
+    AnyProgram, Chan, Error, Limits, Outcome, Process, Runtime, Shared, duplication, lazy, new, new_named,
     parallel, program, stop,
 };
 use serde::{Deserialize, Serialize};
 
 /// Runs `program` with fusion, without it, and in the simulator.
-fn three_ways(settings: impl Fn() -> Runtime, program: &Definition) -> [Result<Outcome, Error>; 3] {
+fn three_ways(settings: impl Fn() -> Runtime, program: &AnyProgram) -> [Result<Outcome, Error>; 3] {
     let on_tokio = |fusion| crate::support::tokio(2).block_on(settings().fusion(fusion).run(program.clone()));
     [on_tokio(true), on_tokio(false), settings().simulate(program.clone())]
 }
@@ -247,7 +247,7 @@ fn limited() -> Runtime {
     Runtime::new().limits(limits).check(true)
 }
 
-fn assert_floods(program: &Definition, message: [&str; 2]) {
+fn assert_floods(program: &AnyProgram, message: [&str; 2]) {
     for result in three_ways(limited, program) {
         let Err(Error::Limit(outcome)) = result else { panic!("{result:?}") };
         assert!(message.iter().all(|part| outcome.ending.to_string().contains(part)), "{outcome:?}");

@@ -7,10 +7,10 @@ use std::time::Duration;
 use crate::support::{Buffer, sorted};
 use futures::{FutureExt, StreamExt};
 use natcalc::{
-    Chan, Definition, Ending, Error, Runtime, Service, bridge, new, new_named, parallel, program, stop,
+    AnyProgram, Chan, Ending, Error, Runtime, Service, bridge, new, new_named, parallel, program, stop,
 };
 
-fn echo() -> Definition {
+fn echo() -> AnyProgram {
     program(|free| bridge::<u64>(&free.channel("in"), &free.channel("out")))
 }
 
@@ -170,6 +170,22 @@ async fn outputs_wait_for_a_host_that_is_still_there_and_survive_a_stop() {
 async fn a_service_may_own_a_receiver_with_unread_messages() {
     let run = Runtime::new().start(program(|free| free.channel("a").send(1u64))).unwrap();
     let unread = run.receiver(&run.free::<u64>("a").unwrap());
-    run.serve_blocking(&run.channel().unwrap(), move |(): ()| futures::Stream::size_hint(&unread).0);
+    run.serve_blocking(&run.new_channel().unwrap(), move |(): ()| futures::Stream::size_hint(&unread).0);
     assert_eq!(run.finish().await.unwrap().ending, Ending::Quiescent);
+}
+
+#[test]
+fn an_answer_that_tokio_drops_stops_the_run() {
+    let (tokio, (asked, question)) = (crate::support::tokio(2), std::sync::mpsc::channel());
+    let client = program(|free| free.channel("service").request((), |(): ()| natcalc::stop()));
+    let run = tokio.block_on(async { Runtime::new().start(client) }).unwrap();
+    run.serve(&run.free("service").unwrap(), move |(): ()| {
+        asked.send(()).unwrap();
+        std::future::pending::<()>()
+    });
+    question.recv().unwrap();
+    // Lets the worker leave, so that only the answer is dropped.
+    std::thread::sleep(std::time::Duration::from_millis(50));
+    drop(tokio);
+    assert_eq!(futures::executor::block_on(run.finish()).unwrap().ending, natcalc::Ending::Stopped);
 }

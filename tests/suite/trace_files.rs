@@ -6,18 +6,18 @@ use std::io::{self, Write};
 use crate::support::Buffer;
 use natcalc::calculus::event::Event;
 use natcalc::trace::{FORMAT_VERSION, TraceError, TraceReader, TraceWriter};
-use natcalc::{Chan, Definition, Error, Process, Runtime, Shared, Value, bridge, new, program, stop};
+use natcalc::{AnyProgram, Chan, Error, Process, Runtime, Shared, Value, bridge, new, program, stop};
 use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
 
-fn counting(to: u64) -> Definition {
+fn counting(to: u64) -> AnyProgram {
     fn count(a: Chan<u64>, to: u64) -> Process {
         a.clone().receive(move |n| if n < to { a.send(n + 1) | count(a, to) } else { stop() })
     }
     program(move |_| new(move |a| a.send(0) | count(a, to)).label("counter"))
 }
 
-fn record(program: &Definition) -> Vec<u8> {
+fn record(program: &AnyProgram) -> Vec<u8> {
     let trace = Buffer::default();
     Runtime::new().trace_to(trace.clone()).simulate(program.clone()).unwrap();
     trace.bytes()

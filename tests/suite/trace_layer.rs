@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use crate::support::Buffer;
 use natcalc::trace::TraceLayer;
-use natcalc::{Chan, Control, Definition, Runtime, new, program, stop};
+use natcalc::{AnyProgram, Chan, Control, Runtime, new, program, stop};
 use tracing::level_filters::LevelFilter;
 use tracing::subscriber::with_default;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{Layer, fmt, registry};
 
-fn countdown(from: u64) -> Definition {
+fn countdown(from: u64) -> AnyProgram {
     program(move |_| {
         new(move |a: Chan<u64>| {
             a.send(from) | a.clone().receive_forever(move |n| if n > 0 { a.send(n - 1) } else { stop() })

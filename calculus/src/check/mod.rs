@@ -13,7 +13,7 @@ use crate::event::{Ending, Event, Party};
 use crate::rules::name;
 use crate::term::{ChannelId, Kind, LabelId, Node};
 use crate::value::plain;
-use crate::{Definition, FreeChannel};
+use crate::{AnyProgram, FreeChannel};
 #[doc(hidden)]
 pub use checkpoint::Checkpoint;
 
@@ -27,6 +27,8 @@ pub struct Checker {
     transitions: u64,
     time: u64,
     ended: bool,
+    /// Whether a crash has come after a failure, and may have taken it away.
+    had_failed: bool,
     /// The weight at which the configuration is tidied next.
     tidy_at: usize,
     tidy: fn(&mut Configuration),
@@ -86,7 +88,7 @@ const UNFOLDINGS: u64 = 10_000_000;
 
 impl Checker {
     /// A checker for a trace of `program`, before its first event.
-    pub fn new(program: &Definition) -> Self {
+    pub fn new(program: &AnyProgram) -> Self {
         let (process, free) = program.instantiate(&mut |id, _| name(id));
         Self {
             configuration: Configuration::new(process),
@@ -95,6 +97,7 @@ impl Checker {
             transitions: 0,
             time: 0,
             ended: false,
+            had_failed: false,
             tidy_at: SMALLEST_TIDY,
             tidy: Configuration::tidy,
         }
@@ -189,10 +192,19 @@ impl Checker {
                 self.on(channel, receive, self.configuration.receive(receive.origin)?)?;
                 self.configuration.input(receive.origin, value)?;
             }
-            Event::Crash(label) => self.configuration.crash(self.label(label)?),
+            Event::Crash(label) => {
+                self.had_failed = self.has_failed();
+                self.configuration.crash(self.label(label)?);
+            }
             Event::End(ref ending) => {
-                if *ending == Ending::Quiescent {
-                    self.confirm_quiescence()?;
+                match ending {
+                    Ending::Quiescent => self.confirm_quiescence()?,
+                    // The text is not compared, since its wording may change.
+                    Ending::Failed(_) => require(self.has_failed(), || {
+                        "no process has failed, so the program has changed or a continuation is not pure"
+                            .to_owned()
+                    })?,
+                    Ending::Stopped | Ending::Limit(_) | Ending::Aborted(_) => {}
                 }
                 self.ended = true;
             }
@@ -235,6 +247,10 @@ impl Checker {
     ) -> Result<&'a Node, Objection> {
         self.identify(party, node)?;
         require(actual == claimed, || format!("the channel is {}", self.channel(actual))).map(|()| node)
+    }
+
+    fn has_failed(&self) -> bool {
+        self.had_failed || self.configuration.has_failure()
     }
 
     fn confirm_quiescence(&self) -> Result<(), Objection> {

@@ -253,6 +253,11 @@ impl Configuration {
         self.steps += 1;
     }
 
+    /// Whether a component has failed.
+    pub fn has_failure(&self) -> bool {
+        self.components.iter().any(|(_, node)| node.kind() == Kind::Fail)
+    }
+
     fn require_public(&self, channel: ChannelId) -> Result<(), Refusal> {
         if self.is_public(channel) { Ok(()) } else { Err(Refusal::Private(channel)) }
     }

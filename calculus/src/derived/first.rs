@@ -39,7 +39,7 @@ impl<T: Value> Chan<T> {
 /// Continues with exactly one of `branches`: the first whose message arrives.
 ///
 /// A branch that has lost still takes one message from its channel, and sends it again, so nothing
-/// is lost. Until then it waits, and counts as a waiting receive.
+/// is lost. Until then it waits. The token that decides the race stays too, as a send on `first-of`.
 ///
 /// # Examples
 ///

@@ -3,11 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::term::Wait;
-use crate::{Chan, Process, Value, lazy, new, stop};
+use crate::{Branch, Chan, Process, Value, lazy, new, stop};
 
 type Link<T> = Chan<Option<(T, StreamReader<T>)>>;
 
 /// The writing end of an ordered stream. Each write consumes it and continues with the next.
+///
+/// Clones are for continuations of which only one runs. If two write, only one of them is read.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub struct StreamWriter<T>(Link<T>);
@@ -67,7 +69,13 @@ impl<T: Value> StreamReader<T> {
         self.0.receive(then)
     }
 
-    /// Starts `each` for every value, in order.
+    /// The same as a branch of [`first_of`](crate::first_of). If it loses, `self` still has the value.
+    pub fn branch(&self, then: impl FnOnce(Option<(T, Self)>) -> Process + Clone + Send + 'static) -> Branch {
+        self.0.branch(then)
+    }
+
+    /// Starts `each` for every value, in order. They then run in parallel, so what they send has
+    /// no order.
     pub fn for_each(self, each: impl Fn(T) -> Process + Clone + Send + 'static) -> Process {
         self.0.receive_as(Wait::Idle, move |next| match next {
             Some((value, rest)) => each(value) | rest.for_each(each),

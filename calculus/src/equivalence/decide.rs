@@ -8,7 +8,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::{Comparison, Meter, Subject, Verdict, game};
-use crate::Definition;
+use crate::AnyProgram;
 use crate::lts::{Classes, Edge, Graph, Lts};
 use crate::space::{Space, View};
 use crate::theory::{Basic, Bound, Proper, System};
@@ -65,7 +65,7 @@ impl Comparison {
         Ok(Lts { initial: 0, graph: graph.quotient(&mut numbers, self.weak), labels: lts.labels.clone() })
     }
 
-    fn compare_processes(&self, programs: [&Definition; 2], meter: &Meter) -> Result<Verdict, Bound> {
+    fn compare_processes(&self, programs: [&AnyProgram; 2], meter: &Meter) -> Result<Verdict, Bound> {
         let (mut space, roots) = Space::new(self, meter, programs)?;
         if roots[0] == roots[1] {
             return Ok(Verdict::Equivalent);

@@ -33,7 +33,7 @@ use serde::Serialize;
 use crate::notation::Literal;
 use crate::theory::System;
 use crate::value::ValueError;
-use crate::{Definition, Program};
+use crate::{AnyProgram, Program};
 pub use experiment::{Experiment, Test};
 pub(crate) use game::Arena;
 pub(crate) use meter::Meter;
@@ -51,13 +51,13 @@ pub use crate::theory::Bound;
 #[non_exhaustive]
 pub enum Subject {
     /// A process. Two of them share the free channels that have the same name.
-    Process(Definition),
+    Process(AnyProgram),
     /// A system whose labels are compared as text.
     Lts(Lts),
 }
 
-impl From<Definition> for Subject {
-    fn from(program: Definition) -> Self {
+impl From<AnyProgram> for Subject {
+    fn from(program: AnyProgram) -> Self {
         Self::Process(program)
     }
 }
@@ -74,7 +74,7 @@ impl From<Lts> for Subject {
     }
 }
 
-/// How a comparison came out.
+/// How a comparison came out. There will be no fourth answer.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub enum Verdict {

@@ -23,7 +23,7 @@ use std::rc::Rc;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use crate::Definition;
+use crate::AnyProgram;
 use crate::equivalence::{Comparison, Meter, Template};
 use crate::lts::Edge;
 use crate::rules::name;
@@ -57,7 +57,7 @@ impl<'a> Space<'a> {
     pub(crate) fn new<const N: usize>(
         comparison: &'a Comparison,
         meter: &'a Meter,
-        programs: [&Definition; N],
+        programs: [&AnyProgram; N],
     ) -> Result<(Self, [u32; N]), Bound> {
         let mut channels = comparison.values.channels();
         let built = programs.map(|program| {

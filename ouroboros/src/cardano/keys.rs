@@ -15,6 +15,7 @@ use zeroize::Zeroizing;
 use super::conway::{Conway, certified_bytes, is_certified, pool_id, vrf_input};
 use super::encoding::{empty_body, encode, signed_header};
 use super::error::fault;
+use super::files::rename;
 use super::genesis::Registration;
 use crate::consensus::{Draft, Hash, Nonce};
 use crate::{InputError, read_text};
@@ -152,7 +153,7 @@ fn write(path: &Path, bytes: &[u8]) -> Result<(), InputError> {
         file.sync_all()
     });
     written
-        .and_then(|()| fs::rename(&new, path))
+        .and_then(|()| rename(&new, path))
         .map_err(|error| fault(path, format_args!("cannot write it: {error}")))
 }
 

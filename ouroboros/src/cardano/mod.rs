@@ -21,6 +21,7 @@ mod disk;
 mod encoding;
 mod error;
 mod event;
+mod files;
 mod genesis;
 mod keys;
 mod node;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::channel::oneshot;
 use natcalc_runtime::{Error, Host, Outcome, Runtime};
 use tokio::task::JoinSet;
 
@@ -71,7 +72,8 @@ impl Node {
     }
 
     /// Runs the node until the [control](Runtime::control) of `runtime` stops it, and tells `report`
-    /// what it does. `report` must not block. It needs a Tokio runtime with I/O and timers.
+    /// what it does. `report` must not block. It needs a Tokio runtime with I/O and timers. Once it
+    /// has stopped, its folder can be opened again.
     ///
     /// # Errors
     ///
@@ -90,7 +92,9 @@ impl Node {
         let _stopper = Stopper(Host::clone(&run));
         let Self { folder, config, era, pool, contents: Contents { blocks, last_forged }, listener, address } =
             self;
-        let (store, rules) = (Store::open(&folder, era.genesis.hash())?, era.rules());
+        let genesis = era.genesis.hash();
+        let opening = tokio::task::spawn_blocking(move || Store::open(&folder, genesis));
+        let (store, rules) = (opening.await.map_err(InputError::new)??, era.rules());
         // The node has verified these before, and the hash in the tip covers all the others.
         with_nonces(&rules, &blocks)
             .take(blocks.len().saturating_sub(1))
@@ -104,7 +108,9 @@ impl Node {
             Duration::from_millis(era.genesis.start_ms),
         );
         let (last_forged, tip, report) = (last_forged.into(), tip.into(), Box::new(report));
-        let environment = Arc::new(Environment { era, rules, store, pool, last_forged, tip, report });
+        let (broken, closed) = oneshot::channel();
+        let broken = Some(broken).into();
+        let environment = Arc::new(Environment { era, rules, store, pool, last_forged, tip, report, broken });
 
         let services = environment.serve(&run)?;
         let (adoptions, outgoing) = (run.receiver(&services.disk), run.receiver(&services.network));
@@ -125,9 +131,13 @@ impl Node {
         let stopper = Stopper(Host::clone(&run));
         let writing =
             tokio::spawn(async move { (disk::keep(environment, adoptions).await, drop(stopper)).0 });
+        let stopper = Stopper(Host::clone(&run));
+        let closed = tokio::spawn(async move { (closed.await.ok(), drop(stopper)).0 });
         let outcome = run.finish().await;
         tasks.shutdown().await;
-        writing.await.map_err(InputError::new)??;
+        let written = writing.await.map_err(InputError::new)?;
+        // The tasks of the connections have been aborted, but may still hold the store.
+        closed.await.map_err(InputError::new)?.map_or(written, Err)?;
         Ok(outcome?)
     }
 }

@@ -202,7 +202,7 @@ impl Peers {
             ["chain-sync-client", "block-fetch-client"]
         };
         let (sync, fetch): (Chan<S>, Chan<F>) =
-            (self.host.named_channel(names[0])?, self.host.named_channel(names[1])?);
+            (self.host.new_named(names[0])?, self.host.new_named(names[1])?);
         let (syncs, fetches, verdicts) = (unbounded_channel(), unbounded_channel(), unbounded_channel());
         let id = ConnectionId(self.count.fetch_add(1, Relaxed));
         self.routes.lock().insert(id, Route { sync: syncs.0, fetch: fetches.0, verdict: verdicts.0 });

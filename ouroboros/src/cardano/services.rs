@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::StreamExt;
+use futures::channel::oneshot;
 use natcalc_calculus::{Clock, Service, Shared};
 use natcalc_runtime::{Error, Host};
 use parking_lot::Mutex;
@@ -14,6 +15,7 @@ use super::conway::Conway;
 use super::encoding::empty_body;
 use super::keys::Keys;
 use super::store::Store;
+use crate::InputError;
 use crate::consensus::{Block, Chain, Draft, Header, Nonce, Rules};
 use crate::node::Services;
 
@@ -28,6 +30,9 @@ pub(super) struct Environment {
     /// The tip of the node's chain, a little late.
     pub(super) tip: Mutex<Option<Shared<Header>>>,
     pub(super) report: Box<dyn Fn(Event) + Send + Sync>,
+    /// Takes the error if the store cannot be written, since redb then takes no more writes. It is
+    /// the last field, so its drop says that the store is closed.
+    pub(super) broken: Mutex<Option<oneshot::Sender<InputError>>>,
 }
 
 impl Environment {
@@ -44,15 +49,15 @@ impl Environment {
 
     /// Serves all but the disk and the network.
     pub(super) fn serve(self: &Arc<Self>, host: &Host) -> Result<Services, Error> {
-        let clock: Service<u64, u64> = host.named_channel("clock")?;
+        let clock: Service<u64, u64> = host.new_named("clock")?;
         let services = Services {
             clock: Clock::new(clock.clone()),
-            processor: host.named_channel("processor")?,
-            lottery: host.named_channel("lottery")?,
-            signer: host.named_channel("signer")?,
-            disk: host.named_channel("disk")?,
-            connections: host.named_channel("connections")?,
-            network: host.named_channel("network")?,
+            processor: host.new_named("processor")?,
+            lottery: host.new_named("lottery")?,
+            signer: host.new_named("signer")?,
+            disk: host.new_named("disk")?,
+            connections: host.new_named("connections")?,
+            network: host.new_named("network")?,
         };
         // A timer may outlive the run, and must not keep the store open.
         let era = self.era.clone();
@@ -107,7 +112,11 @@ impl Environment {
                 return Err("it has forged in this slot or a later one".to_owned());
             }
             *last = Some(slot);
-            self.store.record_forged(slot).map_err(|error| error.to_string())?;
+            self.store.record_forged(slot).map_err(|error| {
+                let reason = error.to_string();
+                drop(self.broken.lock().take().map(|broken| broken.send(error)));
+                reason
+            })?;
             self.era.header(&keys.sign(&self.era, draft)?).map_err(|error| error.to_string())
         };
         let header = sign().map_err(|reason| (self.report)(Event::Missed { slot, reason })).ok()?;

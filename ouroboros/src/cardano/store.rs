@@ -6,16 +6,19 @@
 //! | `blocks` | for each height, `[era, block]` as block-fetch sends it |
 
 use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use redb::backends::InMemoryBackend;
 use redb::{
-    Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageBackend, TableDefinition,
+    Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageBackend, StorageError,
+    TableDefinition,
 };
 
 use super::conway::Conway;
 use super::encoding::empty_block;
 use super::error::fault;
+use super::files::rename;
 use crate::InputError;
 use crate::consensus::{Block, Hash};
 
@@ -50,7 +53,15 @@ fn builder() -> Builder {
 
 fn explain(error: DatabaseError) -> Cause {
     match error {
-        DatabaseError::DatabaseAlreadyOpen => "a running node has this store open".into(),
+        DatabaseError::DatabaseAlreadyOpen | DatabaseError::LockProtocolMismatch => {
+            "a running node has this store open".into()
+        }
+        // These two kinds are how redb reports a file that is not one of its own.
+        DatabaseError::Storage(StorageError::Io(error))
+            if !matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::UnexpectedEof) =>
+        {
+            format!("cannot open it: {error}").into()
+        }
         error => format!(
             "this is no store, or it is damaged ({error}); move it away, and the node fetches the chain again"
         )
@@ -127,7 +138,9 @@ impl Store {
         change: impl FnOnce(&redb::WriteTransaction) -> Result<(), Cause>,
     ) -> Result<(), InputError> {
         let commit = || -> Result<(), Cause> {
-            let transaction = self.database.begin_write()?;
+            let mut transaction = self.database.begin_write()?;
+            // Else recovery takes a damaged last commit for an unfinished one, and drops it.
+            transaction.set_two_phase_commit(true);
             change(&transaction)?;
             Ok(transaction.commit()?)
         };
@@ -168,5 +181,5 @@ fn create(path: &Path, genesis: Hash) -> Result<(), Cause> {
     }
     transaction.commit()?;
     database.close()?;
-    Ok(fs::rename(&new, path)?)
+    Ok(rename(&new, path)?)
 }

@@ -58,9 +58,16 @@ fn decode(bytes: &[u8]) -> Result<String, InputError> {
 ///
 /// # Errors
 ///
-/// Gives the line, the column and the cause.
+/// Gives the line, the column and the cause. A key that `T` does not have is an error too.
 pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, InputError> {
-    toml::from_str(text).map_err(|error| {
+    let mut unknown = None;
+    let read = toml::Deserializer::parse(text).and_then(|table| {
+        serde_ignored::deserialize(table, |key| _ = unknown.get_or_insert(key.to_string()))
+    });
+    if let Some(key) = unknown {
+        return Err(InputError::new(format!("unknown key `{key}`")));
+    }
+    read.map_err(|error| {
         let placeless = InputError::new(error.message().trim());
         match error.span() {
             Some(span) => placeless.at_offset(text, span.start).with_hint(text),

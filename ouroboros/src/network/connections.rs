@@ -126,10 +126,10 @@ impl Wiring {
                 wire.generation += 1;
                 let id = ConnectionId(u64::from(wire.generation - 1) << 32 | edge as u64);
                 let open = wire.open.insert(Inboxes {
-                    sync_client: world.channel("chain-sync-client"),
-                    sync_server: world.channel("chain-sync-server"),
-                    fetch_client: world.channel("block-fetch-client"),
-                    fetch_server: world.channel("block-fetch-server"),
+                    sync_client: world.new_named("chain-sync-client"),
+                    sync_server: world.new_named("chain-sync-server"),
+                    fetch_client: world.new_named("block-fetch-client"),
+                    fetch_server: world.new_named("block-fetch-server"),
                 });
                 world.send(
                     follower,

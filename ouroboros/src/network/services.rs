@@ -17,12 +17,12 @@ impl Site {
         world.power_on(machine);
         let services = Services {
             clock: world.clock(machine),
-            processor: world.channel("processor"),
-            lottery: world.channel("lottery"),
-            signer: world.channel("signer"),
-            disk: world.channel("disk"),
-            connections: world.channel("connections"),
-            network: world.channel("network"),
+            processor: world.new_named("processor"),
+            lottery: world.new_named("lottery"),
+            signer: world.new_named("signer"),
+            disk: world.new_named("disk"),
+            connections: world.new_named("connections"),
+            network: world.new_named("network"),
         };
 
         let scenario = &self.layout.scenario;

@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use natcalc_calculus::event::Ending;
-use natcalc_calculus::term::{Kind, LabelId, Labels};
+use natcalc_calculus::term::{Kind, LabelId, Labels, Wait};
 use natcalc_calculus::value::plain;
 use parking_lot::Mutex;
 
@@ -14,6 +14,7 @@ use super::common::Load;
 use super::crash::Collector;
 use super::mailbox::Queue;
 use super::{Common, Halt, Item, Lane, Mailbox, Marked};
+use crate::outcome::Declared;
 use crate::{Error, Outcome, Output, Waiting, WaitingKind};
 
 /// Counts by label, name of channel, and kind.
@@ -50,6 +51,7 @@ fn count(tally: &mut Tally, channel: LabelId, queue: &Queue) -> (i64, i64) {
             Kind::Foreign => continue,
             Kind::Send if entry.is_outside() => WaitingKind::Input,
             Kind::Send => WaitingKind::Send,
+            Kind::Receive if matches!(entry.wait(), Wait::Racing(_)) => WaitingKind::Branch,
             Kind::Receive if entry.mark().spare.is_none() => WaitingKind::Receive,
             _ => WaitingKind::Server,
         };
@@ -129,6 +131,8 @@ impl Census {
             Halt::Quiescent => Ending::Quiescent,
             Halt::Stopped => Ending::Stopped,
             Halt::Failed(label, reason) => Ending::Failed(failure(&self.labels, label, &reason)),
+            Halt::Aborted(Some(label), reason) => Ending::Aborted(failure(&self.labels, label, &reason)),
+            Halt::Aborted(None, reason) => Ending::Aborted(reason),
             Halt::TooManyMessages => {
                 let mut all = self.clone();
                 all.add_ready(ready);
@@ -146,7 +150,7 @@ impl Census {
             Halt::TooManyProcesses => {
                 let mut all = self.clone();
                 all.add_ready(ready);
-                let culprit = all.culprit(&[WaitingKind::Receive, WaitingKind::Server]);
+                let culprit = all.culprit(&[WaitingKind::Receive, WaitingKind::Branch, WaitingKind::Server]);
                 Ending::Limit(format!(
                     "more than {} processes are live{culprit}",
                     limit(common.limits.processes)
@@ -201,7 +205,7 @@ pub(crate) fn conclude(lanes: &mut [&mut Lane], ready: Vec<Item>, time: Duration
             .into_iter()
             .map(|(index, message)| Output::new(common.free()[index].text.clone(), message))
             .collect(),
-        free: common.free().iter().map(|free| free.text.clone()).collect(),
+        free: common.free().iter().map(Declared::of).collect(),
         census,
     };
     outcome.into_result()

@@ -19,6 +19,8 @@ pub(crate) enum Halt {
     Quiescent,
     Stopped,
     Failed(LabelId, String),
+    /// A failure that the semantics does not have, with the process that met it, if any did.
+    Aborted(Option<LabelId>, String),
     TooManyMessages,
     TooManyProcesses,
     /// This process keeps virtual time from passing.
@@ -72,7 +74,9 @@ impl Common {
     #[cold]
     pub(crate) fn halt(&self, reason: Halt) {
         let mut halt = self.halt.lock();
-        if halt.is_none() || (*halt == Some(Halt::Stopped) && matches!(reason, Halt::Failed(..))) {
+        if halt.is_none()
+            || (*halt == Some(Halt::Stopped) && matches!(reason, Halt::Failed(..) | Halt::Aborted(..)))
+        {
             *halt = Some(reason);
         }
         drop(halt);

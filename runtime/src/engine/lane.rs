@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 
 use natcalc_calculus::event::Event;
 use natcalc_calculus::term::{ChannelId, Kind, LabelId, Name};
-use natcalc_calculus::{Definition, Process};
+use natcalc_calculus::{AnyProgram, Process};
 
 use super::census::Shard;
 use super::{Common, Mailbox, Marked, Scheduler, Taker};
@@ -54,7 +54,7 @@ impl Lane {
     }
 
     /// Builds the program's process and makes its free channels.
-    pub(crate) fn instantiate(&mut self, program: &Definition) -> Process {
+    pub(crate) fn instantiate(&mut self, program: &AnyProgram) -> Process {
         let (process, free) = program.instantiate(&mut |id, text| {
             let name = self.common.name(Some(text));
             self.common.record(&Event::Free { name });

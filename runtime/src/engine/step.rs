@@ -303,8 +303,10 @@ impl Lane {
             Err(error) => {
                 // Later steps may depend on this one, so the trace has to end before it.
                 tape.seal();
-                self.common
-                    .halt(Halt::Failed(label, format!("exchanged a value that cannot be recorded: {error}")));
+                self.common.halt(Halt::Aborted(
+                    Some(label),
+                    format!("exchanged a value that cannot be recorded: {error}"),
+                ));
                 0
             }
         }
@@ -321,7 +323,7 @@ impl Lane {
 
     #[cold]
     fn foreign_channel(&self, user: LabelId) {
-        self.common.halt(Halt::Failed(user, "used a channel that belongs to another run".to_owned()));
+        self.common.halt(Halt::Aborted(Some(user), "used a channel that belongs to another run".to_owned()));
     }
 
     #[inline(always)]

@@ -6,10 +6,12 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use futures::{FutureExt, Sink};
-use natcalc_calculus::term::{LabelId, Message, panic_text};
+use natcalc_calculus::term::{Message, panic_text};
 use natcalc_calculus::{Chan, Service, Value};
+use tokio::task::JoinError;
 
 use super::pool::{Hold, Pool};
+use super::worker::Duty;
 use super::{Receive, Receiver};
 use crate::Error;
 use crate::engine::{Halt, Taker, offer};
@@ -42,7 +44,7 @@ impl Host {
     /// # Errors
     ///
     /// Fails if the run has ended.
-    pub fn channel<T: Value>(&self) -> Result<Chan<T>, Error> {
+    pub fn new_channel<T: Value>(&self) -> Result<Chan<T>, Error> {
         self.pool().with_outside(|lane, _| Chan::from_name(lane.admit(None))).ok_or(Error::Ended)
     }
 
@@ -51,7 +53,7 @@ impl Host {
     /// # Errors
     ///
     /// Fails if the run has ended.
-    pub fn named_channel<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
+    pub fn new_named<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
         self.pool().with_outside(|lane, _| Chan::from_name(lane.admit(Some(name)))).ok_or(Error::Ended)
     }
 
@@ -88,7 +90,7 @@ impl Host {
         service: &Service<Q, A>,
         question: Q,
     ) -> Result<A, Error> {
-        let reply = self.channel()?;
+        let reply = self.new_channel()?;
         self.send(service, (question, reply.clone()))?;
         self.receive(&reply).await.ok_or(Error::Ended)
     }
@@ -118,16 +120,19 @@ impl Host {
         let taker = Taker::host(true, move |message| {
             let (question, reply) = message.into_value::<(Q, Chan<A>)>().ok()?;
             let (host, answer) = (Self(pool.upgrade()?.hold()), answer.clone());
-            host.pool().clone().tasks.spawn(async move {
+            // A tuple drops in order, so the run is stopped before it can seem to be at rest.
+            let held = (Duty::new(host.pool()), host);
+            held.1.pool().clone().tasks.spawn(async move {
+                let held = held;
+                let host = &held.1;
                 match AssertUnwindSafe(async { answer(question).await }).catch_unwind().await {
                     Ok(value) => drop(host.send(&reply, value)),
                     Err(panic) => {
-                        host.pool().halt(Halt::Failed(
-                            LabelId::ROOT,
-                            format!("a host service {}", panic_text(&*panic)),
-                        ));
+                        let reason = format!("a host service {}", panic_text(&*panic));
+                        host.pool().halt(Halt::Aborted(None, reason));
                     }
                 }
+                held.0.done();
             });
             None
         });
@@ -143,11 +148,17 @@ impl Host {
         let answer = Arc::new(answer);
         self.serve(service, move |question| {
             let answer = answer.clone();
-            tokio::task::spawn_blocking(move || answer(question)).map(|done| {
-                done.unwrap_or_else(|error| {
-                    std::panic::resume_unwind(error.try_into_panic().unwrap_or_else(|_| Box::new(())))
-                })
-            })
+            async move {
+                match tokio::task::spawn_blocking(move || answer(question))
+                    .await
+                    .map_err(JoinError::try_into_panic)
+                {
+                    Ok(value) => value,
+                    Err(Ok(panic)) => std::panic::resume_unwind(panic),
+                    // Tokio is shutting down, and drops this task next.
+                    Err(Err(_)) => std::future::pending().await,
+                }
+            }
         });
     }
 

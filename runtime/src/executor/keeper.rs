@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
-use natcalc_calculus::term::{LabelId, panic_text};
+use natcalc_calculus::term::panic_text;
 
 use super::pool::{Pool, Signal};
 use crate::engine::Halt;
@@ -46,9 +46,7 @@ impl Keeper {
 
     pub(super) fn run(mut self) -> Result<Outcome, Error> {
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| self.keep())) {
-            self.pool
-                .common
-                .halt(Halt::Failed(LabelId::ROOT, format!("its environment {}", panic_text(&*panic))));
+            self.pool.common.halt(Halt::Aborted(None, format!("the environment {}", panic_text(&*panic))));
         }
         let time = Duration::from_nanos(self.clock.nanoseconds()).max(self.world.now());
         let Self { pool, mut world, inbox, .. } = self;

@@ -164,7 +164,7 @@ impl Pool {
     #[inline]
     pub(super) fn guarded<R>(&self, lane: &mut Lane, work: impl FnOnce(&mut Lane) -> R) -> Option<R> {
         let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(lane)));
-        result.map_err(|panic| self.common.halt(Halt::Failed(lane.running, panic_text(&*panic)))).ok()
+        result.map_err(|panic| self.common.halt(Halt::Aborted(Some(lane.running), panic_text(&*panic)))).ok()
     }
 
     /// Reports the lane's counts and holds them against the limits.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::event::Ending;
-use natcalc_calculus::{Chan, Definition, lazy, new, parallel, program, replicate};
+use natcalc_calculus::{AnyProgram, Chan, lazy, new, parallel, program, replicate};
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::sync::mpsc;
 use shuttle::{Config, Runner, future, thread};
@@ -22,7 +22,7 @@ fn explore(test: fn(bool)) {
 
 /// Runs `program` beside `host`, with a keeper that looks only when it is told to: a lost signal
 /// is a deadlock, which shuttle reports.
-fn run(program: Definition, fusion: bool, host: impl FnOnce(Host) + Send + 'static) -> Outcome {
+fn run(program: AnyProgram, fusion: bool, host: impl FnOnce(Host) + Send + 'static) -> Outcome {
     let common = Common::new(None, Control::new(), Limits::default());
     let (signals, inbox) = mpsc::channel();
     let pool = Pool::new(&common, Tasks, fusion, move |_| _ = signals.send(()));

@@ -176,7 +176,17 @@ impl Desk {
 }
 
 /// Stops the run if Tokio shuts down and drops a task that still had work.
-struct Duty(Option<Arc<Pool>>);
+pub(super) struct Duty(Option<Arc<Pool>>);
+
+impl Duty {
+    pub(super) fn new(pool: &Arc<Pool>) -> Self {
+        Self(Some(pool.clone()))
+    }
+
+    pub(super) fn done(mut self) {
+        self.0 = None;
+    }
+}
 
 impl Drop for Duty {
     fn drop(&mut self) {
@@ -188,7 +198,7 @@ impl Drop for Duty {
 
 /// The task of a worker that is on duty at `desk`.
 pub(super) fn work(pool: Arc<Pool>, desk: usize) -> impl Future<Output = ()> + Send {
-    let mut duty = Duty(Some(pool.clone()));
+    let duty = Duty::new(&pool);
     async move {
         let mut proven = false;
         let mut streak: u32 = 0;
@@ -222,13 +232,13 @@ pub(super) fn work(pool: Arc<Pool>, desk: usize) -> impl Future<Output = ()> + S
                 }
             }
         }
-        duty.0.take();
+        duty.done();
     }
 }
 
 /// The task for one item, when fusion is off.
 pub(super) fn single_step(pool: Arc<Pool>) -> impl Future<Output = ()> + Send {
-    let mut duty = Duty(Some(pool.clone()));
+    let duty = Duty::new(&pool);
     async move {
         {
             let vacant = pool.desks.iter().find_map(|desk| desk.try_lock());
@@ -241,6 +251,6 @@ pub(super) fn single_step(pool: Arc<Pool>) -> impl Future<Output = ()> + Send {
             }
         }
         pool.leave();
-        duty.0.take();
+        duty.done();
     }
 }

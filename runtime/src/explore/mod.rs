@@ -1,7 +1,8 @@
 //! Searches the schedules of a program for one that fails.
 //!
 //! The program runs in a closed world. Its environment takes what is sent on output channels,
-//! offers the [inputs](Explorer::input), and lets time pass only when nothing else can move.
+//! offers the [inputs](Explorer::input), and lets time pass only when nothing else can move,
+//! unless [timers may be early](Explorer::early_timers).
 //!
 //! ```
 //! use natcalc_calculus::{Chan, new, program};
@@ -12,7 +13,7 @@
 //!     new(move |c: Chan<u64>| c.send(1) | c.send(2) | c.receive(move |n| out.send(n)))
 //! });
 //! let exploration = Explorer::new()
-//!     .assert(|outputs| assert_eq!(outputs.values::<u64>("out").unwrap(), [1]))
+//!     .assert(|outputs| assert_eq!(outputs.sorted_values::<u64>("out").unwrap(), [1]))
 //!     .explore(race)?;
 //! assert_eq!((exploration.outcomes.len(), exploration.findings.len()), (2, 1));
 //! assert_eq!(exploration.incomplete, None);
@@ -34,7 +35,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use natcalc_calculus::rules::name;
 use natcalc_calculus::term::{ChannelId, panic_text};
 use natcalc_calculus::value::{Data, ValueError};
-use natcalc_calculus::{Definition, Value};
+use natcalc_calculus::{AnyProgram, Value};
 
 use crate::{Control, Error};
 pub use outputs::Outputs;
@@ -75,6 +76,7 @@ pub struct Explorer {
     max_steps: u32,
     max_schedules: Option<u64>,
     first: bool,
+    early_timers: bool,
     idle: Vec<String>,
     inputs: Vec<Input>,
     requirements: Vec<Requirement>,
@@ -89,6 +91,7 @@ impl Default for Explorer {
             max_steps: 10_000,
             max_schedules: None,
             first: false,
+            early_timers: false,
             idle: Vec::new(),
             inputs: Vec::new(),
             requirements: Vec::new(),
@@ -132,6 +135,12 @@ impl Explorer {
         Self { first, ..self }
     }
 
+    /// Whether a timer may fire while other processes can still move, as it can on a busy machine.
+    /// Such schedules are drawn at random, so a search that meets a timer is then not complete.
+    pub fn early_timers(self, early_timers: bool) -> Self {
+        Self { early_timers, ..self }
+    }
+
     /// Says that a receive is no deadlock if its label holds these segments. That is already so
     /// for `serve`, `receive_forever`, `replicate`, `for_each`, and a branch that has lost.
     pub fn idle(mut self, segments: &str) -> Self {
@@ -170,21 +179,23 @@ impl Explorer {
     /// # Errors
     ///
     /// Fails if an input does not fit the program, or its parameters cannot be serialised.
-    pub fn explore(&self, program: impl Into<Definition>) -> Result<Exploration, Error> {
+    pub fn explore(&self, program: impl Into<AnyProgram>) -> Result<Exploration, Error> {
         let program = program.into();
         let mut search = Search::new(self, &program, self.offers(&program)?)?;
         let gap = match self.strategy {
             Strategy::Auto | Strategy::Exhaustive => exhaust(&mut search).err(),
             Strategy::Random | Strategy::Pct => Some(Gap::Sampled),
         };
-        if gap.is_some() && self.strategy != Strategy::Exhaustive {
+        let is_early = self.early_timers && search.timed;
+        let gap = gap.or(is_early.then_some(Gap::Early));
+        if is_early || (gap.is_some() && self.strategy != Strategy::Exhaustive) {
             search.allow(EFFORT);
             sampled::sample(&mut search);
         }
         search.conclude(gap)
     }
 
-    fn offers(&self, program: &Definition) -> Result<Vec<(ChannelId, Data)>, Error> {
+    fn offers(&self, program: &AnyProgram) -> Result<Vec<(ChannelId, Data)>, Error> {
         let (_, free) = program.instantiate(&mut |id, _| name(id));
         let offer = |Input { channel, value, value_type: (id, asked) }: &Input| match free
             .iter()

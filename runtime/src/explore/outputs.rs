@@ -55,12 +55,13 @@ impl Outputs {
         })
     }
 
-    /// The values that were sent on `channel`.
+    /// The values that were sent on `channel`, sorted. Runs that differ only in the order of their
+    /// outputs are one run to the search, so a process has to test any order that matters.
     ///
     /// # Errors
     ///
     /// Fails if the program has no such channel, or a value is no `T` or holds a channel.
-    pub fn values<T: Value>(&self, channel: &str) -> Result<Vec<T>, Error> {
+    pub fn sorted_values<T: Value>(&self, channel: &str) -> Result<Vec<T>, Error> {
         if !self.free.iter().any(|free| &**free == channel) {
             return Err(Error::unknown_channel(channel, self.free.iter().map(|free| &**free)));
         }

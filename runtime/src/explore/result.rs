@@ -20,6 +20,9 @@ pub struct Exploration {
     pub states: u64,
     /// Why the search may have missed something, unless it is complete.
     pub incomplete: Option<String>,
+    /// Whether a timer was held back until nothing else could move. On Tokio it may fire sooner,
+    /// which [`early_timers`](super::Explorer::early_timers) tries.
+    pub timers_waited: bool,
     /// Each bag of outputs with which a run came to rest, sorted.
     pub outcomes: Vec<Outputs>,
     /// The recursions that were left waiting, and were taken for idle servers.
@@ -71,6 +74,9 @@ impl fmt::Display for Exploration {
         }
         if self.is_clean() && self.outcomes.is_empty() {
             f.write_str("no run comes to rest: something can always move\n")?;
+        }
+        if self.timers_waited {
+            f.write_str("timers fired only when nothing else could move, as in a simulation\n")?;
         }
         let found = match self.findings.len() {
             0 => "no failure or deadlock".to_owned(),

@@ -12,6 +12,8 @@ use crate::world::Dice;
 const SCHEDULES: u64 = 10_000;
 /// The most changes of priority in one run.
 const CHANGES: u64 = 3;
+/// How many rates of early timers there are, each half the one before.
+const PATIENCES: u64 = 10;
 
 pub(super) fn sample(search: &mut Search<'_>) {
     let (mut dice, mut length) = (Dice::new(search.explorer.seed, 0), 1);
@@ -25,12 +27,15 @@ pub(super) fn sample(search: &mut Search<'_>) {
             Strategy::Auto | Strategy::Exhaustive => round % 2 == 1,
         };
         let mut priorities = by_priority.then(|| Priorities::new(&mut dice, length));
+        // One step in so many lets a timer fire. No one rate suits both short and long races.
+        let patience = search.explorer.early_timers.then(|| 2 << dice.below(PATIENCES));
         let (mut machine, mut acts) = (search.start(), Vec::new());
         search.spend(1 + machine.configuration().steps());
         while machine.failures.is_empty() && search.may_extend(&machine).is_ok() && search.is_wanted().is_ok()
         {
             let act = match (machine.choices(), &mut priorities) {
                 (0, _) => break,
+                _ if machine.can_tick() && patience.is_some_and(|steps| dice.below(steps) == 0) => Act::Tick,
                 (_, Some(priorities)) => priorities.choose(&machine, &mut dice),
                 (choices, None) => machine.choice(dice.below(choices as u64) as usize),
             };

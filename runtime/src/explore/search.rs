@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::event::{Ending, Event};
 use natcalc_calculus::term::ChannelId;
 use natcalc_calculus::value::Data;
@@ -28,17 +28,20 @@ pub(super) enum Gap {
     Restless,
     Copies,
     Sampled,
+    Early,
     Stopped,
 }
 
 pub(super) struct Search<'a> {
     pub(super) explorer: &'a Explorer,
-    program: &'a Definition,
+    program: &'a AnyProgram,
     header: Header,
     offers: Vec<(ChannelId, Data)>,
     free: Arc<[Arc<str>]>,
     pub(super) schedules: u64,
     pub(super) states: u64,
+    /// Whether a timer has been pending while something else could move.
+    pub(super) timed: bool,
     /// What the current method may still use.
     steps_left: u64,
     last_schedule: u64,
@@ -51,7 +54,7 @@ pub(super) struct Search<'a> {
 impl<'a> Search<'a> {
     pub(super) fn new(
         explorer: &'a Explorer,
-        program: &'a Definition,
+        program: &'a AnyProgram,
         offers: Vec<(ChannelId, Data)>,
     ) -> Result<Self, Error> {
         let (_, free) = program.instantiate(&mut |id, _| natcalc_calculus::rules::name(id));
@@ -63,6 +66,7 @@ impl<'a> Search<'a> {
             free: free.into_iter().map(|channel| channel.text).collect(),
             schedules: 0,
             states: 0,
+            timed: false,
             steps_left: 0,
             last_schedule: 0,
             outcomes: BTreeMap::new(),
@@ -89,6 +93,7 @@ impl<'a> Search<'a> {
 
     /// Takes an act, and charges for it. A crowded state is slower to choose in.
     pub(super) fn perform(&mut self, machine: &mut Machine, act: Act) {
+        self.timed |= act != Act::Tick && machine.can_tick();
         let before = machine.configuration().steps();
         machine.perform(act);
         self.spend(machine.configuration().steps() - before + machine.parties.len() as u64 / 64);
@@ -177,11 +182,13 @@ impl<'a> Search<'a> {
             );
         }
         findings.sort_by_key(|finding| finding.transitions);
+        let timers_waited = self.timed && !self.explorer.early_timers;
         let Self { schedules, states, outcomes, idle, .. } = self;
         Ok(Exploration {
             schedules,
             states,
             incomplete,
+            timers_waited,
             outcomes: outcomes.into_keys().collect(),
             idle: idle.into_iter().collect(),
             findings,
@@ -197,6 +204,7 @@ impl<'a> Search<'a> {
             Gap::Outcomes => "it has every failure and deadlock, but there are too many outcomes".to_owned(),
             Gap::Copies => "the copies of a replicated ν can talk to each other without end".to_owned(),
             Gap::Sampled => "the schedules were drawn at random".to_owned(),
+            Gap::Early => "the schedules with early timers were drawn at random".to_owned(),
             Gap::Stopped if self.explorer.control.is_stopped() => "it was stopped".to_owned(),
             Gap::Stopped => "it stopped at the first finding".to_owned(),
         }

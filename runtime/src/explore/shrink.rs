@@ -11,12 +11,12 @@ pub(super) fn causal_past(acts: &[Act], last: u32) -> Vec<bool> {
     (past[0], past[last as usize]) = (true, true);
     for number in (1..past.len()).rev() {
         match acts[number - 1] {
-            _ if !past[number] => {}
-            // Time passes only when all else is done.
+            // Any later act may read the time, which depends on all that came before.
             Act::Tick => {
-                past[..number].fill(true);
+                past[..=number].fill(true);
                 break;
             }
+            _ if !past[number] => {}
             act => act.parties().for_each(|id| past[id.act as usize] = true),
         }
     }
@@ -55,7 +55,10 @@ fn looks(machine: &Machine, act: Act) -> Looks {
 
 impl Cue {
     /// `numbers` holds the new number of each old act that was taken again.
-    fn nearest(&self, machine: &Machine, numbers: &[Option<u32>]) -> Option<Act> {
+    fn nearest(&self, machine: &Machine, numbers: &[Option<u32>], early_timers: bool) -> Option<Act> {
+        if self.act == Act::Tick {
+            return (early_timers && machine.can_tick()).then_some(Act::Tick);
+        }
         let renamed = |id: Id| Some(Id { act: numbers[id.act as usize]?, ..id });
         let same: Vec<Id> = self.act.parties().filter_map(renamed).collect();
         let channel =
@@ -122,8 +125,9 @@ fn attempt<'a>(
     // Acts beside a failure's past do not count, so such a run may be longer at first.
     while machine.failures.is_empty() && machine.jam.is_none() && acts.len() < 2 * length {
         let Some(oldest) = machine.oldest() else { break };
-        let cued = (oldest != Act::Tick)
-            .then(|| cues.find_map(|cue| Some((cue.number, cue.nearest(&machine, &numbers)?))));
+        let early_timers = search.explorer.early_timers;
+        let cued = (early_timers || oldest != Act::Tick)
+            .then(|| cues.find_map(|cue| Some((cue.number, cue.nearest(&machine, &numbers, early_timers)?))));
         let act = cued.flatten().map_or(oldest, |(number, act)| {
             numbers[number as usize] = Some(machine.acts() + 1);
             act

@@ -17,7 +17,7 @@ use natcalc_calculus::event::Origin;
 use natcalc_calculus::rules::name;
 use natcalc_calculus::term::{ChannelId, Kind};
 use natcalc_calculus::value::Data;
-use natcalc_calculus::{Clock, Definition, FreeChannel, Request};
+use natcalc_calculus::{AnyProgram, Clock, FreeChannel, Request};
 
 pub(crate) use parties::{Act, Id, Parties, Party, Port, Source};
 pub(crate) use stepper::{Scribe, Stepper};
@@ -41,7 +41,7 @@ pub(crate) struct Machine {
 }
 
 impl Machine {
-    pub(crate) fn start(program: &Definition, offers: &[(ChannelId, Data)], scribe: Option<Scribe>) -> Self {
+    pub(crate) fn start(program: &AnyProgram, offers: &[(ChannelId, Data)], scribe: Option<Scribe>) -> Self {
         let (process, free) = program.instantiate(&mut |id, _| name(id));
         let mut stepper =
             Stepper { configuration: Configuration::new(process), free: free.into(), scribe, time: 0 };
@@ -86,9 +86,14 @@ impl Machine {
         self.timers.first().map(|&(due, _)| due)
     }
 
+    /// Whether time can pass. A failure ends the run before any does.
+    pub(crate) fn can_tick(&self) -> bool {
+        !self.timers.is_empty() && self.failures.is_empty()
+    }
+
     /// How many acts are enabled.
     pub(crate) fn choices(&self) -> usize {
-        self.parties.count().max(usize::from(!self.timers.is_empty()))
+        self.parties.count().max(usize::from(self.can_tick()))
     }
 
     /// `index` must be below [`choices`](Self::choices).
@@ -97,7 +102,7 @@ impl Machine {
     }
 
     pub(crate) fn oldest(&self) -> Option<Act> {
-        self.parties.oldest().or(self.next_due().map(|_| Act::Tick))
+        self.parties.oldest().or(self.can_tick().then_some(Act::Tick))
     }
 
     /// The parties that are gone after `act`. Two acts exclude each other if they share one.

@@ -19,7 +19,7 @@ pub(crate) struct Id {
 pub(crate) enum Act {
     /// A send meets a receive, or else the environment takes its value.
     Pass(Id, Option<Id>),
-    /// Time passes until the next timer, since nothing else can happen.
+    /// Time passes until the next timer.
     Tick,
 }
 

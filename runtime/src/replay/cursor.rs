@@ -3,7 +3,7 @@
 use std::io::{Read, Seek};
 use std::sync::Arc;
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::{Checker, Checkpoint};
 use natcalc_calculus::event::{Event, Origin};
 use rustc_hash::FxHashSet;
@@ -67,7 +67,7 @@ impl From<TraceError> for Stop {
 }
 
 impl Cursor {
-    pub(super) fn new(input: Box<dyn Input>, program: &Definition) -> Result<Self, TraceError> {
+    pub(super) fn new(input: Box<dyn Input>, program: &AnyProgram) -> Result<Self, TraceError> {
         let reader = TraceReader::new(input)?;
         let mut cursor = Self {
             beginning: reader.bookmark(),

@@ -37,7 +37,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::Rejection;
 use natcalc_calculus::event::Ending;
 
@@ -76,7 +76,7 @@ pub enum Stop {
 /// A cursor in a recorded run. It stands after a step, and can go both ways.
 pub struct Replay {
     cursor: Cursor,
-    program: Definition,
+    program: AnyProgram,
     current: Option<Step>,
     control: Control,
 }
@@ -87,7 +87,7 @@ impl Replay {
     /// # Errors
     ///
     /// Fails if the file cannot be read, is no trace, or is of a newer format.
-    pub fn open(path: impl AsRef<Path>, program: impl Into<Definition>) -> Result<Self, TraceError> {
+    pub fn open(path: impl AsRef<Path>, program: impl Into<AnyProgram>) -> Result<Self, TraceError> {
         let mut file = File::open(path)?;
         if file.metadata()?.is_file() {
             return Self::of(Box::new(BufReader::new(file)), program.into());
@@ -103,11 +103,11 @@ impl Replay {
     /// # Errors
     ///
     /// As for [`open`](Self::open).
-    pub fn new(trace: impl Into<Vec<u8>>, program: impl Into<Definition>) -> Result<Self, TraceError> {
+    pub fn new(trace: impl Into<Vec<u8>>, program: impl Into<AnyProgram>) -> Result<Self, TraceError> {
         Self::of(Box::new(io::Cursor::new(trace.into())), program.into())
     }
 
-    fn of(input: Box<dyn Input>, program: Definition) -> Result<Self, TraceError> {
+    fn of(input: Box<dyn Input>, program: AnyProgram) -> Result<Self, TraceError> {
         Ok(Self { cursor: Cursor::new(input, &program)?, program, current: None, control: Control::new() })
     }
 

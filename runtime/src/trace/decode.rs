@@ -79,6 +79,7 @@ impl Decoder {
                 (1, _) => Ending::Stopped,
                 (2, text) => Ending::Limit(text),
                 (3, text) => Ending::Failed(text),
+                (4, text) => Ending::Aborted(text),
                 _ => return Err("the ending is of no known kind"),
             }),
             _ => return Err("an event is of no known kind"),

@@ -75,6 +75,7 @@ impl Encoder {
                     Ending::Quiescent => (0, ""),
                     Ending::Limit(text) => (2, text.as_str()),
                     Ending::Failed(text) => (3, text.as_str()),
+                    Ending::Aborted(text) => (4, text.as_str()),
                     _ => (1, ""),
                 };
                 self.tagged(tag::END, kind);

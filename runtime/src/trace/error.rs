@@ -21,6 +21,7 @@ pub enum TraceError {
     Newer(u32),
     /// The file has been changed since it was written.
     #[error("the trace is damaged in the frame at byte {offset}: {cause}")]
+    #[non_exhaustive]
     Damaged {
         /// Where the frame begins.
         offset: u64,
@@ -31,6 +32,7 @@ pub enum TraceError {
     #[error(
         "the trace is cut short after byte {offset}: its run was killed, is still going, or ran out of disk"
     )]
+    #[non_exhaustive]
     CutShort {
         /// Where the last whole frame ends.
         offset: u64,

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::value::{Data, ValueError};
 
 use super::TraceError;
@@ -37,7 +37,7 @@ impl Header {
     /// # Errors
     ///
     /// Fails if the program's parameters cannot be serialised.
-    pub fn new(program: &Definition, simulated: bool, seed: u64) -> Result<Self, ValueError> {
+    pub fn new(program: &AnyProgram, simulated: bool, seed: u64) -> Result<Self, ValueError> {
         let parameters = program.parameters()?;
         Ok(Self {
             program: program.name().to_owned(),

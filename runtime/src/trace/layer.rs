@@ -10,7 +10,7 @@ use crossbeam_channel::Sender;
 use parking_lot::RwLock;
 use tracing::field::{Field, Visit};
 use tracing::{Dispatch, Event, Subscriber};
-use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+use tracing_subscriber::layer::{Context, Layer};
 
 const TARGET: &str = "natcalc::trace";
 
@@ -18,8 +18,8 @@ const TARGET: &str = "natcalc::trace";
 ///
 /// A run emits an event at level `TRACE` with the target `natcalc::trace` for each batch of
 /// transitions. If this layer is part of the subscriber that is current when the run starts, the
-/// events go through that subscriber, and its other layers see them too. If not, the run uses a
-/// subscriber of its own. A filter can hide the events from other layers, but never from the trace.
+/// events go through that subscriber, and its other layers see them too. If not, they go straight
+/// to the recorder, and the program's logging is left as it is. A filter can hide the events from other layers, but never from the trace.
 ///
 /// # Examples
 ///
@@ -115,35 +115,34 @@ struct Batch(Vec<u8>);
 
 /// One run's way into a layer. Dropping it tells the recorder that nothing more comes.
 pub(super) struct Outlet {
-    dispatch: Dispatch,
-    layer: TraceLayer,
-    run: u64,
+    /// The subscriber that has the layer, the layer, and the run's number in it.
+    through: Option<(Dispatch, TraceLayer, u64)>,
     route: Arc<Route>,
 }
 
 impl Outlet {
+    /// It makes no subscriber of its own: one that is set just once turns tracing's `log` feature
+    /// off for the whole OS process.
     pub(super) fn open(recorder: Sender<Vec<u8>>) -> Self {
-        let current = tracing::dispatcher::get_default(Dispatch::clone);
-        let (layer, dispatch) = match current.downcast_ref::<TraceLayer>() {
-            Some(layer) => (layer.clone(), current),
-            None => {
-                let layer = TraceLayer::new();
-                (layer.clone(), Dispatch::new(tracing_subscriber::registry().with(layer)))
-            }
-        };
         let route = Arc::new(Route { recorder, passed: AtomicU64::new(0) });
-        let run = layer.0.opened.fetch_add(1, Relaxed);
-        layer.0.open.write().insert(run, route.clone());
-        Self { dispatch, layer, run, route }
+        let current = tracing::dispatcher::get_default(Dispatch::clone);
+        let through = current.downcast_ref::<TraceLayer>().cloned().map(|layer| {
+            let run = layer.0.opened.fetch_add(1, Relaxed);
+            layer.0.open.write().insert(run, route.clone());
+            (current, layer, run)
+        });
+        Self { through, route }
     }
 
     pub(super) fn emit(&mut self, batch: Vec<u8>) {
         let (batch, number) = (Batch(batch), self.route.passed.load(Relaxed));
-        tracing::dispatcher::with_default(&self.dispatch, || {
-            tracing::trace!(target: TARGET, run = self.run, number, batch = &batch as &dyn std::error::Error);
-        });
+        if let Some((dispatch, _, run)) = &self.through {
+            tracing::dispatcher::with_default(dispatch, || {
+                tracing::trace!(target: TARGET, run, number, batch = &batch as &dyn std::error::Error);
+            });
+        }
         if self.route.passed.load(Relaxed) == number {
-            // A filter stopped the event.
+            // There is no layer, or a filter stopped the event.
             self.route.pass(batch.0);
         }
     }
@@ -151,6 +150,8 @@ impl Outlet {
 
 impl Drop for Outlet {
     fn drop(&mut self) {
-        self.layer.0.open.write().remove(&self.run);
+        if let Some((_, layer, run)) = &self.through {
+            layer.0.open.write().remove(run);
+        }
     }
 }

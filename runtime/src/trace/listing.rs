@@ -1,6 +1,6 @@
 //! Turns events into steps that can be read. It needs no program.
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::{Checker, Rejection};
 use natcalc_calculus::event::Event;
 use natcalc_calculus::term::ChannelId;
@@ -49,7 +49,7 @@ impl Listing {
 
     /// Runs `program` alongside, to give the values of communications. A trace holds only their
     /// digests. The values end where the program [differs](Self::rejection) from the trace.
-    pub fn with_values(self, program: impl Into<Definition>) -> Self {
+    pub fn with_values(self, program: impl Into<AnyProgram>) -> Self {
         Self { checker: Some(Ok(Checker::new(&program.into()))), ..self }
     }
 

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::{Checker, Rejection};
 use natcalc_calculus::event::{Ending, Event};
 
@@ -76,7 +76,7 @@ impl<R: Read> TraceReader<R> {
     }
 
     /// Checks the trace against the reference semantics of `program`.
-    pub fn check(self, program: impl Into<Definition>) -> Checked {
+    pub fn check(self, program: impl Into<AnyProgram>) -> Checked {
         let mut checker = Checker::new(&program.into());
         let mut checked = Checked { transitions: 0, ending: None, rejection: None, error: None };
         for event in self {

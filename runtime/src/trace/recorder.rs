@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_channel::Receiver;
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::{Checker, Rejection};
 use tracing::Dispatch;
 
@@ -21,7 +21,7 @@ pub(crate) struct Recording {
     pub(crate) header: Header,
     /// With its name for errors.
     pub(crate) file: Option<(String, Box<dyn Write + Send>)>,
-    pub(crate) check: Option<Definition>,
+    pub(crate) check: Option<AnyProgram>,
     pub(crate) log: bool,
 }
 
@@ -30,7 +30,7 @@ pub(crate) type Verdict = Option<Result<(), Box<Rejection>>>;
 
 pub(super) struct Recorder {
     file: Option<(String, FrameWriter<Box<dyn Write + Send>>)>,
-    check: Option<Definition>,
+    check: Option<AnyProgram>,
     log: Option<(Dispatch, Listing)>,
     given_up: Arc<AtomicBool>,
 }

@@ -186,7 +186,7 @@ impl Serialize for Step {
             StepKind::Output => map.serialize_entry("opened", &self.opened)?,
             StepKind::End(ending) => {
                 map.serialize_entry("ending", ending.kind())?;
-                if let Ending::Limit(reason) | Ending::Failed(reason) = ending {
+                if let Ending::Limit(reason) | Ending::Failed(reason) | Ending::Aborted(reason) = ending {
                     map.serialize_entry("reason", reason)?;
                 }
             }

@@ -69,7 +69,7 @@ impl World {
 
     /// A clock that shows the machine's time, and whose timers die with the machine.
     pub fn clock(&mut self, machine: MachineId) -> Clock {
-        let service = self.channel::<Request<u64, u64>>(Clock::CHANNEL);
+        let service = self.new_named::<Request<u64, u64>>(Clock::CHANNEL);
         self.serve(&service, move |(delay, reply), world| {
             let due = world.now.saturating_add(delay);
             let (skew, &mut State { up, guard, .. }) = (world.skew(machine), world.state_of(machine));

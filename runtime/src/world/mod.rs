@@ -73,7 +73,7 @@ impl World {
     }
 
     /// A new channel, which the environment can give to processes.
-    pub fn channel<T: Value>(&mut self, name: &str) -> Chan<T> {
+    pub fn new_named<T: Value>(&mut self, name: &str) -> Chan<T> {
         Chan::from_name(self.lane.lock().admit(Some(name)))
     }
 
@@ -100,7 +100,9 @@ impl World {
     ) {
         let handler = Handler::World(Box::new(move |message, world| match message.into_value() {
             Ok(value) => handler(value, world),
-            Err(error) => world.common.halt(Halt::Failed(LabelId::ROOT, error.to_string())),
+            Err(error) => world
+                .common
+                .halt(Halt::Aborted(None, format!("the environment cannot take a message: {error}"))),
         }));
         self.effects.push_back(Effect::Attend(
             channel.name().clone(),

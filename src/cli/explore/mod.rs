@@ -52,6 +52,9 @@ pub(super) struct ExploreArgs {
     /// How to pick schedules
     #[arg(long, value_enum, default_value_t = Method::Auto)]
     strategy: Method,
+    /// Also draw schedules in which a timer fires while other processes can still move
+    #[arg(long)]
+    early_timers: bool,
     /// Stop at the first finding
     #[arg(long)]
     first: bool,
@@ -118,6 +121,7 @@ impl ExploreArgs {
             Method::Random => Strategy::Random,
             Method::Pct => Strategy::Pct,
         });
+        explorer = explorer.early_timers(self.early_timers);
         explorer = self.max_steps.into_iter().fold(explorer, Explorer::max_steps);
         explorer = self.max_schedules.into_iter().fold(explorer, Explorer::max_schedules);
         explorer = self.idle.iter().fold(explorer, |explorer, label| explorer.idle(label));
@@ -168,7 +172,8 @@ impl ExploreArgs {
     }
 
     fn report(&self, exploration: &Exploration) -> Result<Status, Failure> {
-        let Exploration { schedules, states, incomplete, outcomes, idle, findings, .. } = exploration;
+        let Exploration { schedules, states, incomplete, timers_waited, outcomes, idle, findings, .. } =
+            exploration;
         let trace = findings.first().and_then(|finding| self.keep(|mut file| file.write_all(&finding.trace)));
         let status = match (findings.is_empty(), incomplete) {
             (false, _) => Status::Finding,
@@ -182,6 +187,7 @@ impl ExploreArgs {
             let object = json!({
                 "complete": incomplete.is_none(), "incomplete": incomplete, "schedules": schedules, "states": states,
                 "findings": Vec::from_iter(findings), "trace": trace, "outcomes": outcomes, "idle": idle,
+                "timers_waited": timers_waited,
             });
             return print(format_args!("{object}\n"), status);
         }
@@ -191,8 +197,11 @@ impl ExploreArgs {
             text += &format!("and {} more outcomes; --json lists all\n", outcomes.len() - LISTED);
         }
         let is_stuck = findings.iter().any(|finding| finding.problem.kind() == "deadlock");
-        let hint =
-            if is_stuck { "if one of those that wait is only idle, say so with --idle LABEL\n" } else { "" };
+        let hint = match (is_stuck, *timers_waited && findings.is_empty()) {
+            (true, _) => "if one of those that wait is only idle, say so with --idle LABEL\n",
+            (_, true) => "on Tokio a timer may fire sooner; --early-timers tries that\n",
+            _ => "",
+        };
         print(format_args!("{text}{exploration}\n{hint}{}", advice(trace.as_deref())), status)
     }
 }

@@ -28,6 +28,7 @@ impl ExploreArgs {
         let for_others =
             matches!(self.strategy, Method::Exhaustive | Method::Pct) || self.max_steps.is_some();
         if for_others
+            || self.early_timers
             || !self.expect.is_empty()
             || !self.idle.is_empty()
             || common.network.report.is_some()
@@ -35,7 +36,7 @@ impl ExploreArgs {
         {
             return Err(Failure::bad_input(
                 "a network is explored by simulating one seed after another, so it takes no other --strategy, \
-                 and no --max-steps, --expect, --idle, --report or --csv",
+                 and no --max-steps, --expect, --idle, --early-timers, --report or --csv",
             ));
         }
         let run = |seed: u64, file: Option<File>| {

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use clap::Args;
-use natcalc_calculus::Definition;
+use natcalc_calculus::AnyProgram;
 use natcalc_calculus::notation::Script;
 use natcalc_calculus::value::plain;
 use natcalc_runtime::Control;
@@ -34,7 +34,7 @@ pub(super) struct ReplayArgs {
 
 impl ReplayArgs {
     /// Another revision will do, since a replay shows where it goes its own way.
-    fn program(&self, catalogue: &Catalogue, header: &Header) -> Result<Definition, Failure> {
+    fn program(&self, catalogue: &Catalogue, header: &Header) -> Result<AnyProgram, Failure> {
         if let Some(word) = &self.program {
             let recorded = header.parameters.decode::<Script>().ok();
             let added = recorded.iter().flat_map(Script::channels);

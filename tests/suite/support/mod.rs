@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 use natcalc::calculus::event::Event;
 use natcalc::ouroboros::{Network, Praos, Protocol, Scenario, Statistics, Topology};
 use natcalc::trace::TraceReader;
-use natcalc::{Definition, Outcome, Runtime, Value};
+use natcalc::{AnyProgram, Outcome, Runtime, Value};
 
 /// A trace in memory.
 #[derive(Clone, Default)]
@@ -28,7 +28,7 @@ impl Buffer {
     }
 
     /// Checks the trace, and returns its number of transitions.
-    pub(crate) fn check(&self, program: &Definition) -> u64 {
+    pub(crate) fn check(&self, program: &AnyProgram) -> u64 {
         let checked = TraceReader::new(&self.bytes()[..]).unwrap().check(program.clone());
         assert!(checked.is_ok(), "{checked:?}");
         checked.transitions
@@ -50,7 +50,7 @@ pub(crate) fn tokio(threads: usize) -> tokio::runtime::Runtime {
 }
 
 /// The outcome on Tokio, and those of eight seeds, all checked.
-pub(crate) fn everywhere(program: &Definition) -> Vec<Outcome> {
+pub(crate) fn everywhere(program: &AnyProgram) -> Vec<Outcome> {
     let real = tokio(3).block_on(Runtime::new().check(true).speed(20.0).run(program.clone())).unwrap();
     (0..8)
         .map(|seed| Runtime::new().check(true).seed(seed).simulate(program.clone()).unwrap())

@@ -3,7 +3,7 @@
 use natcalc::calculus::notation::Val;
 use natcalc::calculus::rules::{Action, BasicResidual, ProperResidual, Search, name};
 use natcalc::calculus::term::{Message, Name};
-use natcalc::{Chan, Definition, Process, Script};
+use natcalc::{AnyProgram, Chan, Process, Script};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -90,7 +90,7 @@ pub(crate) struct Observed {
 impl Observed {
     pub(crate) fn new(script: &Script, basic: bool, inputs: u32) -> Self {
         let (process, _) =
-            Definition::from(script.clone()).instantiate(&mut |_, text| name(u64::from(text == "b")));
+            AnyProgram::from(script.clone()).instantiate(&mut |_, text| name(u64::from(text == "b")));
         Self { process, names: vec!["a".into(), "b".into()], inputs, basic }
     }
 

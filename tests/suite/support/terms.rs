@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use natcalc::{Chan, Definition, Process, lazy, new, parallel, program, replicate, stop};
+use natcalc::{AnyProgram, Chan, Process, lazy, new, parallel, program, replicate, stop};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
@@ -106,7 +106,7 @@ impl Term {
     }
 
     /// The term with the free channels `out`, which the environment empties, and `a`.
-    pub(crate) fn program(self: Arc<Self>) -> Definition {
+    pub(crate) fn program(self: Arc<Self>) -> AnyProgram {
         program(move |free| {
             self.process(&[Any::Channel(free.output("out")), Any::Channel(free.channel("a"))])
         })
