@@ -239,11 +239,12 @@ fn a_users_program_has_the_whole_command_line() {
     folder
         .run("election run election --config twins.toml")
         .gave(1, "process `referee` failed: 2 was wrongly elected");
-    folder.run("election run election --set idz=[1]").gave(2, "there is no parameter `idz`");
     folder.run("election run election --set ids=[-1]").gave(2, "`ids[0]`: invalid value");
-    folder.write("typo.toml", "ids = [1]\nidz = [2]");
-    folder.run("election run election --config typo.toml").gave(2, "typo.toml: unknown key `idz`");
-    folder.run("election run election --config typo.toml --set ids=[2]").gave(2, "no parameter `idz`");
+    // This program's serde attributes would let an unknown key pass.
+    folder.run("alternating_bit run abp --set word=1").gave(2, "there is no parameter `word`");
+    folder.write("typo.toml", "losses = 1\nword = 2");
+    folder.run("alternating_bit run abp --config typo.toml").gave(2, "typo.toml: unknown key `word`");
+    folder.run("alternating_bit run abp --config typo.toml --set words=2").gave(2, "no parameter `word`");
     folder.run("election run election --slots 5").gave(2, "not a network");
 }
 

@@ -303,7 +303,8 @@ fn random_schedules_find_nothing_that_brute_force_does_not() {
 #[test]
 fn the_checker_confirms_each_failure_of_a_real_run() {
     let (tokio, mut failures) = (crate::support::tokio(3), 0);
-    for (seed, body, _) in cases(4000..4300).filter(|(.., expected)| !expected.failures.is_empty()) {
+    for seed in 0..1000 {
+        let body = body(&mut Xoshiro256PlusPlus::seed_from_u64(seed), 7, 3, 0);
         let runtime = || Runtime::new().check(true).seed(seed);
         for result in [runtime().simulate(in_rust(&body)), tokio.block_on(runtime().run(in_rust(&body)))] {
             assert!(matches!(result, Ok(_) | Err(Error::Failed(_))), "seed {seed}: {result:?}");
