@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::{self, Write};
 
 use crate::support::Buffer;
-use natcalc::calculus::event::Event;
-use natcalc::trace::{FORMAT_VERSION, TraceError, TraceReader, TraceWriter};
+use natcalc::calculus::event::{Event, Party};
+use natcalc::calculus::value::{Blob, Data};
+use natcalc::trace::{FORMAT_VERSION, Header, TraceError, TraceReader, TraceWriter};
 use natcalc::{AnyProgram, Chan, Error, Process, Runtime, Shared, Value, bridge, new, program, stop};
 use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
@@ -209,4 +210,20 @@ fn a_channel_shows_its_identity_to_no_other_serialiser() {
     });
     let outcome = Runtime::new().simulate(curious).unwrap();
     assert_eq!(outcome.values::<(bool, bool, String)>("out").unwrap(), [(true, true, "Chan".to_owned())]);
+}
+
+#[test]
+fn a_few_bytes_cannot_stand_for_an_endless_value() {
+    #[derive(Clone, Serialize, Deserialize)]
+    struct Tree(Vec<Shared<Tree>>);
+    let tree = |levels| (0..levels).fold(Tree(Vec::new()), |tree, _| Tree(vec![Shared::new(tree); 2]));
+    assert!(Data::of(&tree(20)).is_ok());
+    assert!(Data::of(&tree(70)).unwrap_err().to_string().contains("more than 1 GiB"));
+
+    // Only a forged trace can hold one.
+    let value = (0..70).fold(Data::Unit, |data, _| Data::Tuple(vec![Data::Shared(Blob::new(data)); 2]));
+    let mut writer = TraceWriter::new(Vec::new(), &Header::new(&counting(0), true, 0).unwrap()).unwrap();
+    writer.write(&Event::Input { receive: Party::default(), channel: 0, value }).unwrap();
+    let error = first_error(&writer.finish().unwrap()).unwrap();
+    assert!(error.to_string().contains("larger than 1 GiB when written out"), "{error}");
 }

@@ -8,13 +8,17 @@ use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashSet, FxHasher};
 use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, Error};
 
 use super::{ValueError, context, tree};
 use crate::term::{ChannelId, Name};
 
 /// How deeply a value that crosses to or from the environment may nest.
 pub const MAX_DEPTH: usize = 256;
+
+/// How large the shared values in such a value may be, if each is written out wherever it occurs.
+/// A part counts 16 bytes, and its text. Else a few bytes could stand for more than can be printed.
+pub const MAX_SHARED_BYTES: u64 = 1 << 30;
 
 /// The name of a field or a variant.
 pub type Word = Cow<'static, str>;
@@ -61,9 +65,13 @@ impl Data {
     ///
     /// # Errors
     ///
-    /// Fails if `value` refuses to be serialised or nests deeper than [`MAX_DEPTH`].
+    /// Fails if `value` refuses to be serialised, or passes [`MAX_DEPTH`] or [`MAX_SHARED_BYTES`].
     pub fn of<T: Serialize + ?Sized>(value: &T) -> Result<Self, ValueError> {
-        tree::tree(value)
+        let data = tree::tree(value)?;
+        if data.shares_too_much() {
+            return Err(ValueError::custom("its shared values come to more than 1 GiB when written out"));
+        }
+        Ok(data)
     }
 
     /// Reads the tree as a `T` that holds no channels.
@@ -119,6 +127,27 @@ impl Data {
         }
     }
 
+    /// Whether it passes [`MAX_SHARED_BYTES`].
+    #[doc(hidden)]
+    pub fn shares_too_much(&self) -> bool {
+        self.written_out(false) > MAX_SHARED_BYTES
+    }
+
+    /// The size of the shared values in it, and of its `own` parts if those count.
+    fn written_out(&self, own: bool) -> u64 {
+        let mut size = match self {
+            Self::Shared(blob) => blob.size,
+            _ if !own => 0,
+            Self::Text(text) => 16 + text.len() as u64,
+            Self::Bytes(bytes) => 16 + bytes.len() as u64,
+            Self::Variant(name, _) => 16 + name.len() as u64,
+            Self::Record(fields) => 16 + fields.iter().map(|(name, _)| name.len() as u64).sum::<u64>(),
+            _ => 16,
+        };
+        self.for_each_child(|child| size = size.saturating_add(child.written_out(own)));
+        size
+    }
+
     fn find_channels(&self, found: &mut Vec<ChannelId>) {
         match self {
             Self::Channel(id) => found.push(*id),
@@ -160,6 +189,7 @@ pub struct Blob {
     data: Data,
     hash: u64,
     depth: usize,
+    size: u64,
     channels: Vec<ChannelId>,
     /// The typed value, once it has been read.
     pub(super) decoded: OnceLock<Box<dyn Any + Send + Sync>>,
@@ -170,8 +200,8 @@ impl Blob {
     pub fn new(data: Data) -> Arc<Self> {
         let mut hasher = FxHasher::default();
         data.hash(&mut hasher);
-        let (depth, channels) = (data.depth(), data.channels());
-        Arc::new(Self { data, hash: hasher.finish(), depth, channels, decoded: OnceLock::new() })
+        let (depth, size, channels) = (data.depth(), data.written_out(true), data.channels());
+        Arc::new(Self { data, hash: hasher.finish(), depth, size, channels, decoded: OnceLock::new() })
     }
 
     /// The contents.

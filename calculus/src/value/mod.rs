@@ -16,7 +16,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub(crate) use context::TUPLE;
-pub use data::{Blob, Data, MAX_DEPTH, Word};
+pub use data::{Blob, Data, MAX_DEPTH, MAX_SHARED_BYTES, Word};
 pub(crate) use digest::digest;
 pub use print::ChannelNames;
 #[doc(hidden)]

@@ -52,7 +52,8 @@ impl Window {
     }
 
     pub(super) fn read(&mut self, input: &mut Cursor<'_>) -> Result<Data, Damage> {
-        self.read_at(input, 0)
+        let data = self.read_at(input, 0)?;
+        if data.shares_too_much() { Err("a value is larger than 1 GiB when written out") } else { Ok(data) }
     }
 
     fn read_at(&mut self, input: &mut Cursor<'_>, depth: usize) -> Result<Data, Damage> {
