@@ -10,7 +10,7 @@ use crate::Outcome;
 #[derive(thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A process panicked or called `fail`, or host code panicked.
+    /// A process panicked or called `fail`, or the run was [aborted](natcalc_calculus::event::Ending::Aborted).
     #[error("{}", .0.ending)]
     Failed(Box<Outcome>),
     /// The run passed one of its [`Limits`](crate::Limits).

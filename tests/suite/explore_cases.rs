@@ -232,6 +232,20 @@ fn a_timer_overtakes_a_long_chain_only_if_it_may_be_early() {
 }
 
 #[test]
+fn an_early_timer_races_with_what_came_before_its_request() {
+    let race = program(|free| {
+        let clock = free.clock();
+        new(move |c: Chan<u8>| {
+            c.send(1)
+                | c.receive(|n| if n == 2 { fail("late") } else { stop() })
+                | clock.after(Duration::from_secs(1), move |_| c.send(2))
+        })
+    });
+    assert!(explore(race.clone()).timers_waited);
+    assert_eq!(Explorer::new().early_timers(true).explore(race).unwrap().findings.len(), 1);
+}
+
+#[test]
 fn no_time_passes_after_a_failure() {
     fn heartbeat(clock: Clock) -> Process {
         clock.clone().after(Duration::from_secs(1), move |_| heartbeat(clock))

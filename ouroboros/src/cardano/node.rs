@@ -73,7 +73,7 @@ impl Node {
 
     /// Runs the node until the [control](Runtime::control) of `runtime` stops it, and tells `report`
     /// what it does. `report` must not block. It needs a Tokio runtime with I/O and timers. Once it
-    /// has stopped, its folder can be opened again.
+    /// has stopped without an error, its folder can be opened again.
     ///
     /// # Errors
     ///
@@ -112,7 +112,11 @@ impl Node {
         let broken = Some(broken).into();
         let environment = Arc::new(Environment { era, rules, store, pool, last_forged, tip, report, broken });
 
-        let services = environment.serve(&run)?;
+        let services = match environment.serve(&run) {
+            // It was stopped while the store was being opened.
+            Err(Error::Ended) => return Ok(run.finish().await?),
+            served => served?,
+        };
         let (adoptions, outgoing) = (run.receiver(&services.disk), run.receiver(&services.network));
         let peers = Peers::new(&environment, &run, services.connections.clone()).map_err(setup)?;
         let listener = tokio::net::TcpListener::from_std(listener).map_err(setup)?;

@@ -58,16 +58,17 @@ fn decode(bytes: &[u8]) -> Result<String, InputError> {
 ///
 /// # Errors
 ///
-/// Gives the line, the column and the cause. A key that `T` does not have is an error too.
+/// Gives the line, the column and the cause, or the path of a key that `T` does not have.
 pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, InputError> {
+    // This pass only looks for such keys, since it cannot read every kind of map.
     let mut unknown = None;
-    let read = toml::Deserializer::parse(text).and_then(|table| {
+    drop::<Result<T, toml::de::Error>>(toml::Deserializer::parse(text).and_then(|table| {
         serde_ignored::deserialize(table, |key| _ = unknown.get_or_insert(key.to_string()))
-    });
+    }));
     if let Some(key) = unknown {
         return Err(InputError::new(format!("unknown key `{key}`")));
     }
-    read.map_err(|error| {
+    toml::from_str(text).map_err(|error| {
         let placeless = InputError::new(error.message().trim());
         match error.span() {
             Some(span) => placeless.at_offset(text, span.start).with_hint(text),

@@ -301,12 +301,11 @@ impl Lane {
         match send.data() {
             Ok(value) => self.record(|| event(value)),
             Err(error) => {
-                // Later steps may depend on this one, so the trace has to end before it.
+                let reason = format!("exchanged a value that cannot be recorded: {error}");
+                self.common.halt(Halt::Aborted(Some(label), reason));
+                // Later steps may depend on this one, so the trace has to end before it. The halt
+                // comes first, or a failure that is not recorded could become the ending.
                 tape.seal();
-                self.common.halt(Halt::Aborted(
-                    Some(label),
-                    format!("exchanged a value that cannot be recorded: {error}"),
-                ));
                 0
             }
         }

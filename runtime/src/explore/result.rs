@@ -20,7 +20,7 @@ pub struct Exploration {
     pub states: u64,
     /// Why the search may have missed something, unless it is complete.
     pub incomplete: Option<String>,
-    /// Whether a timer was held back until nothing else could move. On Tokio it may fire sooner,
+    /// Whether timers were met, and fired only when nothing else could move. On Tokio one may be sooner,
     /// which [`early_timers`](super::Explorer::early_timers) tries.
     pub timers_waited: bool,
     /// Each bag of outputs with which a run came to rest, sorted.

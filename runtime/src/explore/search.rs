@@ -40,7 +40,7 @@ pub(super) struct Search<'a> {
     free: Arc<[Arc<str>]>,
     pub(super) schedules: u64,
     pub(super) states: u64,
-    /// Whether a timer has been pending while something else could move.
+    /// Whether a timer has been pending. What it could race with may have come before it.
     pub(super) timed: bool,
     /// What the current method may still use.
     steps_left: u64,
@@ -93,7 +93,7 @@ impl<'a> Search<'a> {
 
     /// Takes an act, and charges for it. A crowded state is slower to choose in.
     pub(super) fn perform(&mut self, machine: &mut Machine, act: Act) {
-        self.timed |= act != Act::Tick && machine.can_tick();
+        self.timed |= machine.can_tick();
         let before = machine.configuration().steps();
         machine.perform(act);
         self.spend(machine.configuration().steps() - before + machine.parties.len() as u64 / 64);
