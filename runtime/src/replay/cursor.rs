@@ -18,7 +18,7 @@ impl<R: Read + Seek> Input for R {}
 /// The steps between checkpoints, at first. Going back takes at most this many again.
 const SPACING: u64 = 1 << 14;
 /// Past about this many bytes of checkpoints every other one is dropped, and the spacing doubles.
-const MEMORY: usize = 640 << 20;
+const MEMORY: usize = 512 << 20;
 /// What a bookmark takes.
 const BOOKMARK: usize = 256 << 10;
 

@@ -171,7 +171,6 @@ impl World {
     /// Says that `link` is about to be used, which only affects the speed of a large simulation.
     #[doc(hidden)]
     #[inline]
-    #[doc(hidden)]
     pub fn prefetch(&self, link: LinkId) {
         natcalc_calculus::term::prefetch(&self.links[link.0 as usize], size_of::<State>());
     }
