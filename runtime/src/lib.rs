@@ -27,6 +27,7 @@ mod engine;
 mod error;
 mod executor;
 pub mod explore;
+mod free;
 mod machine;
 mod outcome;
 pub mod replay;

@@ -1,19 +1,19 @@
 //! What a run leaves behind.
 
-use std::any::{TypeId, type_name};
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use natcalc_calculus::Value;
 use natcalc_calculus::check::Rejection;
 use natcalc_calculus::event::Ending;
 use natcalc_calculus::term::{ChannelId, Message};
 use natcalc_calculus::value::{Data, ValueError, plain};
-use natcalc_calculus::{FreeChannel, Value};
 use parking_lot::Mutex;
 
 use crate::Error;
 use crate::engine::Census;
+use crate::free::{self, Declared, ValueType};
 
 /// The result of a run.
 pub struct Outcome {
@@ -31,19 +31,6 @@ pub struct Outcome {
     pub(crate) census: Census,
 }
 
-/// A free channel, without what would keep its mailbox alive.
-pub(crate) struct Declared {
-    text: Arc<str>,
-    is_output: bool,
-    value_type: (TypeId, &'static str),
-}
-
-impl Declared {
-    pub(crate) fn of(free: &FreeChannel) -> Self {
-        Self { text: free.text.clone(), is_output: free.taken, value_type: (free.value_type, free.type_name) }
-    }
-}
-
 impl Outcome {
     /// What was left waiting, sorted by kind, label and channel. This includes what waited on
     /// channels that were freed because nothing else could reach them.
@@ -57,13 +44,8 @@ impl Outcome {
     ///
     /// Fails if the program has no such output channel, or if it carries another type.
     pub fn values<T: Value>(&self, channel: &str) -> Result<Vec<T>, Error> {
-        let Some(free) = self.free.iter().find(|free| &*free.text == channel) else {
-            return Err(Error::unknown_channel(channel, self.free.iter().map(|free| &*free.text)));
-        };
-        let (id, declared) = free.value_type;
-        if id != TypeId::of::<T>() {
-            return Err(Error::ChannelType { name: channel.to_owned(), declared, asked: type_name::<T>() });
-        } else if !free.is_output {
+        let at = free::find(self.free.iter().cloned(), channel, ValueType::of::<T>())?;
+        if !self.free[at].is_output {
             return Err(Error::Setup(format!(
                 "`{channel}` is no output channel; make it with `free.output`"
             )));

@@ -250,7 +250,7 @@ impl Checker {
     }
 
     fn has_failed(&self) -> bool {
-        self.had_failed || self.configuration.has_failure()
+        self.had_failed || self.configuration.failure().is_some()
     }
 
     fn confirm_quiescence(&self) -> Result<(), Objection> {

@@ -253,9 +253,9 @@ impl Configuration {
         self.steps += 1;
     }
 
-    /// Whether a component has failed.
-    pub fn has_failure(&self) -> bool {
-        self.components.iter().any(|(_, node)| node.kind() == Kind::Fail)
+    /// The oldest component that has failed.
+    pub fn failure(&self) -> Option<Origin> {
+        self.components.iter().filter(|(_, node)| node.kind() == Kind::Fail).map(|(origin, _)| origin).min()
     }
 
     fn require_public(&self, channel: ChannelId) -> Result<(), Refusal> {

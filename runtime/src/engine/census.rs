@@ -14,7 +14,7 @@ use super::common::Load;
 use super::crash::Collector;
 use super::mailbox::Queue;
 use super::{Common, Halt, Item, Lane, Mailbox, Marked};
-use crate::outcome::Declared;
+use crate::free::Declared;
 use crate::{Error, Outcome, Output, Waiting, WaitingKind};
 
 /// Counts by label, name of channel, and kind.

@@ -9,6 +9,7 @@ use natcalc_calculus::term::{LabelId, Labels, Message, Name};
 use natcalc_calculus::{Chan, FreeChannel, Value};
 use parking_lot::{Mutex, RwLock};
 
+use crate::free::{self, Declared, ValueType};
 use crate::sync::AtomicBool;
 use crate::trace::Tape;
 use crate::{Control, Error, Limits};
@@ -140,13 +141,7 @@ impl Common {
 
     /// The program's free channel called `name`.
     pub(crate) fn free_channel<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
-        let Some(channel) = self.free().iter().find(|channel| &*channel.text == name) else {
-            return Err(Error::unknown_channel(name, self.free().iter().map(|channel| &*channel.text)));
-        };
-        if channel.value_type != std::any::TypeId::of::<T>() {
-            let (declared, asked) = (channel.type_name, std::any::type_name::<T>());
-            return Err(Error::ChannelType { name: name.to_owned(), declared, asked });
-        }
-        Ok(Chan::from_name(Name::clone(&channel.name)))
+        let at = free::find(self.free().iter().map(Declared::of), name, ValueType::of::<T>())?;
+        Ok(Chan::from_name(Name::clone(&self.free()[at].name)))
     }
 }

@@ -29,7 +29,6 @@ mod search;
 mod shrink;
 mod states;
 
-use std::any::{TypeId, type_name};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use natcalc_calculus::rules::name;
@@ -37,6 +36,7 @@ use natcalc_calculus::term::{ChannelId, panic_text};
 use natcalc_calculus::value::{Data, ValueError};
 use natcalc_calculus::{AnyProgram, Value};
 
+use crate::free::{self, Declared, ValueType};
 use crate::{Control, Error};
 pub use outputs::Outputs;
 use reduced::Reduced;
@@ -63,7 +63,7 @@ pub enum Strategy {
 struct Input {
     channel: String,
     value: Result<Data, ValueError>,
-    value_type: (TypeId, &'static str),
+    value_type: ValueType,
 }
 
 type Requirement = Box<dyn Fn(&Outputs) -> Result<(), String>>;
@@ -150,7 +150,7 @@ impl Explorer {
 
     /// Makes the environment offer `value` on a free channel, from the start.
     pub fn input<T: Value>(mut self, channel: &str, value: T) -> Self {
-        let value_type = (TypeId::of::<T>(), type_name::<T>());
+        let value_type = ValueType::of::<T>();
         self.inputs.push(Input { channel: channel.to_owned(), value: Data::of(&value), value_type });
         self
     }
@@ -197,15 +197,9 @@ impl Explorer {
 
     fn offers(&self, program: &AnyProgram) -> Result<Vec<(ChannelId, Data)>, Error> {
         let (_, free) = program.instantiate(&mut |id, _| name(id));
-        let offer = |Input { channel, value, value_type: (id, asked) }: &Input| match free
-            .iter()
-            .find(|free| *free.text == **channel)
-        {
-            None => Err(Error::unknown_channel(channel, free.iter().map(|free| &*free.text))),
-            Some(free) if free.value_type != *id => {
-                Err(Error::ChannelType { name: channel.clone(), declared: free.type_name, asked })
-            }
-            Some(free) => Ok((free.name.id(), value.clone()?)),
+        let offer = |Input { channel, value, value_type }: &Input| {
+            let at = free::find(free.iter().map(Declared::of), channel, *value_type)?;
+            Ok((free[at].name.id(), value.clone()?))
         };
         self.inputs.iter().map(offer).collect()
     }

@@ -90,7 +90,6 @@ impl Replay {
     /// The step after which a process first failed, if one has by now. On several threads, other
     /// processes may take steps before the run ends.
     pub fn failure(&self) -> Option<u64> {
-        let components = self.cursor.checker.configuration().components();
-        components.into_iter().find(|(_, node)| node.kind() == Kind::Fail).map(|(origin, _)| origin.step)
+        self.cursor.checker.configuration().failure().map(|origin| origin.step)
     }
 }

@@ -19,7 +19,8 @@ const TARGET: &str = "natcalc::trace";
 /// A run emits an event at level `TRACE` with the target `natcalc::trace` for each batch of
 /// transitions. If this layer is part of the subscriber that is current when the run starts, the
 /// events go through that subscriber, and its other layers see them too. If not, they go straight
-/// to the recorder, and the program's logging is left as it is. A filter can hide the events from other layers, but never from the trace.
+/// to the recorder, and the program's logging is left as it is. A filter can hide the events from
+/// other layers, but never from the trace.
 ///
 /// # Examples
 ///

@@ -1,0 +1,51 @@
+//! Finds a program's free channels by name and type.
+
+use std::any::{TypeId, type_name};
+use std::sync::Arc;
+
+use natcalc_calculus::{FreeChannel, Value};
+
+use crate::Error;
+
+/// The type of a channel's values, with its name for errors.
+#[derive(Clone, Copy)]
+pub(crate) struct ValueType(TypeId, &'static str);
+
+impl ValueType {
+    pub(crate) fn of<T: Value>() -> Self {
+        Self(TypeId::of::<T>(), type_name::<T>())
+    }
+}
+
+/// A free channel, without what would keep its mailbox alive.
+#[derive(Clone)]
+pub(crate) struct Declared {
+    pub(crate) text: Arc<str>,
+    pub(crate) is_output: bool,
+    value_type: ValueType,
+}
+
+impl Declared {
+    pub(crate) fn of(free: &FreeChannel) -> Self {
+        let value_type = ValueType(free.value_type, free.type_name);
+        Self { text: free.text.clone(), is_output: free.taken, value_type }
+    }
+}
+
+/// The place among `free` of the channel `name`, which must carry the type `asked`.
+pub(crate) fn find(
+    free: impl Iterator<Item = Declared> + Clone,
+    name: &str,
+    asked: ValueType,
+) -> Result<usize, Error> {
+    match free.clone().enumerate().find(|(_, free)| &*free.text == name) {
+        None => {
+            let known: Vec<Declared> = free.collect();
+            Err(Error::unknown_channel(name, known.iter().map(|free| &*free.text)))
+        }
+        Some((_, Declared { value_type: declared, .. })) if declared.0 != asked.0 => {
+            Err(Error::ChannelType { name: name.to_owned(), declared: declared.1, asked: asked.1 })
+        }
+        Some((at, _)) => Ok(at),
+    }
+}
