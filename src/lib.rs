@@ -53,12 +53,13 @@ pub use natcalc_calculus::{
     AnyProgram, Branch, Chan, Clock, Free, Process, Program, Request, Service, Shared, StreamReader,
     StreamWriter, Value, assert_bisimilar, assert_weakly_bisimilar, bridge, broadcast, define, distributor,
     duplication, fail, first_of, lazy, loss, new, new_named, new_stream, parallel, program, replicate, stop,
+    with,
 };
 #[cfg(feature = "ouroboros")]
 pub use natcalc_ouroboros as ouroboros;
 pub use natcalc_runtime::{
-    Control, Error, Host, Limits, Link, LinkId, MachineId, Outcome, Output, Receive, Receiver, Run, Runtime,
-    Sender, Transport, Waiting, WaitingKind, World, explore, replay, trace,
+    Control, Error, Host, Limits, Link, LinkId, MachineId, Outcome, Output, Parcel, Receive, Receiver, Run,
+    Runtime, Sender, Transport, Waiting, WaitingKind, World, explore, replay, trace,
 };
 
 /// Runs the manual's Rust snippets as tests.

@@ -49,21 +49,24 @@ impl<P: Program> Source for P {
     }
 }
 
-struct Anonymous<F>(F);
+/// A closure with the parameters that it was made from.
+struct Closure<F>(Box<Parameters>, F);
 
-impl<F: Fn(&mut Free<'_>) -> Process + Send + Sync> Source for Anonymous<F> {
+type Parameters = dyn Fn() -> Result<Data, ValueError> + Send + Sync;
+
+impl<F: Fn(&mut Free<'_>) -> Process + Send + Sync> Source for Closure<F> {
     fn parameters(&self) -> Result<Data, ValueError> {
-        Ok(Data::Unit)
+        self.0()
     }
 
     fn process(&self, free: &mut Free<'_>) -> Process {
-        self.0(free)
+        self.1(free)
     }
 }
 
 /// A program without a name or parameters. To check its trace later, pass it in again.
 pub fn program(process: impl Fn(&mut Free<'_>) -> Process + Send + Sync + 'static) -> AnyProgram {
-    AnyProgram { name: "anonymous", revision: 0, source: Arc::new(Anonymous(process)) }
+    AnyProgram::new("anonymous", 0, (), process)
 }
 
 impl<P: Program> From<P> for AnyProgram {
@@ -73,6 +76,17 @@ impl<P: Program> From<P> for AnyProgram {
 }
 
 impl AnyProgram {
+    /// A program whose process is no function of a type alone, as that of a [`Program`] is. Whoever
+    /// checks its trace must be able to make it again from `parameters`.
+    pub fn new(
+        name: &'static str,
+        revision: u32,
+        parameters: impl Serialize + Send + Sync + 'static,
+        process: impl Fn(&mut Free<'_>) -> Process + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, revision, source: Arc::new(Closure(Box::new(move || Data::of(&parameters)), process)) }
+    }
+
     /// The program's name.
     pub fn name(&self) -> &'static str {
         self.name

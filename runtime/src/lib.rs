@@ -42,4 +42,4 @@ pub use error::Error;
 pub use executor::{Host, Receive, Receiver, Run, Sender};
 pub use outcome::{Outcome, Output, Waiting, WaitingKind};
 pub use settings::{Limits, Runtime};
-pub use world::{Link, LinkId, MachineId, Transport, World};
+pub use world::{Link, LinkId, MachineId, Parcel, Transport, World};

@@ -27,6 +27,8 @@ pub struct Outcome {
     pub check: Option<Result<(), Box<Rejection>>>,
     /// The messages on output channels that the environment did not otherwise take, in order.
     pub outputs: Vec<Output>,
+    /// What had no effect and may be a mistake, such as the crash of a label that no process has.
+    pub warnings: Vec<String>,
     pub(crate) free: Vec<Declared>,
     pub(crate) census: Census,
 }

@@ -13,7 +13,7 @@ use crate::{Control, Error, Outcome, Run, World, executor, simulator};
 
 /// Bounds that end a runaway program with an error, before the machine suffers.
 ///
-/// They are tested every few thousand steps, so a run may pass one by that much.
+/// They are tested every few thousand steps at most, so a run may pass one by that much.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Limits {

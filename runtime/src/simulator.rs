@@ -2,7 +2,8 @@
 //!
 //! Time passes only when nothing can move. Sends wait in a pool from which the seed picks, and it
 //! picks the receiver too. That reaches every order that the calculus allows: to get a given one,
-//! hold each send back until its communication is due.
+//! hold each send back until its communication is due. Only what the environment takes
+//! [promptly](World::serve_in_order) passes the pool by.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -21,6 +22,8 @@ const ROUND: u64 = 1024;
 
 struct Seeded {
     ready: Vec<Item>,
+    /// How many of those are sends.
+    unsent: usize,
     /// A continuation that has its message. Running it at once hides no order.
     next: Option<Item>,
     dice: Dice,
@@ -31,6 +34,11 @@ impl Scheduler for Seeded {
     const POSTS_SENDS: bool = false;
 
     #[inline(always)]
+    fn posts(&self, send: &Item) -> bool {
+        self.world.is_ever_prompt() && send.channel().and_then(Mailbox::of).is_some_and(Mailbox::is_prompt)
+    }
+
+    #[inline(always)]
     fn ready(&mut self, item: Item) {
         if self.next.is_none() && item.has_met() {
             return self.next = Some(item);
@@ -39,7 +47,7 @@ impl Scheduler for Seeded {
         if self.ready.len() >= 2 && item.kind() == Kind::Send && item.mark().position >= 2 {
             Mailbox::anticipate(&item);
         }
-        self.ready.push(item);
+        self.push(item);
     }
 
     #[inline]
@@ -54,15 +62,24 @@ impl Scheduler for Seeded {
 
 impl Seeded {
     #[inline(always)]
+    fn push(&mut self, item: Item) {
+        self.unsent += usize::from(item.kind() == Kind::Send);
+        self.ready.push(item);
+    }
+
+    #[inline(always)]
     fn take(&mut self) -> Option<Item> {
-        match (self.next.take(), self.ready.len()) {
-            (None, 0 | 1) => self.ready.pop(),
-            (None, count) => Some(self.ready.swap_remove(self.dice.below(count as u64) as usize)),
-            (next, _) => next,
-        }
+        let item = match (self.next.take(), self.ready.len()) {
+            (None, 0 | 1) => self.ready.pop()?,
+            (None, count) => self.ready.swap_remove(self.dice.below(count as u64) as usize),
+            (next, _) => return next,
+        };
+        self.unsent -= usize::from(item.kind() == Kind::Send);
+        Some(item)
     }
 
     fn take_all(&mut self) -> Vec<Item> {
+        self.unsent = 0;
         self.ready.extend(self.next.take());
         std::mem::take(&mut self.ready)
     }
@@ -80,7 +97,8 @@ pub(crate) fn simulate(mut settings: Runtime, program: &AnyProgram) -> Result<Ou
     let outside = Arc::new(Mutex::new(Lane::new(&common, 1)));
     let process = lane.instantiate(program);
     let world = World::new(&common, &outside, settings.seed);
-    let scheduler = Seeded { ready: Vec::new(), next: None, dice: Dice::new(settings.seed, 0), world };
+    let scheduler =
+        Seeded { ready: Vec::new(), unsent: 0, next: None, dice: Dice::new(settings.seed, 0), world };
     let mut simulation = Simulation { lane, outside, scheduler };
 
     let mut setup = Ok(());
@@ -107,6 +125,9 @@ impl Simulation {
         let limit = common.limits.steps_per_instant.unwrap_or(u64::MAX);
         self.set_up_outputs();
         let (mut steps, mut instant_began): (u64, u64) = (0, 0);
+        // A low limit is looked at more often, so that a run stops near it.
+        let bounds = [common.limits.messages, common.limits.processes].into_iter().flatten();
+        let round = bounds.fold(ROUND, |round, bound| round.min((bound / 16).next_power_of_two()));
         while !common.is_halted() {
             if self.scheduler.world.has_effects() {
                 self.apply_effects();
@@ -122,10 +143,10 @@ impl Simulation {
                 }
             }
             steps += 1;
-            if steps % ROUND == 0 {
+            if steps & (round - 1) == 0 {
                 self.lane.report();
                 common.set_in_transit(self.scheduler.world.pending());
-                common.enforce(self.scheduler.ready.len());
+                common.enforce(self.scheduler.ready.len() - self.scheduler.unsent, self.scheduler.unsent);
                 if steps - instant_began > limit {
                     common.halt(Halt::Spinning(self.busiest()));
                 }
@@ -137,6 +158,7 @@ impl Simulation {
     fn set_up_outputs(&mut self) {
         self.apply_effects();
         let offers: Vec<Item> = self.scheduler.ready.extract_if(.., |item| item.is_offered()).collect();
+        self.scheduler.unsent -= offers.len();
         for offer in offers {
             self.lane.step(offer, &mut self.scheduler);
         }
@@ -154,12 +176,13 @@ impl Simulation {
     fn apply_effects(&mut self) {
         while let Some(effect) = self.scheduler.world.next_effect() {
             match effect {
-                Effect::Send(send) => self.scheduler.ready.push(send),
+                Effect::Send(send) => self.scheduler.push(send),
                 Effect::Attend(channel, taker) => self.lane.attend(&channel, taker, &mut self.scheduler),
-                Effect::Crash(label) => {
+                Effect::Crash(path) => {
                     let ready = self.scheduler.take_all();
-                    self.scheduler.ready =
-                        engine::crash(&mut [&mut self.lane, &mut self.outside.lock()], ready, label);
+                    let survivors =
+                        engine::crash(&mut [&mut self.lane, &mut self.outside.lock()], ready, &path);
+                    survivors.into_iter().for_each(|item| self.scheduler.push(item));
                 }
             }
         }

@@ -5,6 +5,7 @@ mod first;
 mod network;
 mod request;
 mod stream;
+mod with;
 
 pub use clock::Clock;
 pub use first::{Branch, first_of};

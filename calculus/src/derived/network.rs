@@ -1,6 +1,5 @@
 //! The building blocks of communication networks.
 
-use crate::term::prefetch_channel;
 use crate::{Chan, Process, Value, parallel};
 
 /// `a ▷∞ x. (b₁ ◁ x ∥ … ∥ bₙ ◁ x)`: passes each value on to all of `targets`.
@@ -11,7 +10,6 @@ pub fn distributor<T: Value>(source: &Chan<T>, targets: impl IntoIterator<Item =
 
 /// `b₁ ◁ x ∥ … ∥ bₙ ◁ x`: sends `value` on all of `targets`.
 pub fn broadcast<T: Value>(targets: &[Chan<T>], value: &T) -> Process {
-    targets.iter().for_each(|target| prefetch_channel(target.name()));
     parallel(targets.iter().map(|target| target.send(value.clone())))
 }
 

@@ -8,7 +8,6 @@ pub(crate) mod definition;
 mod label;
 mod message;
 mod node;
-mod prefetch;
 pub(crate) mod process;
 mod wait;
 
@@ -19,7 +18,6 @@ pub(crate) use definition::Identity;
 pub use label::{LabelId, Labels};
 pub use message::Message;
 pub use node::{Kind, Mark, Node, Spare};
-pub use prefetch::{prefetch, prefetch_channel};
 pub(crate) use wait::Manner;
 pub use wait::Wait;
 

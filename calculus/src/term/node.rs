@@ -114,10 +114,10 @@ impl Node {
         self.body_as().map(|Replicated(body)| body).or_else(|| self.body_as().map(|Replicating(body)| body))
     }
 
-    /// See [`prefetch`](super::prefetch).
+    /// Where its allocation lies, and how many bytes that has.
     #[inline(always)]
-    pub fn prefetch(&self) {
-        super::prefetch(&*self.0, size_of_val(&*self.0).min(320));
+    pub fn extent(&self) -> (*const u8, usize) {
+        (std::ptr::from_ref(&*self.0).cast(), size_of_val(&*self.0))
     }
 
     /// The constructor.

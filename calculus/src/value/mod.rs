@@ -18,9 +18,7 @@ use serde::de::DeserializeOwned;
 pub(crate) use context::TUPLE;
 pub use data::{Blob, Data, MAX_DEPTH, MAX_SHARED_BYTES, Word};
 pub(crate) use digest::digest;
-pub use print::ChannelNames;
-#[doc(hidden)]
-pub use print::plain;
+pub use print::{ChannelNames, plain};
 pub use shared::Shared;
 
 /// What a channel can carry: every type that serde can write and read back.

@@ -5,7 +5,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use natcalc_calculus::Chan;
-use natcalc_calculus::term::{prefetch, prefetch_channel};
 use natcalc_runtime::{LinkId, MachineId, World};
 
 use super::{Layout, Site, milliseconds};
@@ -22,9 +21,6 @@ const POINT_BYTES: u64 = 40;
 
 pub(super) struct Wiring {
     wires: Vec<Wire>,
-    /// The wires of each producer, which lie side by side.
-    served: Vec<std::ops::Range<usize>>,
-    announcing: std::ops::Range<usize>,
     /// Where each running node takes its new connections.
     listeners: Vec<Option<Chan<Connection>>>,
 }
@@ -70,27 +66,11 @@ impl Wiring {
             resting: false,
             open: None,
         });
-        let first = |node: u32| layout.topology.edges.partition_point(|edge| edge.producer < node);
-        let served = (0..machines.len() as u32).map(|node| first(node)..first(node + 1)).collect();
-        Self { wires: wires.collect(), served, announcing: 0..0, listeners: vec![None; machines.len()] }
+        Self { wires: wires.collect(), listeners: vec![None; machines.len()] }
     }
 
     pub(super) fn listen(&mut self, node: u32, listener: Option<Chan<Connection>>) {
         self.listeners[node as usize] = listener;
-    }
-
-    /// A node announces on all its wires at one instant, so the first fetches the memory for all.
-    fn anticipate(&mut self, world: &World, edge: usize) {
-        if self.announcing.contains(&edge) {
-            return;
-        }
-        self.announcing = self.served[self.served.partition_point(|wires| wires.end <= edge)].clone();
-        let wires = &self.wires[self.announcing.clone()];
-        prefetch(wires, size_of_val(wires));
-        for wire in wires {
-            world.prefetch(wire.down);
-            wire.open.iter().for_each(|open| prefetch_channel(open.sync_client.name()));
-        }
     }
 
     pub(super) fn is_up(&self, node: usize) -> bool {
@@ -165,9 +145,6 @@ impl Site {
     pub(super) fn route(self: &Arc<Self>, world: &mut World, id: ConnectionId, message: Outgoing) {
         let (edge, generation) = (id.0 as u32 as usize, (id.0 >> 32) as u32 + 1);
         let mut wiring = self.wiring.lock();
-        if matches!(message, Outgoing::SyncReply(1.., _)) && edge < wiring.wires.len() {
-            wiring.anticipate(world, edge);
-        }
         let Some(wire) = wiring.wires.get(edge).filter(|wire| wire.generation == generation) else { return };
         let Some(open) = &wire.open else { return };
         let header_bytes = self.layout.scenario.header_bytes;

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::term::prefetch_channel;
 use natcalc_calculus::{Chan, Process, stop};
 use serde::{Deserialize, Serialize};
 
@@ -99,7 +98,6 @@ impl Client {
 
     /// Takes replies in order for as long as it can, and reports the chain that they give.
     fn catch_up(&mut self, mut reply: Option<(SyncReply, u64)>, mut now: u64) -> Process {
-        prefetch_channel(self.decision.name());
         let first = self.next;
         let mut process = stop();
         while let Some((reply, arrived)) = reply.take().or_else(|| self.early.remove(&self.next)) {

@@ -120,7 +120,11 @@ impl Census {
     fn add_ready(&mut self, ready: &[Item]) {
         for item in ready {
             let channel = item.channel().and_then(Mailbox::of).map_or(LabelId::ROOT, |mailbox| mailbox.name);
-            let kind = if item.is_outside() { WaitingKind::Input } else { WaitingKind::Receive };
+            let kind = match item.kind() {
+                _ if item.is_outside() => WaitingKind::Input,
+                Kind::Send => WaitingKind::Send,
+                _ => WaitingKind::Receive,
+            };
             *self.tally.entry((item.label(), channel, kind)).or_default() += 1;
         }
     }
@@ -188,6 +192,12 @@ pub(crate) fn conclude(lanes: &mut [&mut Lane], ready: Vec<Item>, time: Duration
         }
     }
 
+    let transitions = common.transitions.load(Relaxed);
+    if ending == Ending::Quiescent && transitions == lanes.iter().map(|lane| lane.openings).sum() {
+        let first = census.waiting().first().map(|group| format!("; left waiting is {group}"));
+        common.warn(format!("no process ever communicated{}", first.unwrap_or_default()));
+    }
+
     let recorded = common.tape.as_ref().map(|tape| tape.finish(&ending)).transpose();
     for mailbox in &mailboxes {
         let queue = std::mem::take(&mut *mailbox.queue.lock());
@@ -198,13 +208,14 @@ pub(crate) fn conclude(lanes: &mut [&mut Lane], ready: Vec<Item>, time: Duration
     let outputs = std::mem::take(&mut *common.outputs.lock());
     let outcome = Outcome {
         ending,
-        transitions: common.transitions.load(Relaxed),
+        transitions,
         time,
         check: recorded?.flatten(),
         outputs: outputs
             .into_iter()
             .map(|(index, message)| Output::new(common.free()[index].text.clone(), message))
             .collect(),
+        warnings: std::mem::take(&mut common.warnings.lock()),
         free: common.free().iter().map(Declared::of).collect(),
         census,
     };

@@ -14,6 +14,8 @@ use crate::sync::AtomicBool;
 use crate::trace::Tape;
 use crate::{Control, Error, Limits};
 
+const MOST_WARNINGS: usize = 100;
+
 /// Why a run ends.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Halt {
@@ -40,6 +42,7 @@ pub(crate) struct Common {
     pub(super) outputs: Arc<Mutex<Vec<(usize, Message)>>>,
     pub(super) load: Arc<Load>,
     pub(super) transitions: AtomicU64,
+    pub(super) warnings: Mutex<Vec<String>>,
     halted: AtomicBool,
     halt: Mutex<Option<Halt>>,
 }
@@ -66,6 +69,7 @@ impl Common {
             outputs: Arc::default(),
             load: Arc::default(),
             transitions: AtomicU64::new(0),
+            warnings: Mutex::default(),
             halted: AtomicBool::new(false),
             halt: Mutex::new(None),
         })
@@ -84,6 +88,15 @@ impl Common {
         self.halted.store(true, SeqCst);
     }
 
+    /// Notes for the outcome, once, that something had no effect.
+    #[cold]
+    pub(crate) fn warn(&self, text: String) {
+        let mut warnings = self.warnings.lock();
+        if warnings.len() < MOST_WARNINGS && !warnings.contains(&text) {
+            warnings.push(text);
+        }
+    }
+
     #[inline]
     pub(crate) fn is_halted(&self) -> bool {
         self.halted.load(Relaxed)
@@ -97,12 +110,13 @@ impl Common {
         self.load.in_transit.store(count as u64, Relaxed);
     }
 
-    /// Ends the run if the user or the recorder asks for it, or if a limit is passed.
-    pub(crate) fn enforce(&self, ready: usize) {
+    /// Ends the run if the user or the recorder asks for it, or if a limit is passed. `ready` and
+    /// `unsent` are the processes and the sends that the scheduler holds.
+    pub(crate) fn enforce(&self, ready: usize, unsent: usize) {
         let over = |count: &AtomicI64, more: usize, limit: Option<u64>| {
             limit.is_some_and(|limit| count.load(Relaxed).max(0) as u64 + more as u64 > limit)
         };
-        let outside = self.outputs.lock().len() + self.load.in_transit.load(Relaxed) as usize;
+        let outside = unsent + self.outputs.lock().len() + self.load.in_transit.load(Relaxed) as usize;
         if self.control.is_stopped() || self.tape.as_ref().is_some_and(Tape::has_given_up) {
             self.halt(Halt::Stopped);
         } else if over(&self.load.sends, outside, self.limits.messages) {

@@ -3,7 +3,8 @@
 use std::sync::{Arc, Weak};
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{Kind, LabelId, Message, Node};
+use natcalc_calculus::term::{Kind, LabelId, Labels, Message, Node};
+use natcalc_calculus::value::plain;
 
 use super::item::claim;
 use super::{Handler, Item, Lane, Mailbox, Marked, Scheduler};
@@ -28,8 +29,17 @@ impl Scheduler for Collector {
     }
 }
 
-/// Crashes `label`. `lanes` and `ready` must be all of the run's. Returns what is ready afterwards.
-pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, label: LabelId) -> Vec<Item> {
+/// The label that `text` names under `parent`. A slash may stand in a segment, or between two.
+fn resolve(labels: &Labels, parent: LabelId, text: &str) -> Option<LabelId> {
+    labels.find(parent, text).or_else(|| {
+        let mut splits = text.rmatch_indices('/').map(|(at, _)| (&text[..at], &text[at + 1..]));
+        splits.find_map(|(first, rest)| resolve(labels, labels.find(parent, first)?, rest))
+    })
+}
+
+/// Crashes the label `path`. `lanes` and `ready` must be all of the run's. Returns what is ready
+/// afterwards.
+pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, path: &[String]) -> Vec<Item> {
     // Held to the end, so that no victim is freed by another's removal and counted as left waiting.
     let mailboxes: Vec<Arc<Mailbox>> =
         lanes.iter().flat_map(|lane| &lane.channels).filter_map(Weak::upgrade).collect();
@@ -40,10 +50,19 @@ pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, label: LabelId) -
     for item in ready {
         if item.has_met() { lane.step(item, &mut held) } else { held.ready(item) }
     }
-    lane.common.record(&Event::Crash(label));
 
     let common = lane.common.clone();
     let labels = common.labels.read();
+    let missed = || {
+        let path = path.join("/");
+        common.warn(format!("the crash of `{}` struck nothing: no process has that label", plain(&path)));
+    };
+    let Some(label) = path.iter().try_fold(LabelId::ROOT, |parent, text| resolve(&labels, parent, text))
+    else {
+        missed();
+        return held.0;
+    };
+    common.record(&Event::Crash(label));
     let dies = |node: &Node| {
         node.kind() != Kind::Foreign && !node.is_outside() && labels.is_within(node.label(), label)
     };
@@ -60,6 +79,10 @@ pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, label: LabelId) -
             *(if victim.kind() == Kind::Send { &mut lane.sends } else { &mut lane.receives }) -= 1;
             victims.push(victim);
         }
+    }
+
+    if victims.is_empty() {
+        missed();
     }
 
     // A replication that outlives its unused copy needs a new one.

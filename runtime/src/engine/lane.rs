@@ -10,6 +10,7 @@ use natcalc_calculus::{AnyProgram, Process};
 use super::census::Shard;
 use super::{Common, Mailbox, Marked, Scheduler, Taker};
 use crate::sync::Mutex;
+use crate::trace::Tape;
 
 pub(crate) struct Lane {
     pub(crate) common: Arc<Common>,
@@ -28,6 +29,10 @@ pub(crate) struct Lane {
     /// How many sends have joined a long queue.
     pub(crate) piled: u32,
     pub(super) transitions: u64,
+    /// How many of all its transitions were a `ν`.
+    pub(super) openings: u64,
+    /// Whether it has made a channel for the environment.
+    has_admitted: bool,
     pub(super) sends: i64,
     pub(super) receives: i64,
 }
@@ -48,6 +53,8 @@ impl Lane {
             collisions: 0,
             piled: 0,
             transitions: 0,
+            openings: 0,
+            has_admitted: false,
             sends: 0,
             receives: 0,
         }
@@ -66,6 +73,10 @@ impl Lane {
 
     /// Makes a channel of the environment.
     pub(crate) fn admit(&mut self, text: Option<&str>) -> Name {
+        // A time in the trace ends the program's own channels, which alone go by their bare names.
+        if !std::mem::replace(&mut self.has_admitted, true) {
+            self.common.tape.iter().for_each(Tape::restamp);
+        }
         let name = self.common.name(text);
         let step = self.common.record(&Event::Free { name });
         self.allocate(step, name)
@@ -80,7 +91,8 @@ impl Lane {
         }
         self.last_id += 1;
         let id = if step == 0 { self.last_id } else { step };
-        let mailbox = Arc::new(Mailbox { id, name, home: self.shard.clone(), queue: Mutex::default() });
+        let (prompt, home) = (false.into(), self.shard.clone());
+        let mailbox = Arc::new(Mailbox { id, name, prompt, home, queue: Mutex::default() });
         self.channels.push(Arc::downgrade(&mailbox));
         mailbox
     }

@@ -3,16 +3,20 @@
 use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use natcalc_calculus::term::{ChannelId, Endpoint, Kind, LabelId, Name, Node, descend};
 
 use super::census::Shard;
-use super::{Handler, Marked, Taker};
+use super::{Handler, Marked, Taker, prefetch};
 use crate::sync::Mutex;
 
 pub(crate) struct Mailbox {
     pub(super) id: ChannelId,
     pub(super) name: LabelId,
+    /// Whether the environment takes each send here as soon as it turns up.
+    pub(super) prompt: AtomicBool,
     pub(super) home: Arc<Shard>,
     pub(super) queue: Mutex<Queue>,
 }
@@ -27,6 +31,15 @@ impl Mailbox {
     #[inline]
     pub(crate) fn of(name: &Name) -> Option<&Self> {
         (&**name as &dyn Any).downcast_ref()
+    }
+
+    pub(crate) fn make_prompt(&self) {
+        self.prompt.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn is_prompt(&self) -> bool {
+        self.prompt.load(Relaxed)
     }
 
     /// Takes `handler` out, if it still waits here.
@@ -47,7 +60,7 @@ impl Mailbox {
     #[inline]
     pub(crate) fn anticipate(send: &Node) {
         if let Some(mailbox) = send.channel().and_then(Self::of) {
-            mailbox.queue.lock().first.iter().for_each(Node::prefetch);
+            mailbox.queue.lock().first.iter().for_each(prefetch::node);
         }
     }
 

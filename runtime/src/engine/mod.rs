@@ -12,6 +12,7 @@ mod crash;
 mod item;
 mod lane;
 mod mailbox;
+pub(crate) mod prefetch;
 mod step;
 #[cfg(test)]
 mod tests;
@@ -29,11 +30,17 @@ use natcalc_calculus::term::Message;
 
 /// Decides what the core leaves open.
 pub(crate) trait Scheduler {
-    /// Whether a send goes to its mailbox as soon as it turns up. If not, it becomes an item too.
+    /// Whether every send goes to its mailbox as soon as it turns up. If not, it becomes an item too.
     const POSTS_SENDS: bool;
 
     /// The same for a receive.
     const POSTS_RECEIVES: bool = true;
+
+    /// Whether this send goes to its mailbox as soon as it turns up.
+    #[inline(always)]
+    fn posts(&self, _send: &Item) -> bool {
+        Self::POSTS_SENDS
+    }
 
     /// Takes something that can move.
     fn ready(&mut self, item: Item);

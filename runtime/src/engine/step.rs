@@ -9,7 +9,7 @@ use natcalc_calculus::value::Data;
 
 use super::item::claim;
 use super::mailbox::Queue;
-use super::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler, Taker, give_back};
+use super::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler, Taker, give_back, prefetch};
 use crate::sync::MutexGuard;
 
 const LONG_QUEUE: usize = 256;
@@ -42,6 +42,7 @@ impl Lane {
                 let name = self.common.name(item.text());
                 let step = self.record(|| Event::Open { scope: item.party(), name });
                 self.transitions += 1;
+                self.openings += 1;
                 (item.open(self.allocate(step, name)), step)
             }
             Kind::Lazy => {
@@ -96,7 +97,7 @@ impl Lane {
             }
             position += 1;
             match kind {
-                Kind::Send if S::POSTS_SENDS => self.send(node, scheduler),
+                Kind::Send if scheduler.posts(&node) => self.send(node, scheduler),
                 Kind::Receive | Kind::Repeated | Kind::Server if S::POSTS_RECEIVES => {
                     self.receive(node, scheduler)
                 }
@@ -115,7 +116,7 @@ impl Lane {
         let mut queue = self.lock(mailbox);
         if !S::POSTS_SENDS {
             // In a simulation the receiver has seldom run lately.
-            queue.first.iter().for_each(Node::prefetch);
+            queue.first.iter().for_each(prefetch::node);
         }
         if let Some(repeated) = queue.sole().filter(|only| only.kind() == Kind::Repeated) {
             let (mut receive, id) = (instance(repeated), mailbox.id);

@@ -88,7 +88,7 @@ impl Keeper {
                 tick = Instant::now() + TICK;
                 common.tape.iter().for_each(|tape| tape.flush());
                 common.control.set_time(now);
-                common.enforce(0);
+                common.enforce(0, 0);
             }
             if self.world.next_due().is_none() && self.inbox.is_empty() {
                 self.pool.close_if_quiescent(|| self.inbox.is_empty());
@@ -117,7 +117,7 @@ impl Keeper {
                 Effect::Attend(channel, taker) => {
                     self.pool.with_outside(|lane, scheduler| lane.attend(&channel, taker, scheduler));
                 }
-                Effect::Crash(label) => self.pool.crash(label),
+                Effect::Crash(path) => self.pool.crash(&path),
             }
         }
     }

@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
 use crossbeam_deque::{Injector, Steal, Stealer};
-use natcalc_calculus::term::{LabelId, Message, panic_text};
+use natcalc_calculus::term::{Message, panic_text};
 
 use super::Tasks;
 use super::worker::{self, Desk};
@@ -170,7 +170,7 @@ impl Pool {
     /// Reports the lane's counts and holds them against the limits.
     pub(super) fn review(&self, lane: &mut Lane, ready: usize) {
         lane.report();
-        self.common.enforce(ready + self.queue.len());
+        self.common.enforce(ready + self.queue.len(), 0);
         if self.common.is_halted() {
             self.signal(Signal::Look);
         }
@@ -271,9 +271,9 @@ impl Pool {
         std::iter::repeat_with(|| self.queue.steal()).find(|steal| !steal.is_retry()).and_then(Steal::success)
     }
 
-    pub(super) fn crash(self: &Arc<Self>, label: LabelId) {
+    pub(super) fn crash(self: &Arc<Self>, path: &[String]) {
         self.with_everything(|lanes, ready| {
-            engine::crash(lanes, ready, label).into_iter().for_each(|item| Handover(self).ready(item));
+            engine::crash(lanes, ready, path).into_iter().for_each(|item| Handover(self).ready(item));
         });
     }
 

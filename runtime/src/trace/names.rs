@@ -13,14 +13,19 @@ use super::{Payload, Step, StepKind};
 pub(crate) struct Names {
     /// Parent and last segment of each label.
     labels: Vec<(LabelId, String)>,
-    /// The named channels, sorted, and whether each is the first free one of its name.
+    /// The named channels, sorted, and whether each is one of the program's free channels.
     channels: Vec<(ChannelId, LabelId, bool)>,
-    free: BTreeSet<LabelId>,
+    /// The names of those, until a time or another kind of step shows that there are no more.
+    free: Option<BTreeSet<LabelId>>,
 }
 
 impl Default for Names {
     fn default() -> Self {
-        Self { labels: vec![(LabelId::ROOT, String::new())], channels: Vec::new(), free: BTreeSet::new() }
+        Self {
+            labels: vec![(LabelId::ROOT, String::new())],
+            channels: Vec::new(),
+            free: Some(BTreeSet::new()),
+        }
     }
 }
 
@@ -28,13 +33,16 @@ impl Names {
     /// Takes each event once, in order. `number` is that of its step.
     #[inline]
     pub(crate) fn learn(&mut self, number: u64, event: &Event) {
+        if !matches!(event, Event::Label { .. } | Event::Free { .. }) {
+            self.free = None;
+        }
         match *event {
             // A parent that is not yet defined could close a cycle.
             Event::Label { parent, ref segment } if (parent.0 as usize) < self.labels.len() => {
                 self.labels.push((parent, segment.clone()));
             }
             Event::Free { name } if name != LabelId::ROOT => {
-                self.channels.push((number, name, self.free.insert(name)));
+                self.channels.push((number, name, self.free.as_mut().is_some_and(|free| free.insert(name))));
             }
             Event::Open { name, .. } if name != LabelId::ROOT => self.channels.push((number, name, false)),
             _ => {}

@@ -88,6 +88,13 @@ impl Tape {
         }
     }
 
+    /// Records the latest time again.
+    pub(crate) fn restamp(&self) {
+        let mut head = self.head.lock();
+        let time = head.time;
+        head.encoder.push(&Event::Time(time));
+    }
+
     pub(crate) fn flush(&self) {
         self.head.lock().flush();
     }

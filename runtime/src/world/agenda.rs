@@ -1,10 +1,10 @@
 //! What is due when.
 
-use natcalc_calculus::term::{Node, prefetch_channel};
+use natcalc_calculus::term::Node;
 
-use super::World;
 use super::wheel::Wheel;
-use crate::engine::Mailbox;
+use super::{MachineId, World};
+use crate::engine::{Mailbox, prefetch};
 
 pub(super) enum Task {
     Send(Node),
@@ -12,7 +12,7 @@ pub(super) enum Task {
 }
 
 /// Cancels tasks in bulk: a task is dropped if its guard has been revoked since it was added.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Guard {
     index: u32,
     epoch: u32,
@@ -25,19 +25,31 @@ impl Guard {
 pub(super) struct Agenda {
     tasks: Wheel<(Guard, Task)>,
     epochs: Vec<u32>,
+    /// The machine that the sends under each guard are for.
+    receivers: Vec<Option<MachineId>>,
     any_revoked: bool,
 }
 
 impl Default for Agenda {
     fn default() -> Self {
-        Self { tasks: Wheel::default(), epochs: vec![0], any_revoked: false }
+        Self { tasks: Wheel::default(), epochs: vec![0], receivers: vec![None], any_revoked: false }
     }
 }
 
 impl Agenda {
-    pub(super) fn guard(&mut self) -> Guard {
+    pub(super) fn guard(&mut self, receiver: MachineId) -> Guard {
         self.epochs.push(0);
+        self.receivers.push(Some(receiver));
         Guard { index: self.epochs.len() as u32 - 1, epoch: 0 }
+    }
+
+    pub(super) fn receiver(&self, guard: Guard) -> Option<MachineId> {
+        self.receivers[guard.index as usize]
+    }
+
+    #[inline]
+    pub(super) fn stands(&self, guard: Guard) -> bool {
+        !self.any_revoked || self.epochs[guard.index as usize] == guard.epoch
     }
 
     /// Cancels the tasks added under `guard` so far. It stays good for later ones.
@@ -72,9 +84,9 @@ impl Agenda {
     fn next(&mut self) -> Option<(u64, u64)> {
         loop {
             let first = self.tasks.first()?;
-            let guard = first.item.0;
-            if !self.any_revoked || self.epochs[guard.index as usize] == guard.epoch {
-                return Some((first.due, first.order));
+            let (guard, place) = (first.item.0, (first.due, first.order));
+            if self.stands(guard) {
+                return Some(place);
             }
             self.tasks.pop();
         }
@@ -87,9 +99,9 @@ impl Agenda {
 
     /// The next task, if it is due by `time` and is among the first `added`.
     #[inline]
-    pub(super) fn take(&mut self, time: u64, added: u64) -> Option<Task> {
+    pub(super) fn take(&mut self, time: u64, added: u64) -> Option<(Guard, Task)> {
         self.next().filter(|&(due, order)| due <= time && order < added)?;
-        let (_, task) = self.tasks.pop()?;
+        let task = self.tasks.pop()?;
         self.look_ahead();
         Some(task)
     }
@@ -101,8 +113,8 @@ impl Agenda {
             (_, Task::Send(send)) => Some(send),
             _ => None,
         };
-        send(5).into_iter().for_each(Node::prefetch);
-        send(3).and_then(Node::channel).into_iter().for_each(prefetch_channel);
+        send(5).into_iter().for_each(prefetch::node);
+        send(3).and_then(Node::channel).into_iter().for_each(prefetch::channel);
         send(1).into_iter().for_each(Mailbox::anticipate);
     }
 }

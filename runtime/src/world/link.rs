@@ -3,10 +3,10 @@
 use std::num::NonZeroU64;
 use std::time::Duration;
 
-use natcalc_calculus::{Chan, Value};
-
 use super::agenda::Guard;
-use super::tcp::{Congestion, retransmission_timeout};
+use super::tcp::Congestion;
+use super::transmit::Backlog;
+use super::weather::Weather;
 use super::{MachineId, World, nanoseconds};
 
 /// What a link promises.
@@ -47,161 +47,97 @@ impl Link {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LinkId(u32);
 
-pub(super) struct State {
-    ends: [MachineId; 2],
-    latency: u64,
-    jitter: u64,
-    bandwidth: Option<NonZeroU64>,
-    loss: f64,
-    loss_ends: u64,
-    reliable: bool,
-    cut: bool,
-    /// Whether it is not cut and both its machines are up.
-    open: bool,
-    guard: Guard,
-    /// When the last byte so far has left.
-    free_at: u64,
-    /// The earliest that the next message of a stream may arrive. Two at one instant have no order.
-    next_arrival: u64,
-    congestion: Option<Box<Congestion>>,
+impl LinkId {
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
-/// Linux gives a connection up after this many retransmissions.
-const RETRIES: u32 = 15;
+pub(super) struct State {
+    pub(super) ends: [MachineId; 2],
+    latency: u64,
+    pub(super) bandwidth: Option<NonZeroU64>,
+    pub(super) reliable: bool,
+    cut: bool,
+    /// Whether it is not cut and both its machines are up.
+    pub(super) open: bool,
+    /// Whether its sender's uplink has a limit.
+    pub(super) has_uplink: bool,
+    pub(super) guard: Guard,
+    /// When the last byte so far has left.
+    pub(super) free_at: u64,
+    /// The earliest that the next ordered message may arrive. Two at one instant have no order.
+    pub(super) next_arrival: u64,
+    pub(super) congestion: Option<Box<Congestion>>,
+    pub(super) weather: Option<Box<Weather>>,
+    pub(super) backlog: Option<Box<Backlog>>,
+}
 
-/// How long `bytes` take to leave.
-#[inline]
-pub(super) fn transfer_time(bytes: u64, bandwidth: Option<NonZeroU64>) -> u64 {
-    bandwidth.map_or(0, |rate| match bytes.checked_mul(1_000_000_000) {
-        Some(scaled) => scaled / rate,
-        None => (bytes / rate).saturating_mul(1_000_000_000),
-    })
+impl State {
+    #[inline]
+    pub(super) fn latency(&self) -> u64 {
+        self.weather.as_ref().map_or(self.latency, |weather| self.latency.saturating_add(weather.delay))
+    }
 }
 
 impl World {
     /// Adds a link that carries messages from one machine to another.
     pub fn link(&mut self, from: MachineId, to: MachineId, link: Link) -> LinkId {
         let id = LinkId(self.links.len() as u32);
-        let guard = self.agenda.guard();
-        self.links.push(State {
+        let (jitter, has_uplink) = (nanoseconds(link.jitter), self.state_of(from).uplink.is_some());
+        let state = State {
             ends: [from, to],
             latency: nanoseconds(link.latency),
-            jitter: nanoseconds(link.jitter),
             bandwidth: link.bandwidth,
-            loss: 0.0,
             reliable: link.transport != Transport::Datagram,
             cut: false,
             open: self.is_up(from) && self.is_up(to),
-            guard,
+            has_uplink: has_uplink && from != to,
+            guard: self.agenda.guard(to),
             free_at: 0,
             next_arrival: 0,
-            loss_ends: 0,
             congestion: (link.transport == Transport::Tcp).then(Box::default),
-        });
+            weather: (jitter > 0).then(|| Box::new(Weather { jitter, ..Weather::default() })),
+            backlog: None,
+        };
+        self.links.push(state);
         self.state_of(from).links.push(id);
         self.state_of(to).links.push(id);
         id
     }
 
-    /// Sends a message of `bytes` over the link, and offers `value` on `channel` when it arrives.
-    /// It is dropped if the link is cut or a machine at either end is down.
-    pub fn transmit<T: Value>(&mut self, link: LinkId, bytes: u64, channel: &Chan<T>, value: T) {
-        self.transmit_stamped(link, bytes, channel, |_| value);
-    }
-
-    /// Like [`transmit`](Self::transmit), for a value that holds its time of arrival by the
-    /// receiving machine's clock.
-    pub fn transmit_stamped<T: Value>(
-        &mut self,
-        link: LinkId,
-        bytes: u64,
-        channel: &Chan<T>,
-        value: impl FnOnce(Duration) -> T,
-    ) {
-        if !self.is_open(link) {
-            return;
-        }
-        let state = &mut self.links[link.0 as usize];
-        let start = self.now.max(state.free_at);
-        let round_trip = state.latency.saturating_mul(2);
-        state.free_at = match &mut state.congestion {
-            Some(congestion) => congestion.send(start, bytes, round_trip, state.bandwidth),
-            None => start.saturating_add(transfer_time(bytes, state.bandwidth)),
-        };
-        let mut arrival = state.free_at.saturating_add(state.latency);
-        if state.jitter > 0 {
-            arrival = arrival.saturating_add(self.dice.below(state.jitter));
-        }
-        for attempt in 0..RETRIES {
-            if arrival.saturating_sub(state.latency) >= state.loss_ends || self.dice.fraction() >= state.loss
-            {
-                break;
-            } else if !state.reliable {
-                return;
-            }
-            arrival = arrival.saturating_add(retransmission_timeout(round_trip, attempt));
-            state.congestion.iter_mut().for_each(|congestion| congestion.restart());
-        }
-        if state.reliable {
-            arrival = arrival.max(state.next_arrival);
-            state.next_arrival = arrival.saturating_add(1);
-        }
-        let (guard, receiver) = (state.guard, state.ends[1]);
-        let local = Duration::from_nanos(arrival.saturating_add_signed(self.skew(receiver)));
-        self.schedule(arrival, guard, channel, value(local));
-    }
-
-    /// Carries every message on `from` over the link to `to`. `size` gives its length in bytes.
-    pub fn connect<T: Value>(
-        &mut self,
-        link: LinkId,
-        from: &Chan<T>,
-        to: &Chan<T>,
-        size: impl Fn(&T) -> u64 + Send + Sync + 'static,
-    ) {
-        let to = to.clone();
-        self.serve(from, move |value, world| world.transmit(link, size(&value), &to, value));
+    #[inline(always)]
+    pub(super) fn link_mut(&mut self, link: LinkId) -> &mut State {
+        &mut self.links[link.index()]
     }
 
     /// Whether the link carries messages: it is not cut, and both its machines are up.
     pub fn is_open(&self, link: LinkId) -> bool {
-        self.links[link.0 as usize].open
-    }
-
-    /// Says that `link` is about to be used, which only affects the speed of a large simulation.
-    #[doc(hidden)]
-    #[inline]
-    pub fn prefetch(&self, link: LinkId) {
-        natcalc_calculus::term::prefetch(&self.links[link.0 as usize], size_of::<State>());
+        self.links[link.index()].open
     }
 
     pub(super) fn refresh(&mut self, link: LinkId) {
-        let state = &self.links[link.0 as usize];
-        self.links[link.0 as usize].open = !state.cut && state.ends.iter().all(|&end| self.is_up(end));
+        let state = &self.links[link.index()];
+        self.link_mut(link).open = !state.cut && state.ends.iter().all(|&end| self.is_up(end));
     }
 
     /// Cuts the link. What is in flight is lost.
     pub fn cut(&mut self, link: LinkId) {
-        self.links[link.0 as usize].cut = true;
+        self.link_mut(link).cut = true;
         self.reset(link);
     }
 
     /// Mends a link that was cut.
     pub fn heal(&mut self, link: LinkId) {
-        self.links[link.0 as usize].cut = false;
+        self.link_mut(link).cut = false;
         self.refresh(link);
-    }
-
-    /// Loses each attempt to send a message with `probability`, from now until the time `until`.
-    pub fn set_loss(&mut self, link: LinkId, probability: f64, until: Duration) {
-        let state = &mut self.links[link.0 as usize];
-        (state.loss, state.loss_ends) = (probability, if probability > 0.0 { nanoseconds(until) } else { 0 });
     }
 
     pub(super) fn reset(&mut self, link: LinkId) {
         self.refresh(link);
-        let state = &mut self.links[link.0 as usize];
+        let state = &mut self.links[link.index()];
         self.agenda.revoke(&mut state.guard);
+        self.backlogged -= state.backlog.take().map_or(0, |backlog| backlog.len());
         (state.free_at, state.next_arrival) = (0, 0);
         state.congestion.iter_mut().for_each(|congestion| **congestion = Congestion::default());
     }

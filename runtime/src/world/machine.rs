@@ -1,8 +1,8 @@
-//! Machines: a number of cores, a clock that may be wrong, and the chance to crash.
+//! Machines: a number of cores, a clock that may be wrong, an uplink, and the chance to crash.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::num::NonZeroUsize;
+use std::num::{NonZeroU64, NonZeroUsize};
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Clock, Request, Value};
@@ -21,25 +21,49 @@ pub(super) struct State {
     busy_until: BinaryHeap<Reverse<u64>>,
     up: bool,
     guard: Guard,
+    pub(super) timers: Guard,
+    pub(super) uplink: Option<NonZeroU64>,
+    /// When the last byte so far has left the uplink.
+    pub(super) uplink_free_at: u64,
     pub(super) links: Vec<LinkId>,
 }
 
 impl World {
-    /// Adds a machine for the processes under `label`. Without `cores` it has as many as it needs.
+    /// Adds a machine for the processes under `label`, which may be a path such as `dc/a`. Without
+    /// `cores` it has as many as it needs.
     pub fn machine(&mut self, label: &str, cores: Option<NonZeroUsize>) -> MachineId {
-        let guard = self.agenda.guard();
-        let busy_until = BinaryHeap::new();
+        let id = MachineId(self.machines.len() as u32);
         self.machines.push(State {
             label: label.into(),
             cores,
-            busy_until,
-
+            busy_until: BinaryHeap::new(),
             up: true,
-            guard,
+            guard: self.agenda.guard(id),
+            timers: self.agenda.guard(id),
+            uplink: None,
+            uplink_free_at: 0,
             links: Vec::new(),
         });
         self.skews.push(0);
-        MachineId(self.machines.len() as u32 - 1)
+        id
+    }
+
+    /// Makes all links from the machine to others share `bytes_per_second`, in turns.
+    pub fn set_uplink(&mut self, machine: MachineId, bytes_per_second: NonZeroU64) {
+        self.state_of(machine).uplink = Some(bytes_per_second);
+        for link in self.state_of(machine).links.clone() {
+            let link = self.link_mut(link);
+            link.has_uplink |= link.ends[1] != machine;
+        }
+    }
+
+    /// Offers `value` on `channel` after `delay`, as something that reaches the machine: it waits
+    /// while the machine is paused, and is lost if that is down or crashes first.
+    pub fn deliver<T: Value>(&mut self, machine: MachineId, delay: Duration, channel: &Chan<T>, value: T) {
+        let &mut State { up, guard, .. } = self.state_of(machine);
+        if up {
+            self.schedule(self.now.saturating_add(nanoseconds(delay)), guard, channel, value);
+        }
     }
 
     pub(super) fn state_of(&mut self, machine: MachineId) -> &mut State {
@@ -72,9 +96,9 @@ impl World {
         let service = self.new_named::<Request<u64, u64>>(Clock::CHANNEL);
         self.serve(&service, move |(delay, reply), world| {
             let due = world.now.saturating_add(delay);
-            let (skew, &mut State { up, guard, .. }) = (world.skew(machine), world.state_of(machine));
+            let (skew, &mut State { up, timers, .. }) = (world.skew(machine), world.state_of(machine));
             if up {
-                world.schedule(due, guard, &reply, due.saturating_add_signed(skew));
+                world.schedule(due, timers, &reply, due.saturating_add_signed(skew));
             }
         });
         Clock::new(service)
@@ -106,7 +130,9 @@ impl World {
         let state = &mut self.machines[machine.0 as usize];
         state.up = false;
         state.busy_until.clear();
+        state.uplink_free_at = 0;
         self.agenda.revoke(&mut state.guard);
+        self.agenda.revoke(&mut state.timers);
         let label = state.label.clone();
         state.links.clone().into_iter().for_each(|link| self.reset(link));
         self.crash(&[&label]);

@@ -7,18 +7,21 @@ mod agenda;
 mod dice;
 mod link;
 mod machine;
+mod pause;
 mod tcp;
+mod transmit;
+mod weather;
 mod wheel;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::term::{LabelId, Message, Name, Node};
+use natcalc_calculus::term::{Message, Name, Node};
 use natcalc_calculus::{Chan, Clock, Request, Value};
 
 use crate::Error;
-use crate::engine::{Common, Halt, Handler, Lane, Taker, offer};
+use crate::engine::{Common, Halt, Handler, Lane, Mailbox, Taker, offer};
 use crate::settings::Environment;
 use crate::sync::Mutex;
 use agenda::{Agenda, Guard, Task};
@@ -26,12 +29,13 @@ use agenda::{Agenda, Guard, Task};
 pub(crate) use dice::Dice;
 pub use link::{Link, LinkId, Transport};
 pub use machine::MachineId;
+pub use transmit::Parcel;
 
 /// What the world asks its scheduler to do.
 pub(crate) enum Effect {
     Send(Node),
     Attend(Name, Taker),
-    Crash(LabelId),
+    Crash(Box<[String]>),
 }
 
 /// A model of a program's surroundings, driven by messages and a timetable.
@@ -50,6 +54,11 @@ pub struct World {
     /// Apart from the machines, because every message reads one.
     skews: Vec<i64>,
     links: Vec<link::State>,
+    /// How many messages wait on links for their turn.
+    backlogged: usize,
+    /// The machines that are paused, or catching up after that.
+    held: BTreeMap<MachineId, pause::Held>,
+    is_ever_prompt: bool,
 }
 
 /// Saturates at 584 years, which counts as never.
@@ -110,11 +119,31 @@ impl World {
         ));
     }
 
+    /// Like [`serve`](Self::serve), but takes each message as soon as it turns up, where the
+    /// simulator would let the seed decide. The handler then sees `a.send(1) | a.send(2)` from left
+    /// to right, and what a server sends in the order of its steps.
+    pub fn serve_in_order<T: Value>(
+        &mut self,
+        channel: &Chan<T>,
+        handler: impl Fn(T, &mut Self) + Send + Sync + 'static,
+    ) {
+        self.serve(channel, handler);
+        self.is_ever_prompt = true;
+        Mailbox::of(channel.name()).into_iter().for_each(Mailbox::make_prompt);
+    }
+
     /// Removes every process whose label begins with the segments of `path`, with all that it has
     /// sent and nobody has yet received. This takes time in proportion to the whole program.
+    ///
+    /// `"dc/a"` stands for `"dc", "a"`, unless there is a segment of just that text. A crash that
+    /// strikes no process gives a [warning](crate::Outcome::warnings).
     pub fn crash(&mut self, path: &[&str]) {
-        let label = path.iter().fold(LabelId::ROOT, |parent, segment| self.common.label(parent, segment));
-        self.effects.push_back(Effect::Crash(label));
+        self.effects.push_back(Effect::Crash(path.iter().map(|&segment| segment.to_owned()).collect()));
+    }
+
+    /// Adds to the [warnings](crate::Outcome::warnings) of the run, unless they hold `text` already.
+    pub fn warn(&mut self, text: impl Into<String>) {
+        self.common.warn(text.into());
     }
 
     /// Ends the run.
@@ -138,6 +167,9 @@ impl World {
             machines: Vec::new(),
             skews: Vec::new(),
             links: Vec::new(),
+            backlogged: 0,
+            held: BTreeMap::new(),
+            is_ever_prompt: false,
         }
     }
 
@@ -161,7 +193,12 @@ impl World {
     }
 
     pub(crate) fn pending(&self) -> usize {
-        self.agenda.len()
+        self.agenda.len() + self.backlogged + self.held_count()
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_ever_prompt(&self) -> bool {
+        self.is_ever_prompt
     }
 
     /// Empties the agenda, and gives the messages that were on their way.
@@ -187,9 +224,13 @@ impl World {
         self.set_clock(due);
         // What these add for the same time waits for the next call, so that a loop is noticed.
         let added = self.agenda.added();
-        while let Some(task) = self.agenda.take(due, added) {
+        while let Some((guard, task)) = self.agenda.take(due, added) {
             match task {
-                Task::Send(send) => self.effects.push_back(Effect::Send(send)),
+                Task::Send(send) if self.held.is_empty() => self.effects.push_back(Effect::Send(send)),
+                Task::Send(send) => {
+                    let free = self.hold(guard, send);
+                    self.effects.extend(free.map(Effect::Send));
+                }
                 Task::Call(action) => action(self),
             }
         }

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
 
-use super::link::transfer_time;
+use super::transmit::transfer_time;
 
 /// Ten segments of 1,460 bytes (RFC 6928).
 const INITIAL_WINDOW: u64 = 14_600;

@@ -1,18 +1,26 @@
 //! A large network does not fit the cache, and a step spends most of its time waiting for memory.
-//! Asking early for what is about to be needed lets those waits overlap.
+//! Asking early for what is about to be needed lets those waits overlap. It changes only the speed.
 
-/// Asks the processor for the first `bytes` of `value`. It changes nothing but the speed.
+use natcalc_calculus::term::{Name, Node};
+
+/// Asks the processor for `bytes` from `start` on.
 #[inline(always)]
-pub fn prefetch<T: ?Sized>(value: &T, bytes: usize) {
-    let start = std::ptr::from_ref(value).cast::<u8>();
+pub(crate) fn bytes(start: *const u8, bytes: usize) {
     for offset in (0..bytes).step_by(64).chain([bytes.saturating_sub(1)]) {
         branches::prefetch_read_data::<u8, 0>(start.wrapping_add(offset));
     }
 }
 
+/// The same for a node, or the start of a large one.
+#[inline(always)]
+pub(crate) fn node(node: &Node) {
+    let (start, size) = node.extent();
+    bytes(start, size.min(320));
+}
+
 /// The same for a channel, with its reference count, which lies just before it.
 #[inline(always)]
-pub fn prefetch_channel(channel: &super::Name) {
+pub(crate) fn channel(channel: &Name) {
     let start = std::sync::Arc::as_ptr(channel).cast::<u8>();
     branches::prefetch_read_data::<u8, 0>(start.wrapping_sub(16));
     branches::prefetch_read_data::<u8, 0>(start.wrapping_add(40));

@@ -1,0 +1,65 @@
+//! What can befall the messages on a link: jitter, delay, loss, duplication and reordering.
+
+use std::time::Duration;
+
+use super::{LinkId, World, nanoseconds};
+use crate::engine::Halt;
+
+#[derive(Default)]
+pub(super) struct Weather {
+    pub(super) jitter: u64,
+    pub(super) delay: u64,
+    pub(super) loss: f64,
+    pub(super) loss_ends: u64,
+    pub(super) duplication: f64,
+    pub(super) reordering: f64,
+    /// The most that a reordered message is late by.
+    pub(super) held_back: u64,
+}
+
+impl World {
+    /// Loses each attempt to send a message with `probability`, from now until the time `until`.
+    ///
+    /// Here and below, a probability outside `0.0..=1.0` ends the run with an error.
+    pub fn set_loss(&mut self, link: LinkId, probability: f64, until: Duration) {
+        if let Some(weather) = self.weather(link, "loss", probability, false) {
+            weather.loss = probability;
+            weather.loss_ends = if probability > 0.0 { nanoseconds(until) } else { 0 };
+        }
+    }
+
+    /// Delivers each unordered message twice with `probability`.
+    pub fn set_duplication(&mut self, link: LinkId, probability: f64) {
+        if let Some(weather) = self.weather(link, "duplication", probability, false) {
+            weather.duplication = probability;
+        }
+    }
+
+    /// Holds each unordered message back with `probability`, for a time up to `most`.
+    pub fn set_reordering(&mut self, link: LinkId, probability: f64, most: Duration) {
+        if let Some(weather) = self.weather(link, "reordering", probability, false) {
+            (weather.reordering, weather.held_back) = (probability, nanoseconds(most));
+        }
+    }
+
+    /// Makes the link's latency longer by `delay` than it was when the link was made.
+    pub fn set_delay(&mut self, link: LinkId, delay: Duration) {
+        if let Some(weather) = self.weather(link, "delay", 0.0, !delay.is_zero()) {
+            weather.delay = nanoseconds(delay);
+        }
+    }
+
+    /// Most links never have any weather, and get none for a change that changes nothing.
+    fn weather(&mut self, link: LinkId, what: &str, probability: f64, needed: bool) -> Option<&mut Weather> {
+        if !(0.0..=1.0).contains(&probability) {
+            let cause = format!("the probability of {what} is {probability}, but must be from 0 to 1");
+            self.common.halt(Halt::Aborted(None, cause));
+            return None;
+        }
+        let weather = &mut self.link_mut(link).weather;
+        if needed || probability > 0.0 {
+            weather.get_or_insert_default();
+        }
+        weather.as_deref_mut()
+    }
+}
