@@ -105,8 +105,8 @@ impl<T> Chan<T> {
     /// The same channel under another type, so that channels of several types fit one list. A
     /// process that receives a value of a type that it does not expect fails.
     #[inline]
-    pub fn cast<U>(&self) -> Chan<U> {
-        Chan { name: self.name.clone(), carries: PhantomData }
+    pub fn cast<U>(self) -> Chan<U> {
+        Chan { name: self.name, carries: PhantomData }
     }
 
     /// Gives a type to an interpreter's channel.

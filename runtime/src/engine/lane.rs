@@ -91,8 +91,8 @@ impl Lane {
         }
         self.last_id += 1;
         let id = if step == 0 { self.last_id } else { step };
-        let (prompt, home) = (false.into(), self.shard.clone());
-        let mailbox = Arc::new(Mailbox { id, name, prompt, home, queue: Mutex::default() });
+        let (prompt, ordered, home) = (false.into(), false.into(), self.shard.clone());
+        let mailbox = Arc::new(Mailbox { id, name, prompt, ordered, home, queue: Mutex::default() });
         self.channels.push(Arc::downgrade(&mailbox));
         mailbox
     }

@@ -17,6 +17,8 @@ pub(crate) struct Mailbox {
     pub(super) name: LabelId,
     /// Whether the environment takes each send here as soon as it turns up.
     pub(super) prompt: AtomicBool,
+    /// Whether the oldest send is always taken first.
+    pub(super) ordered: AtomicBool,
     pub(super) home: Arc<Shard>,
     pub(super) queue: Mutex<Queue>,
 }
@@ -31,6 +33,15 @@ impl Mailbox {
     #[inline]
     pub(crate) fn of(name: &Name) -> Option<&Self> {
         (&**name as &dyn Any).downcast_ref()
+    }
+
+    pub(crate) fn keep_order(&self) {
+        self.ordered.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn is_ordered(&self) -> bool {
+        self.ordered.load(Relaxed)
     }
 
     pub(crate) fn make_prompt(&self) {

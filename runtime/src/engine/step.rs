@@ -150,7 +150,7 @@ impl Lane {
         let Some(channel) = receive.detach() else { return };
         let Some(mailbox) = self.mailbox(&channel, receive.label()) else { return };
         let mut queue = self.lock(mailbox);
-        let Some(send) = self.take_send(&mut queue, scheduler) else {
+        let Some(send) = self.take_send(mailbox, &mut queue, scheduler) else {
             self.receives += 1;
             return queue.push(receive);
         };
@@ -234,7 +234,7 @@ impl Lane {
         let Some(mailbox) = self.mailbox(channel, LabelId::ROOT) else { return };
         // The backlog is taken in one go, so that a fast sender cannot keep this going for ever.
         let mut queue = self.lock(mailbox);
-        let backlog: Vec<Node> = std::iter::from_fn(|| self.take_send(&mut queue, scheduler))
+        let backlog: Vec<Node> = std::iter::from_fn(|| self.take_send(mailbox, &mut queue, scheduler))
             .take(if taker.repeats { usize::MAX } else { 1 })
             .collect();
         let handler = taker.handler.clone();
@@ -281,12 +281,17 @@ impl Lane {
     }
 
     #[inline(always)]
-    fn take_send(&mut self, queue: &mut Queue, scheduler: &mut impl Scheduler) -> Option<Node> {
+    fn take_send(
+        &mut self,
+        mailbox: &Mailbox,
+        queue: &mut Queue,
+        scheduler: &mut impl Scheduler,
+    ) -> Option<Node> {
         if !queue.holds_sends() {
             return None;
         }
         self.sends -= 1;
-        Self::choose(queue, scheduler)
+        if mailbox.is_ordered() { queue.take(0) } else { Self::choose(queue, scheduler) }
     }
 
     #[inline(always)]

@@ -132,6 +132,12 @@ impl World {
         Mailbox::of(channel.name()).into_iter().for_each(Mailbox::make_prompt);
     }
 
+    /// Lets receivers take what waits on `channel` oldest first, as they do on Tokio, where the
+    /// simulator would let the seed decide. What is sent at one instant still has no order.
+    pub fn keep_order<T: Value>(&mut self, channel: &Chan<T>) {
+        Mailbox::of(channel.name()).into_iter().for_each(Mailbox::keep_order);
+    }
+
     /// Removes every process whose label begins with the segments of `path`, with all that it has
     /// sent and nobody has yet received. This takes time in proportion to the whole program.
     ///
@@ -149,6 +155,11 @@ impl World {
     /// Ends the run.
     pub fn stop(&mut self) {
         self.common.halt(Halt::Stopped);
+    }
+
+    /// Ends the run with an error that gives `reason`.
+    pub fn abort(&mut self, reason: impl Into<String>) {
+        self.common.halt(Halt::Aborted(None, reason.into()));
     }
 
     /// A number from `0.0..1.0`, drawn from the run's seed.

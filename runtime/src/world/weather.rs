@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use super::{LinkId, World, nanoseconds};
-use crate::engine::Halt;
 
 #[derive(Default)]
 pub(super) struct Weather {
@@ -52,8 +51,7 @@ impl World {
     /// Most links never have any weather, and get none for a change that changes nothing.
     fn weather(&mut self, link: LinkId, what: &str, probability: f64, needed: bool) -> Option<&mut Weather> {
         if !(0.0..=1.0).contains(&probability) {
-            let cause = format!("the probability of {what} is {probability}, but must be from 0 to 1");
-            self.common.halt(Halt::Aborted(None, cause));
+            self.abort(format!("the probability of {what} is {probability}, but must be from 0 to 1"));
             return None;
         }
         let weather = &mut self.link_mut(link).weather;
