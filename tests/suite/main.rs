@@ -15,6 +15,7 @@ mod node_network;
 mod node_peers;
 mod node_start;
 mod notation_scripts;
+mod notation_targets;
 mod ouroboros_figures;
 mod ouroboros_input;
 mod ouroboros_network;

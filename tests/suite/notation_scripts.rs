@@ -267,7 +267,7 @@ fn the_printed_target_of_a_silent_step_is_simulated_by_its_source() {
             .iter()
             .filter(|transition| transition.label == "τ")
         {
-            let Ok(target) = transition.target.parse::<Script>() else { continue };
+            let target = script(&transition.target);
             let verdict = comparison.clone().weak(true).similar(true).compare(target, term.clone());
             assert!(!matches!(verdict, Verdict::Different(_)), "{term}\n{}\n{verdict}", transition.target);
             compared += 1;

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use super::Val;
 use super::syntax::{At, Closure, Constant, Expression, Function, Operator, Pattern, Slot, Term, Unit};
 use crate::deep::descend;
+use crate::value::{ChannelNames, Data};
 
 pub(super) struct Printer<'a> {
     symbols: bool,
@@ -14,8 +15,29 @@ pub(super) struct Printer<'a> {
     taken: Option<&'a FxHashSet<String>>,
     pub(super) out: String,
     /// What to print for each slot.
-    pub(super) captured: Vec<String>,
-    pub(super) locals: Vec<String>,
+    pub(super) captured: Vec<Spelling>,
+    pub(super) locals: Vec<Spelling>,
+}
+
+/// What stands for a variable.
+#[derive(Clone)]
+pub(super) enum Spelling {
+    Name(String),
+    /// A value that is no channel.
+    Data(String),
+}
+
+impl Spelling {
+    pub(super) fn of(value: &Val, names: ChannelNames<'_>) -> Self {
+        let text =
+            Data::of(value).map_or_else(|error| error.to_string(), |data| data.named(names).to_string());
+        if matches!(value, Val::Channel(_)) { Self::Name(text) } else { Self::Data(text) }
+    }
+
+    pub(super) fn text(&self) -> &str {
+        let (Self::Name(text) | Self::Data(text)) = self;
+        text
+    }
 }
 
 /// The precedence of `not`, and that of an operand.
@@ -44,7 +66,7 @@ impl<'a> Printer<'a> {
     }
 
     pub(super) fn unit(mut self, unit: &Unit) -> String {
-        self.locals = unit.free.iter().map(|name| name.to_string()).collect();
+        self.locals = unit.free.iter().map(|name| Spelling::Name(name.to_string())).collect();
         for definition in &unit.definitions {
             _ = write!(self.out, "def {}(", definition.name.text);
             self.closure(&definition.closure, |this, closure| {
@@ -75,7 +97,7 @@ impl<'a> Printer<'a> {
         self.out.push_str(close);
     }
 
-    fn slot(&self, slot: Slot) -> &String {
+    fn slot(&self, slot: Slot) -> &Spelling {
         match slot {
             Slot::Captured(at) => &self.captured[at],
             Slot::Local(at) => &self.locals[at],
@@ -118,12 +140,12 @@ impl<'a> Printer<'a> {
         match &term.form {
             Term::Stop => self.symbol("0", "𝟎"),
             Term::Send(channel, value) => {
-                self.expression(channel, 0);
+                self.subject(channel);
                 self.symbol(" ! ", " ◁ ");
                 self.expression(value, 0);
             }
             Term::Receive { channel, repeated, then } => {
-                self.expression(channel, 0);
+                self.subject(channel);
                 self.closure(then, |this, then| this.receive(*repeated, then));
             }
             Term::Parallel(_) => self.around(["(", ")"], |this| this.process(term)),
@@ -148,6 +170,30 @@ impl<'a> Printer<'a> {
         }
     }
 
+    /// The channel of a send or a receive. Only a name may stand there, so data that has taken its
+    /// place gets a name again, and is the same fault when it is reached.
+    fn subject(&mut self, channel: &At<Expression>) {
+        if let Expression::Variable(word, slot) = &channel.form
+            && let Spelling::Data(value) = self.slot(*slot).clone()
+        {
+            let name = self.unused(&word.text);
+            _ = write!(self.out, "let {name} = {value} in {name}");
+        } else {
+            self.expression(channel, 0);
+        }
+    }
+
+    /// A name like `wanted` that a binder here can have without capturing anything.
+    fn unused(&self, wanted: &str) -> String {
+        let mut name = wanted.to_owned();
+        while self.taken.is_some_and(|taken| {
+            taken.contains(&name) || self.captured.iter().chain(&self.locals).any(|used| used.text() == name)
+        }) {
+            name.push('\'');
+        }
+        name
+    }
+
     fn pattern(&mut self, pattern: &At<Pattern>) {
         let part = |this: &mut Self, part: &At<Pattern>| match part.form {
             Pattern::List(_, Some(_)) => this.around(["(", ")"], |this| this.pattern(part)),
@@ -165,20 +211,15 @@ impl<'a> Printer<'a> {
                 self.around([" :: ", ""], |this| part(this, rest));
             }
             Pattern::Bind(word) => {
-                let mut name = word.text.to_string();
-                while self.taken.is_some_and(|taken| {
-                    taken.contains(&name) || self.captured.contains(&name) || self.locals.contains(&name)
-                }) {
-                    name.push('\'');
-                }
+                let name = self.unused(&word.text);
                 self.out.push_str(&name);
-                self.locals.push(name);
+                self.locals.push(Spelling::Name(name));
             }
         }
     }
 
     fn constant(&mut self, constant: &Constant) {
-        self.out.push_str(&show(&constant.into(), &|_| String::new()));
+        self.out.push_str(Spelling::of(&constant.into(), &|_| String::new()).text());
     }
 
     fn items(&mut self, brackets: [&str; 2], items: &[At<Expression>]) {
@@ -191,7 +232,7 @@ impl<'a> Printer<'a> {
         self.around(if own < least { ["(", ")"] } else { ["", ""] }, |this| match &expression.form {
             Expression::Unit => this.out.push_str("()"),
             Expression::Constant(constant) => this.constant(constant),
-            Expression::Variable(_, slot) => this.out.push_str(&this.slot(*slot).clone()),
+            Expression::Variable(_, slot) => this.out.push_str(this.slot(*slot).clone().text()),
             Expression::Tuple(items) => this.items(["(", ")"], items),
             Expression::List(items) => this.items(["[", "]"], items),
             Expression::Apply(function, argument) => {
@@ -219,9 +260,4 @@ impl<'a> Printer<'a> {
             }
         });
     }
-}
-
-/// A value as an expression.
-pub(super) fn show(value: &Val, names: crate::value::ChannelNames<'_>) -> String {
-    crate::value::Data::of(value).map_or_else(|error| error.to_string(), |data| data.named(names).to_string())
 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::Val;
-use super::print::{Printer, show};
+use super::print::{Printer, Spelling};
 use super::suspended::{Role, Suspended};
 use crate::Process;
 use crate::deep::descend;
@@ -82,7 +82,7 @@ impl Quoter {
         repeated: bool,
     ) -> String {
         let shown = |values: &[Val]| {
-            values.iter().map(|value| show(value, &|id| self.name(id))).collect::<Vec<String>>()
+            values.iter().map(|value| Spelling::of(value, &|id| self.name(id))).collect::<Vec<Spelling>>()
         };
         let mut printer = Printer::new(true, Some(&self.taken));
         (printer.captured, printer.locals) = (shown(&frame.captured), shown(&frame.locals));
@@ -90,11 +90,8 @@ impl Quoter {
             Role::Receive => printer.receive(repeated, closure),
             Role::New => printer.scope(closure),
             Role::Call(callee) => {
-                return format!(
-                    "{}({})",
-                    script.unit.definitions[callee].name.text,
-                    printer.locals.join(", ")
-                );
+                let arguments: Vec<&str> = printer.locals.iter().map(Spelling::text).collect();
+                return format!("{}({})", script.unit.definitions[callee].name.text, arguments.join(", "));
             }
         }
         printer.out

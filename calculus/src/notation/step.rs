@@ -23,7 +23,7 @@ const SAMPLE: usize = 100;
 pub struct Transition {
     /// Its label.
     pub label: String,
-    /// The process that it leads to.
+    /// The process that it leads to. It parses, after the script's definitions if it calls one.
     pub target: String,
     /// Its proof: one rule to a line, with the premises indented below.
     pub derivation: String,
