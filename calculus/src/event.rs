@@ -6,8 +6,9 @@
 
 use std::fmt;
 
+pub use crate::channel::ChannelId;
 #[doc(inline)]
-pub use crate::term::{ChannelId, LabelId};
+pub use crate::term::LabelId;
 use crate::value::Data;
 
 /// Names a component by where it came from. A repeated receive or a server keeps its origin.

@@ -40,6 +40,7 @@
 //!
 //! What is hidden from this documentation is there for natcalc's other crates, and may change.
 
+mod channel;
 pub mod check;
 #[doc(hidden)]
 pub mod configuration;
@@ -48,6 +49,7 @@ mod derived;
 pub mod equivalence;
 pub mod event;
 mod lts;
+mod meter;
 pub mod notation;
 mod program;
 pub mod rules;
@@ -57,12 +59,12 @@ pub mod term;
 pub mod theory;
 pub mod value;
 
+pub use channel::Chan;
 pub use derived::{
     Branch, Clock, Request, Service, StreamReader, StreamWriter, bridge, broadcast, distributor, duplication,
     first_of, loss, new_stream,
 };
 pub use program::{AnyProgram, Free, FreeChannel, Program, program};
-pub use term::channel::Chan;
 pub use term::definition::define;
 pub use term::process::{Process, fail, lazy, new, new_named, parallel, replicate, stop};
 pub use value::{Shared, Value};

@@ -8,7 +8,8 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::term::{ChannelId, Name, guarded};
+use crate::channel::{ChannelId, Name};
+use crate::term::guarded;
 use crate::value::{Data, ValueError};
 use crate::{Chan, Clock, Process, Value, fail};
 

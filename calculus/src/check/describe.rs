@@ -1,9 +1,10 @@
 //! Puts a rejection into words.
 
 use super::{Checker, Rejection};
+use crate::channel::ChannelId;
 use crate::configuration::{Configuration, Move};
 use crate::event::{Event, Origin, Party};
-use crate::term::{ChannelId, LabelId, Node};
+use crate::term::{LabelId, Node};
 use crate::value::{Data, plain};
 
 const SHOWN: usize = 8;

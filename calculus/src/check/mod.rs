@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
+use crate::channel::{ChannelId, name};
 use crate::configuration::{Configuration, Move, Refusal};
 use crate::event::{Ending, Event, Party};
-use crate::rules::name;
-use crate::term::{ChannelId, Kind, LabelId, Node};
+use crate::term::{Kind, LabelId, Node};
 use crate::value::plain;
 use crate::{AnyProgram, FreeChannel};
 #[doc(hidden)]

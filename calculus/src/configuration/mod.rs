@@ -12,9 +12,9 @@ mod tidy;
 use std::sync::Arc;
 
 use crate::Process;
+use crate::channel::{ChannelId, Name, name};
 use crate::event::Origin;
-use crate::rules::name;
-use crate::term::{ChannelId, Kind, LabelId, Labels, Message, Name, Node};
+use crate::term::{Kind, LabelId, Labels, Message, Node};
 use crate::value::{Data, ValueError};
 
 use components::Components;

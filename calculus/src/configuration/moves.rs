@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::Configuration;
+use crate::channel::ChannelId;
 use crate::event::Origin;
-use crate::term::{ChannelId, Kind, Node};
+use crate::term::{Kind, Node};
 
 /// A step that a configuration can take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

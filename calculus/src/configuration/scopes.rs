@@ -5,7 +5,7 @@
 
 use std::sync::{Arc, Weak};
 
-use crate::term::{ChannelId, Endpoint, Name};
+use crate::channel::{ChannelId, Endpoint, Name};
 
 #[derive(Clone, Default)]
 pub(super) struct Scopes {

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::Configuration;
+use crate::channel::ChannelId;
 use crate::event::Origin;
-use crate::term::{ChannelId, Kind};
+use crate::term::Kind;
 
 /// The components that have one private channel as their subject.
 #[derive(Default)]

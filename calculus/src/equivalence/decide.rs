@@ -7,10 +7,12 @@
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::{Comparison, Meter, Subject, Verdict, game};
+use super::game::Arena;
+use super::{Comparison, Subject, Verdict, game};
 use crate::AnyProgram;
 use crate::lts::{Classes, Edge, Graph, Lts};
-use crate::space::{Space, View};
+use crate::meter::Meter;
+use crate::space::{Calculus, Space, View};
 use crate::theory::{Basic, Bound, Proper, System};
 
 const FIRST_BUDGET: usize = 2000;
@@ -18,7 +20,7 @@ const FIRST_BUDGET: usize = 2000;
 impl Comparison {
     /// Answers the question for `left` and `right`.
     pub fn compare(&self, left: impl Into<Subject>, right: impl Into<Subject>) -> Verdict {
-        let meter = Meter::new(self);
+        let meter = self.meter();
         let verdict = match (left.into(), right.into()) {
             (Subject::Process(left), Subject::Process(right)) => {
                 self.compare_processes([&left, &right], &meter)
@@ -44,10 +46,10 @@ impl Comparison {
     /// Fails if it is larger than the bounds.
     pub fn lts(&self, subject: impl Into<Subject>) -> Result<Lts, Bound> {
         let (program, meter) = match subject.into() {
-            Subject::Process(program) => (program, Meter::new(self)),
+            Subject::Process(program) => (program, self.meter()),
             Subject::Lts(lts) => return Ok(lts),
         };
-        let (mut space, roots) = Space::new(self, &meter, [&program])?;
+        let (mut space, roots) = Space::new(&self.setting, &meter, [&program])?;
         let (mut lts, _) = list(&mut space, roots, self.max_states, true, &meter)?;
         lts.labels.iter_mut().for_each(|label| *label = single_quoted(label));
         Ok(lts)
@@ -59,14 +61,18 @@ impl Comparison {
     ///
     /// Fails if that takes more than the bound on memory.
     pub fn minimize(&self, lts: &Lts) -> Result<Lts, Bound> {
-        let (meter, graph) = (Meter::new(self), lts.graph.reachable(lts.initial));
+        let (meter, graph) = (self.meter(), lts.graph.reachable(lts.initial));
         meter.hold(graph.states(), lts.graph.bytes())?;
         let mut numbers = Classes::of(&graph, self.weak, &meter)?.numbers();
         Ok(Lts { initial: 0, graph: graph.quotient(&mut numbers, self.weak), labels: lts.labels.clone() })
     }
 
+    fn meter(&self) -> Meter {
+        Meter::new(self.max_mebibytes, self.progress.clone())
+    }
+
     fn compare_processes(&self, programs: [&AnyProgram; 2], meter: &Meter) -> Result<Verdict, Bound> {
-        let (mut space, roots) = Space::new(self, meter, programs)?;
+        let (mut space, roots) = Space::new(&self.setting, meter, programs)?;
         if roots[0] == roots[1] {
             return Ok(Verdict::Equivalent);
         }
@@ -74,7 +80,7 @@ impl Comparison {
         loop {
             let listed = list(&mut space, roots, budget, false, meter);
             let verdict = listed.and_then(|(lts, roots)| self.compare_states(&lts, roots, meter)).or_else(
-                |_| match self.system {
+                |_| match self.setting.system {
                     System::Basic => game::play(&View::<Basic>::new(&mut space), roots, self, budget, meter),
                     System::Proper => {
                         game::play(&View::<Proper>::new(&mut space), roots, self, budget, meter)
@@ -86,6 +92,16 @@ impl Comparison {
             }
             budget = budget.saturating_mul(10).min(self.max_states);
         }
+    }
+}
+
+impl<R: Calculus> Arena for View<'_, '_, R> {
+    fn align(&self, pair: [u32; 2]) -> [u32; 2] {
+        self.forget(pair)
+    }
+
+    fn text(&self, label: &R::Of<()>) -> String {
+        self.label_text(label)
     }
 }
 

@@ -6,8 +6,9 @@ use std::hash::Hash;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{Meter, Side};
+use super::Side;
 use crate::lts::Lts;
+use crate::meter::Meter;
 use crate::theory::Bound;
 use crate::value::plain;
 

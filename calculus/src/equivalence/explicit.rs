@@ -1,8 +1,10 @@
 //! Compares states of a finite graph.
 
 use super::experiment::Refutation;
-use super::{Arena, Comparison, Experiment, Meter, Side, Verdict, game};
+use super::game::Arena;
+use super::{Comparison, Experiment, Side, Verdict, game};
 use crate::lts::{Classes, Lts, SILENT};
+use crate::meter::Meter;
 use crate::theory::Bound;
 
 impl Comparison {

@@ -14,7 +14,8 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::experiment::Refutation;
-use super::{Comparison, Experiment, Meter, Side, Verdict};
+use super::{Comparison, Experiment, Side, Verdict};
+use crate::meter::Meter;
 use crate::theory::{
     Bound, Residual, Step, TransitionSystem, WeakResidual, label, targets, weak_transitions_through,
 };
@@ -25,7 +26,7 @@ const WORK_PER_PAIR: usize = 8;
 type LabelOf<A> = <<A as TransitionSystem>::Residual as Residual>::Of<()>;
 
 /// A transition system whose residuals have one target each.
-pub(crate) trait Arena: TransitionSystem<State = u32, Residual: WeakResidual> {
+pub(super) trait Arena: TransitionSystem<State = u32, Residual: WeakResidual> {
     /// A pair that is related if and only if this one is.
     fn align(&self, pair: [u32; 2]) -> [u32; 2] {
         pair

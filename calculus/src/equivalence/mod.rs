@@ -22,28 +22,23 @@ mod decide;
 mod experiment;
 mod explicit;
 mod game;
-mod meter;
-mod values;
 
 use std::fmt;
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::notation::Literal;
+use crate::meter::Report;
+use crate::space::{Setting, Values};
 use crate::theory::System;
 use crate::value::ValueError;
 use crate::{AnyProgram, Program};
 pub use experiment::{Experiment, Test};
-pub(crate) use game::Arena;
-pub(crate) use meter::Meter;
-pub use meter::Progress;
-pub(crate) use values::Template;
-use values::Values;
-pub use values::any_channel;
 
 pub use crate::lts::{AutError, Lts};
+pub use crate::meter::Progress;
 pub use crate::rules::Side;
+pub use crate::space::any_channel;
 pub use crate::theory::Bound;
 
 /// What is compared: a program, a script or an explicit system.
@@ -103,29 +98,28 @@ impl fmt::Display for Verdict {
 #[derive(Clone)]
 #[must_use]
 pub struct Comparison {
-    pub(crate) system: System,
+    pub(crate) setting: Setting,
     weak: bool,
     similar: bool,
-    pub(crate) values: Values,
-    pub(crate) inputs: Option<u32>,
     max_states: usize,
     max_silent: usize,
-    pub(crate) max_components: usize,
     max_mebibytes: usize,
-    progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    progress: Option<Report>,
 }
 
 impl Default for Comparison {
     fn default() -> Self {
         Self {
-            system: System::Proper,
+            setting: Setting {
+                system: System::Proper,
+                values: Values::default(),
+                inputs: None,
+                max_components: Self::MAX_COMPONENTS,
+            },
             weak: false,
             similar: false,
-            values: Values::default(),
-            inputs: None,
             max_states: Self::MAX_STATES,
             max_silent: Self::MAX_SILENT,
-            max_components: Self::MAX_COMPONENTS,
             max_mebibytes: Self::MAX_MEBIBYTES,
             progress: None,
         }
@@ -149,7 +143,7 @@ impl Comparison {
 
     /// Chooses the transition system.
     pub fn system(self, system: System) -> Self {
-        Self { system, ..self }
+        Self { setting: Setting { system, ..self.setting }, ..self }
     }
 
     /// Whether silent steps are ignored.
@@ -169,18 +163,12 @@ impl Comparison {
     ///
     /// Fails if a value cannot be serialised.
     pub fn values(self, values: impl IntoIterator<Item = impl Serialize>) -> Result<Self, ValueError> {
-        Ok(Self { values: Values::of(values)?, ..self })
-    }
-
-    /// The same for values in the notation. The name `chan` stands for any channel, and every other
-    /// name for the free channel of that name.
-    pub fn literals(self, values: &[Literal]) -> Self {
-        Self { values: Values::of_literals(values), ..self }
+        Ok(Self { setting: Setting { values: Values::of(values)?, ..self.setting }, ..self })
     }
 
     /// Lets the environment send at most `most` times.
     pub fn inputs(self, most: u32) -> Self {
-        Self { inputs: Some(most), ..self }
+        Self { setting: Setting { inputs: Some(most), ..self.setting }, ..self }
     }
 
     /// Bounds the states of a process that are explored, and the pairs of states.
@@ -195,7 +183,7 @@ impl Comparison {
 
     /// Bounds the different sends and receives that stand in parallel in one state.
     pub fn max_components(self, max_components: usize) -> Self {
-        Self { max_components: max_components.min(1 << 24), ..self }
+        Self { setting: Setting { max_components: max_components.min(1 << 24), ..self.setting }, ..self }
     }
 
     /// Bounds the memory of the search's own tables, in MiB. What Rust closures hold is not counted.
@@ -220,9 +208,14 @@ impl Comparison {
 
 impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let system = if self.system == System::Basic { "basic" } else { "proper" };
-        write!(f, "{} in the {system} system, with the values {} and ", self.relation(), self.values)?;
-        match self.inputs {
+        let system = if self.setting.system == System::Basic { "basic" } else { "proper" };
+        write!(
+            f,
+            "{} in the {system} system, with the values {} and ",
+            self.relation(),
+            self.setting.values
+        )?;
+        match self.setting.inputs {
             None => f.write_str("no bound on inputs"),
             Some(1) => f.write_str("at most 1 input"),
             Some(most) => write!(f, "at most {most} inputs"),

@@ -6,7 +6,7 @@ use super::graph::Graph;
 use super::partition::Partition;
 use super::refine::{bytes_to_refine, refine};
 use super::weak::{by_inert_steps, by_silent_cycles, saturate};
-use crate::equivalence::Meter;
+use crate::meter::Meter;
 use crate::theory::Bound;
 
 pub(crate) struct Classes<'a> {

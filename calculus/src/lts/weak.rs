@@ -7,7 +7,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::unionfind::UnionFind;
 
 use super::graph::{Edge, Graph, SILENT};
-use crate::equivalence::Meter;
+use crate::meter::Meter;
 use crate::theory::Bound;
 
 /// The cycles of silent steps, each before all that lead to it.

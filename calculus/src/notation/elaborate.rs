@@ -8,8 +8,9 @@ use super::error::{Fault, Source};
 use super::evaluate::Frame;
 use super::suspended::Suspended;
 use super::syntax::{At, Closure, Slot, Term, Unit};
+use crate::channel::Name;
 use crate::deep::descend;
-use crate::term::{Exhausted, Kind, Name, Node};
+use crate::term::{Exhausted, Kind, Node};
 use crate::{Chan, Process, fail, parallel, replicate, stop};
 
 /// How many calls may follow one another with nothing beside them.

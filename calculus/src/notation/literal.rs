@@ -8,15 +8,16 @@ use super::evaluate::Frame;
 use super::syntax::{At, Expression};
 use super::{NotationError, Val, grammar, resolve};
 use crate::Chan;
-use crate::rules::name;
-use crate::term::Name;
+use crate::channel::{Name, name};
+use crate::equivalence::Comparison;
+use crate::space::Values;
 use crate::value::{Data, ValueError};
 
 /// A value such as `(1, reply)`, in which each name stands for a channel.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Literal {
     /// Its channels are places in `channels`.
-    pub(crate) data: Data,
+    data: Data,
     channels: Vec<Arc<str>>,
 }
 
@@ -78,5 +79,14 @@ impl FromStr for Literal {
 
     fn from_str(text: &str) -> Result<Self, NotationError> {
         Self::parse("value", text)
+    }
+}
+
+impl Comparison {
+    /// Like [`values`](Self::values), for values in the notation. The name `chan` stands for any
+    /// channel, and every other name for the free channel of that name.
+    pub fn literals(mut self, values: &[Literal]) -> Self {
+        self.setting.values = Values::with_names(values.iter().map(|value| (&value.data, &*value.channels)));
+        self
     }
 }

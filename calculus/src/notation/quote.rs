@@ -6,9 +6,9 @@ use super::Val;
 use super::print::{Printer, Spelling};
 use super::suspended::{Role, Suspended};
 use crate::Process;
+use crate::channel::{ChannelId, Name, name};
 use crate::deep::descend;
-use crate::rules::name;
-use crate::term::{ChannelId, Kind, Name, Node};
+use crate::term::{Kind, Node};
 
 /// The names of the channels at hand, by identity.
 #[derive(Clone, Default)]

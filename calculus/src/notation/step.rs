@@ -6,9 +6,10 @@ use indexmap::IndexSet;
 
 use super::quote::Quoter;
 use super::{Script, Val};
+use crate::channel::{ChannelId, Name, name};
 use crate::equivalence::Comparison;
-use crate::rules::{Action, BasicResidual, ProperResidual, Search, name};
-use crate::term::{ChannelId, Message, Name};
+use crate::rules::{Action, BasicResidual, ProperResidual, Search};
+use crate::term::Message;
 use crate::theory::{Bound, System};
 use crate::{Chan, Process};
 
@@ -46,7 +47,8 @@ impl Script {
     ///
     /// Fails if there are too many values to try.
     pub fn transitions(&self, comparison: &Comparison) -> Result<Transitions, Bound> {
-        let mut channels = comparison.values.channels();
+        let setting = &comparison.setting;
+        let mut channels = setting.values.channels();
         let free: Vec<ChannelId> =
             self.channels.iter().map(|text| channels.insert_full(text.clone()).0 as ChannelId).collect();
         let process = self.elaborate(free.into_iter().map(|id| Chan::from_name(name(id))).collect());
@@ -54,12 +56,12 @@ impl Script {
         let mut quoter = Quoter::default();
         let known: Vec<ChannelId> = channels.iter().map(|text| quoter.channel(text).id()).collect();
         let fresh: Vec<ChannelId> =
-            (0..comparison.values.most_channels()).map(|_| quoter.channel("fresh").id()).collect();
+            (0..setting.values.most_channels()).map(|_| quoter.channel("fresh").id()).collect();
         let mut inputs = Vec::new();
-        for template in comparison.values.templates().iter().filter(|_| comparison.inputs != Some(0)) {
-            for ids in template.instances(&known, &fresh)? {
+        for offer in setting.values.offers().iter().filter(|_| setting.inputs != Some(0)) {
+            for ids in offer.instances(&known, &fresh)? {
                 let names = ids.iter().map(|&id| name(id)).collect();
-                let data = template.shape.rename(&mut |at| ids[at as usize]);
+                let data = offer.shape.rename(&mut |at| ids[at as usize]);
                 inputs.extend(data.decode_with::<Val>(names).map(Message::new));
             }
         }
@@ -68,7 +70,7 @@ impl Script {
         if !search.covers(&process) {
             search.size = SAMPLE;
         }
-        Ok(match comparison.system {
+        Ok(match setting.system {
             System::Basic => list(search.basic(&process), &quoter, basic),
             System::Proper => list(search.proper(&process), &quoter, proper),
         })

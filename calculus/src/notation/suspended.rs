@@ -9,7 +9,8 @@ use super::Val;
 use super::elaborate::Linked;
 use super::evaluate::Frame;
 use super::syntax::{At, Closure, Pattern};
-use crate::term::{Body, Identity, Kind, Message, Name, Node, Wait, copy};
+use crate::channel::Name;
+use crate::term::{Body, Identity, Kind, Message, Node, Wait, copy};
 use crate::value::{Data, ValueError};
 use crate::{Chan, Process, fail, stop};
 

@@ -4,9 +4,10 @@ use std::fmt;
 
 use super::form::Form;
 use super::residual::{Action, BasicResidual, Scope, arbitrary};
+use crate::channel::Name;
 use crate::deep::descend;
 use crate::term::process::restrict;
-use crate::term::{Kind, Message, Name};
+use crate::term::{Kind, Message};
 use crate::{Process, fail, stop};
 
 use BasicResidual::{Acting, Opening};

@@ -1,7 +1,8 @@
 //! A process as one of the paper's five forms.
 
 use crate::Process;
-use crate::term::{Kind, Message, Name, Node};
+use crate::channel::Name;
+use crate::term::{Kind, Message, Node};
 
 pub(super) enum Form {
     Stop,

@@ -15,8 +15,9 @@ mod search;
 
 pub use basic::{Derivation, Side};
 pub use proper::{ProperDerivation, Reading};
-pub use residual::{Action, BasicResidual, ProperResidual, Publication, Scope, name};
+pub use residual::{Action, BasicResidual, ProperResidual, Publication, Scope};
 pub use search::{Search, Transitions};
 
+pub use crate::channel::{Endpoint, Name, name};
 #[doc(inline)]
-pub use crate::term::{Endpoint, Message, Name};
+pub use crate::term::Message;

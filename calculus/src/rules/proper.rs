@@ -5,7 +5,8 @@ use std::fmt;
 use super::basic::{Derivation, impure};
 use super::residual::{Action, BasicResidual, ProperResidual, Publication, Scope, arbitrary, channels_in};
 use crate::Process;
-use crate::term::{Message, Name};
+use crate::channel::Name;
+use crate::term::Message;
 
 /// Which scopes an output may open.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

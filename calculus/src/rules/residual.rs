@@ -1,23 +1,9 @@
 //! Residuals: a label and its target as one value, because a label may bind channels.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::term::{ChannelId, Endpoint, Message, Name};
-
-/// A channel of the reference semantics: an identity and nothing else.
-struct Atom(ChannelId);
-
-impl Endpoint for Atom {
-    fn id(&self) -> ChannelId {
-        self.0
-    }
-}
-
-/// The channel with identity `id`, which must be below 2⁶³.
-pub fn name(id: ChannelId) -> Name {
-    Arc::new(Atom(id))
-}
+use crate::channel::{ChannelId, Name, name};
+use crate::term::Message;
 
 /// A channel that occurs nowhere, to stand for "every channel" in a premise.
 ///

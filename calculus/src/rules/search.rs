@@ -9,7 +9,8 @@ use super::form::Form;
 use super::proper::{ProperDerivation, Reading};
 use super::residual::{BasicResidual, ProperResidual, arbitrary, channels_in};
 use crate::Process;
-use crate::term::{ChannelId, Exhausted, Kind, Message};
+use crate::channel::ChannelId;
+use crate::term::{Exhausted, Kind, Message};
 
 /// What a search for transitions tries.
 #[derive(Clone, Debug)]

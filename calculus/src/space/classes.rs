@@ -11,8 +11,8 @@ use rustc_hash::FxHashMap;
 
 use super::closed::Unfolding;
 use super::expand::Resumed;
-use crate::rules::name;
-use crate::term::{ChannelId, Identity, Message, Name, Node};
+use crate::channel::{ChannelId, Name, name};
+use crate::term::{Identity, Message, Node};
 use crate::theory::Bound;
 use crate::value::Data;
 

@@ -5,8 +5,9 @@ use std::rc::Rc;
 use super::classes::{Classes, Role, Template};
 use super::expand::{Bundle, Spread};
 use super::state::{FOREVER, Part};
+use crate::channel::ChannelId;
 use crate::deep::descend;
-use crate::term::{ChannelId, Kind, Node};
+use crate::term::{Kind, Node};
 use crate::theory::Bound;
 
 pub(super) enum Unfolding {

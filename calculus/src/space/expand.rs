@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 use super::classes::{Classes, Role, Template};
 use super::state::{FOREVER, Names, Part, merge};
 use crate::Process;
-use crate::term::{ChannelId, Exhausted, Kind, Name, Node};
+use crate::channel::{ChannelId, Name};
+use crate::term::{Exhausted, Kind, Node};
 use crate::theory::Bound;
 
 /// How many nodes one step may turn up, and how many channels it may make.

@@ -7,8 +7,8 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::state::Names;
+use crate::channel::ChannelId;
 use crate::lts::Lts;
-use crate::term::ChannelId;
 use crate::theory::Exchange;
 use crate::value::{Data, plain};
 

@@ -15,6 +15,7 @@ mod expand;
 mod garbage;
 mod labels;
 mod moves;
+mod offers;
 mod state;
 mod view;
 
@@ -24,26 +25,38 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use crate::AnyProgram;
-use crate::equivalence::{Comparison, Meter, Template};
+use crate::channel::{ChannelId, name};
 use crate::lts::Edge;
-use crate::rules::name;
-use crate::term::ChannelId;
+use crate::meter::Meter;
 use crate::theory::{Bound, System};
 use classes::Classes;
 pub(crate) use labels::{Label, Labels};
+use offers::Offer;
+pub(crate) use offers::Values;
+pub use offers::any_channel;
 use state::{State, TOO_MANY};
-pub(crate) use view::View;
+pub(crate) use view::{Calculus, View};
 
 /// How many channels the environment can keep beyond the free ones.
 const LEARNT: u32 = u64::BITS;
 
+/// All that a space depends on, beside its programs.
+#[derive(Clone)]
+pub(crate) struct Setting {
+    pub(crate) system: System,
+    pub(crate) values: Values,
+    /// How often the environment may send.
+    pub(crate) inputs: Option<u32>,
+    pub(crate) max_components: usize,
+}
+
 pub(crate) struct Space<'a> {
-    comparison: &'a Comparison,
+    setting: &'a Setting,
     meter: &'a Meter,
     classes: Classes,
     pub(crate) labels: Labels,
     /// What the environment may send, each with its class.
-    offers: Vec<(Template, u32)>,
+    offers: Vec<(Offer, u32)>,
     /// How many free channels there are.
     free: u32,
     /// Whole keys, so two states are the same only if they are.
@@ -55,20 +68,20 @@ pub(crate) struct Space<'a> {
 impl<'a> Space<'a> {
     /// The space of `programs`, which share free channels by name, and the first state of each.
     pub(crate) fn new<const N: usize>(
-        comparison: &'a Comparison,
+        setting: &'a Setting,
         meter: &'a Meter,
         programs: [&AnyProgram; N],
     ) -> Result<(Self, [u32; N]), Bound> {
-        let mut channels = comparison.values.channels();
+        let mut channels = setting.values.channels();
         let built = programs.map(|program| {
             program.instantiate(&mut |_, text| name(channels.insert_full(text.to_owned()).0 as ChannelId))
         });
         let free = channels.len() as u32;
-        let mut classes = Classes::new(free.into(), comparison.max_components);
-        let templates = comparison.values.templates().into_iter();
-        let offers = templates.map(|template| (template.clone(), classes.offer(template.shape))).collect();
+        let mut classes = Classes::new(free.into(), setting.max_components);
+        let offers = setting.values.offers().into_iter();
+        let offers = offers.map(|offer| (offer.clone(), classes.offer(offer.shape))).collect();
         let mut space = Self {
-            comparison,
+            setting,
             meter,
             classes,
             labels: Labels::new(channels.into_iter().collect()),
@@ -131,15 +144,15 @@ impl<'a> Space<'a> {
         let first_private = self.first_private();
         state.merge();
         // In the basic system every scope can be opened, so nothing in one is out of reach.
-        if self.comparison.system == System::Proper {
+        if self.setting.system == System::Proper {
             garbage::collect(&mut state, first_private, &self.classes);
         }
-        if state.parts.len() > self.comparison.max_components
+        if state.parts.len() > self.setting.max_components
             || state.parts.iter().any(|part| part.count == TOO_MANY)
         {
-            return Err(Bound::Components(self.comparison.max_components));
+            return Err(Bound::Components(self.setting.max_components));
         }
-        canonical::rename(&mut state, first_private, self.comparison.system);
+        canonical::rename(&mut state, first_private, self.setting.system);
         Ok(self.intern_key(state.encode()))
     }
 

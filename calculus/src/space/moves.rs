@@ -5,8 +5,8 @@ use super::copies::Unfolded;
 use super::labels::Direction;
 use super::state::{Part, State};
 use super::{LEARNT, Space};
+use crate::channel::ChannelId;
 use crate::lts::{Edge, SILENT};
-use crate::term::ChannelId;
 use crate::theory::{Bound, System};
 
 impl Space<'_> {
@@ -30,7 +30,7 @@ impl Space<'_> {
                 self.inputs(&from, at, &mut edges)?;
             }
         }
-        if self.comparison.system == System::Basic {
+        if self.setting.system == System::Basic {
             self.openings(&from, &mut edges)?;
         }
         Ok(edges)
@@ -66,7 +66,7 @@ impl Space<'_> {
     fn output(&mut self, from: &Unfolded, at: usize) -> Result<Option<Edge>, Bound> {
         let (part, first_private) = (&from.state.parts[at], self.first_private());
         let must_be_public =
-            if self.comparison.system == System::Basic { &part.names[..] } else { &part.names[..1] };
+            if self.setting.system == System::Basic { &part.names[..] } else { &part.names[..1] };
         if must_be_public.iter().any(|&name| name >= first_private) {
             return Ok(None);
         }
@@ -83,8 +83,7 @@ impl Space<'_> {
     }
 
     fn inputs(&mut self, from: &Unfolded, at: usize, edges: &mut Vec<Edge>) -> Result<(), Bound> {
-        let (channel, known, bound) =
-            (from.state.parts[at].names[0], from.state.known, self.comparison.inputs);
+        let (channel, known, bound) = (from.state.parts[at].names[0], from.state.known, self.setting.inputs);
         if channel >= self.first_private() || bound.is_some_and(|most| from.state.inputs >= most) {
             return Ok(());
         }
@@ -92,8 +91,8 @@ impl Space<'_> {
             .partition(|&name| name.checked_sub(self.free.into()).is_none_or(|bit| known >> bit & 1 == 1));
         let before = edges.len();
         for offer in 0..self.offers.len() {
-            let (template, class) = (&self.offers[offer].0, self.offers[offer].1);
-            for held in template.instances(&old, &new)? {
+            let (offered, class) = (&self.offers[offer].0, self.offers[offer].1);
+            for held in offered.instances(&old, &new)? {
                 let names: Vec<u32> =
                     [channel].into_iter().chain(held.into_iter().map(|id| id as u32)).collect();
                 let Some(mut target) = self.receive(from, at, (class, &names[1..]), 0)? else { break };

@@ -4,7 +4,6 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 
 use super::{Label, Space};
-use crate::equivalence::Arena;
 use crate::theory::{Action, Basic, BasicOf, Bound, Proper, ProperOf, TransitionSystem, WeakResidual};
 
 /// A residual structure whose labels a space can have.
@@ -55,9 +54,18 @@ impl Calculus for Proper {
 /// States are found as their transitions are asked for.
 pub(crate) struct View<'s, 'a, R>(RefCell<&'s mut Space<'a>>, PhantomData<R>);
 
-impl<'s, 'a, R> View<'s, 'a, R> {
+impl<'s, 'a, R: Calculus> View<'s, 'a, R> {
     pub(crate) fn new(space: &'s mut Space<'a>) -> Self {
         Self(RefCell::new(space), PhantomData)
+    }
+
+    /// See [`Space::forget`].
+    pub(crate) fn forget(&self, pair: [u32; 2]) -> [u32; 2] {
+        self.0.borrow_mut().forget(pair)
+    }
+
+    pub(crate) fn label_text(&self, label: &R::Of<()>) -> String {
+        self.0.borrow().labels.text(&R::label(label.clone()))
     }
 }
 
@@ -72,15 +80,5 @@ impl<R: Calculus> TransitionSystem for View<'_, '_, R> {
             .iter()
             .filter_map(|&(label, target)| R::residual(space.labels[label].clone(), target))
             .collect())
-    }
-}
-
-impl<R: Calculus> Arena for View<'_, '_, R> {
-    fn align(&self, pair: [u32; 2]) -> [u32; 2] {
-        self.0.borrow_mut().forget(pair)
-    }
-
-    fn text(&self, label: &R::Of<()>) -> String {
-        self.0.borrow().labels.text(&R::label(label.clone()))
     }
 }

@@ -6,7 +6,8 @@ use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use super::{Identity, Kind, Manner, Message, Name, Node, Wait};
+use super::{Identity, Kind, Manner, Message, Node, Wait};
+use crate::channel::Name;
 use crate::deep::descend;
 use crate::value::{self, Data, Value, ValueError};
 use crate::{Process, fail, replicate, stop};

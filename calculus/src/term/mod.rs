@@ -3,7 +3,7 @@
 //! This is all that the runtime and the reference semantics share.
 
 mod body;
-pub(crate) mod channel;
+mod communication;
 pub(crate) mod definition;
 mod label;
 mod message;
@@ -13,7 +13,6 @@ mod wait;
 
 pub use body::panic_text;
 pub(crate) use body::{Body, Exhausted, copy, guarded};
-pub use channel::{ChannelId, Endpoint, Name};
 pub(crate) use definition::Identity;
 pub use label::{LabelId, Labels};
 pub use message::Message;
@@ -21,4 +20,5 @@ pub use node::{Kind, Mark, Node, Spare};
 pub(crate) use wait::Manner;
 pub use wait::Wait;
 
+pub use crate::channel::{ChannelId, Endpoint, Name};
 pub use crate::deep::descend;

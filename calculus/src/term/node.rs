@@ -7,8 +7,9 @@ use std::any::Any;
 use std::sync::{Arc, Mutex};
 
 use super::body::{Body, Foreign, Replicated, Replicating};
-use super::{ChannelId, LabelId, Message, Name, Wait};
+use super::{LabelId, Message, Wait};
 use crate::Process;
+use crate::channel::{ChannelId, Name};
 use crate::value::{Data, ValueError};
 
 /// The constructors. The first three are the paper's, beside `𝟎` and `∥`.

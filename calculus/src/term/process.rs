@@ -6,7 +6,8 @@ use std::ops::{BitOr, BitOrAssign};
 use std::sync::Arc;
 
 use super::body::{Binder, Hint, Replicated, Replicating, Thunk, Wrapped};
-use super::{Kind, Name, Node};
+use super::{Kind, Node};
+use crate::channel::Name;
 use crate::deep::descend;
 use crate::{Chan, Value};
 

@@ -1,6 +1,6 @@
 //! Tells a receive that is stuck from one that is merely idle.
 
-use super::ChannelId;
+use crate::channel::ChannelId;
 
 /// What it means if a receive never gets a message. This is no part of the semantics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

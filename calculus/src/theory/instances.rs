@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::{NormalWeakResidual, Residual, Target, WeakResidual};
-use crate::term::ChannelId;
+use crate::channel::ChannelId;
 use crate::value::Data;
 
 /// One of the paper's two transition systems.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::Blob;
 use crate::Chan;
-use crate::term::{ChannelId, Name};
+use crate::channel::{ChannelId, Name};
 
 pub(super) const CHANNEL: &str = "$channel";
 pub(super) const SHARED: &str = "$shared";

@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde::de::{DeserializeOwned, Error};
 
 use super::{ValueError, context, tree};
-use crate::term::{ChannelId, Name};
+use crate::channel::{ChannelId, Name};
 
 /// How deeply a value that crosses to or from the environment may nest.
 pub const MAX_DEPTH: usize = 256;

@@ -6,7 +6,7 @@ use std::fmt::{self, Display, Formatter};
 use serde::ser::{Serialize, Serializer};
 
 use super::Data;
-use crate::term::ChannelId;
+use crate::channel::ChannelId;
 
 /// Says what to call each channel.
 pub type ChannelNames<'a> = &'a dyn Fn(ChannelId) -> String;

@@ -1,35 +1,10 @@
-//! Channels: typed for processes, untyped for interpreters.
+//! Sends and receives.
 
-use std::any::Any;
-use std::fmt;
-use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::body::{Carried, Continuation};
 use super::{Kind, Manner, Node};
-use crate::{Process, Value, stop};
-
-/// Identifies a channel within one run: the number of the step that made it.
-pub type ChannelId = u64;
-
-/// What an interpreter keeps behind a channel.
-pub trait Endpoint: Any + Send + Sync {
-    /// The channel's identity.
-    fn id(&self) -> ChannelId;
-}
-
-/// A channel without its type.
-pub type Name = Arc<dyn Endpoint>;
-
-/// A channel that carries values of type `T`.
-///
-/// A channel is a bag: messages sent in parallel arrive in any order. It cannot be compared,
-/// hashed or printed, and only natcalc can serialise it, so no process can behave differently
-/// for different channels.
-pub struct Chan<T> {
-    name: Name,
-    carries: PhantomData<fn(T) -> T>,
-}
+use crate::{Chan, Process, Value, stop};
 
 impl<T: Value> Chan<T> {
     /// `a ◁ x`: sends `value`. A send has no continuation and never blocks.
@@ -40,7 +15,7 @@ impl<T: Value> Chan<T> {
 
     #[inline]
     pub(crate) fn into_send(self, value: T) -> Process {
-        Node::new(Kind::Send, Some(self.name), Carried(Some(value))).into()
+        Node::new(Kind::Send, Some(self.into_name()), Carried(Some(value))).into()
     }
 
     /// `a ▷ x. P x`: receives one value and continues with it.
@@ -97,42 +72,6 @@ impl<T: Value> Chan<T> {
         manner: impl Manner,
         call: impl FnMut(T) -> Process + Clone + Send + 'static,
     ) -> Process {
-        Node::new(kind, Some(self.name.clone()), Continuation::new(call, manner)).into()
-    }
-}
-
-impl<T> Chan<T> {
-    /// The same channel under another type, so that channels of several types fit one list. A
-    /// process that receives a value of a type that it does not expect fails.
-    #[inline]
-    pub fn cast<U>(self) -> Chan<U> {
-        Chan { name: self.name, carries: PhantomData }
-    }
-
-    /// Gives a type to an interpreter's channel.
-    #[doc(hidden)]
-    #[inline]
-    pub fn from_name(name: Name) -> Self {
-        Self { name, carries: PhantomData }
-    }
-
-    /// The channel as an interpreter sees it. Processes must not look.
-    #[doc(hidden)]
-    #[inline]
-    pub fn name(&self) -> &Name {
-        &self.name
-    }
-}
-
-impl<T> Clone for Chan<T> {
-    #[inline]
-    fn clone(&self) -> Self {
-        Self::from_name(self.name.clone())
-    }
-}
-
-impl<T> fmt::Debug for Chan<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Chan")
+        Node::new(kind, Some(self.name().clone()), Continuation::new(call, manner)).into()
     }
 }

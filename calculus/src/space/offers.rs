@@ -1,14 +1,13 @@
 //! What the environment may send.
 
 use std::fmt;
+use std::sync::Arc;
 
 use indexmap::IndexSet;
 use serde::Serialize;
 
 use crate::Chan;
-use crate::notation::Literal;
-use crate::rules::name;
-use crate::term::ChannelId;
+use crate::channel::{ChannelId, name};
 use crate::theory::Bound;
 use crate::value::{Data, ValueError};
 
@@ -18,7 +17,7 @@ const ANY_NAME: &str = "chan";
 /// How many ways of filling in its channels one value may have.
 const MAX_INSTANCES: usize = 10_000;
 
-/// In the [values](super::Comparison::values) of a comparison, this stands for every channel that
+/// In the [values](crate::equivalence::Comparison::values) of a comparison, this stands for every channel that
 /// the environment knows, and for a fresh one.
 pub fn any_channel<T>() -> Chan<T> {
     Chan::from_name(name(ANY))
@@ -33,7 +32,7 @@ pub(crate) struct Values {
 
 /// A value with its channels numbered by occurrence.
 #[derive(Clone)]
-pub(crate) struct Template {
+pub(crate) struct Offer {
     pub(crate) shape: Data,
     channels: Vec<ChannelId>,
 }
@@ -45,19 +44,20 @@ impl Default for Values {
 }
 
 impl Values {
-    pub(super) fn of(values: impl IntoIterator<Item = impl Serialize>) -> Result<Self, ValueError> {
+    pub(crate) fn of(values: impl IntoIterator<Item = impl Serialize>) -> Result<Self, ValueError> {
         let data = values.into_iter().map(|value| Ok(Data::of(&value)?.rename(&mut |_| ANY)));
         Ok(Self { data: data.collect::<Result<_, ValueError>>()?, named: IndexSet::new() })
     }
 
-    pub(super) fn of_literals(literals: &[Literal]) -> Self {
+    /// Each value comes with a list of names, and its channels are places in that.
+    pub(crate) fn with_names<'a>(values: impl Iterator<Item = (&'a Data, &'a [Arc<str>])>) -> Self {
         let mut named: IndexSet<String> = IndexSet::new();
         let mut id = |text: &str| {
             if text == ANY_NAME { ANY } else { named.insert_full(text.to_owned()).0 as ChannelId }
         };
-        let data = literals.iter().map(|literal| {
-            let ids: Vec<ChannelId> = literal.channels().map(&mut id).collect();
-            literal.data.rename(&mut |at| ids[at as usize])
+        let data = values.map(|(data, names)| {
+            let ids: Vec<ChannelId> = names.iter().map(|name| id(name)).collect();
+            data.rename(&mut |at| ids[at as usize])
         });
         Self { data: data.collect(), named }
     }
@@ -67,25 +67,25 @@ impl Values {
         self.named.clone()
     }
 
-    pub(crate) fn templates(&self) -> Vec<Template> {
-        let template = |data: &Data| {
+    pub(crate) fn offers(&self) -> Vec<Offer> {
+        let offer = |data: &Data| {
             let mut channels = Vec::new();
             let shape = data.rename(&mut |id| {
                 channels.push(id);
                 channels.len() as ChannelId - 1
             });
-            Template { shape, channels }
+            Offer { shape, channels }
         };
-        self.data.iter().map(template).collect()
+        self.data.iter().map(offer).collect()
     }
 
     /// The most fresh channels that one value can hold.
     pub(crate) fn most_channels(&self) -> usize {
-        self.templates().iter().map(Template::open).max().unwrap_or(0)
+        self.offers().iter().map(Offer::open).max().unwrap_or(0)
     }
 }
 
-impl Template {
+impl Offer {
     fn open(&self) -> usize {
         self.channels.iter().filter(|&&id| id == ANY).count()
     }

@@ -5,7 +5,6 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use super::Comparison;
 use crate::theory::Bound;
 
 /// How far a search has got.
@@ -20,23 +19,20 @@ pub struct Progress {
     pub failures: usize,
 }
 
+pub(crate) type Report = Arc<dyn Fn(Progress) + Send + Sync>;
+
 pub(crate) struct Meter {
     mebibytes: usize,
     /// What lasts for the whole search.
     held: Cell<Progress>,
-    report: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    report: Option<Report>,
     /// What the phase at hand takes beside that.
     extra: Cell<usize>,
 }
 
 impl Meter {
-    pub(super) fn new(comparison: &Comparison) -> Self {
-        Self {
-            mebibytes: comparison.max_mebibytes,
-            held: Cell::default(),
-            report: comparison.progress.clone(),
-            extra: Cell::new(0),
-        }
+    pub(crate) fn new(mebibytes: usize, report: Option<Report>) -> Self {
+        Self { mebibytes, held: Cell::default(), report, extra: Cell::new(0) }
     }
 
     pub(crate) fn hold(&self, states: usize, bytes: usize) -> Result<(), Bound> {
