@@ -5,8 +5,6 @@ use std::sync::Arc;
 
 use natcalc_calculus::{FreeChannel, Value};
 
-use crate::Error;
-
 /// The type of a channel's values, with its name for errors.
 #[derive(Clone, Copy)]
 pub(crate) struct ValueType(TypeId, &'static str);
@@ -32,19 +30,22 @@ impl Declared {
     }
 }
 
+/// Why no free channel is the one that was asked for.
+pub(crate) enum Miss {
+    Name { name: String, known: Vec<Arc<str>> },
+    Type { name: String, declared: &'static str, asked: &'static str },
+}
+
 /// The place among `free` of the channel `name`, which must carry the type `asked`.
 pub(crate) fn find(
     free: impl Iterator<Item = Declared> + Clone,
     name: &str,
     asked: ValueType,
-) -> Result<usize, Error> {
+) -> Result<usize, Miss> {
     match free.clone().enumerate().find(|(_, free)| &*free.text == name) {
-        None => {
-            let known: Vec<Declared> = free.collect();
-            Err(Error::unknown_channel(name, known.iter().map(|free| &*free.text)))
-        }
+        None => Err(Miss::Name { name: name.to_owned(), known: free.map(|free| free.text).collect() }),
         Some((_, Declared { value_type: declared, .. })) if declared.0 != asked.0 => {
-            Err(Error::ChannelType { name: name.to_owned(), declared: declared.1, asked: asked.1 })
+            Err(Miss::Type { name: name.to_owned(), declared: declared.1, asked: asked.1 })
         }
         Some((at, _)) => Ok(at),
     }

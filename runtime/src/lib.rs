@@ -22,12 +22,13 @@
 //! models machines and links for either, and [`trace`] reads what a run has recorded.
 //! [`replay`] takes a recorded run apart, and [`explore`] searches for the run that fails.
 
+mod builder;
 mod control;
 mod engine;
-mod error;
 mod executor;
 pub mod explore;
 mod free;
+mod limits;
 mod machine;
 mod outcome;
 pub mod replay;
@@ -37,9 +38,9 @@ mod sync;
 pub mod trace;
 mod world;
 
+pub use builder::Runtime;
 pub use control::Control;
-pub use error::Error;
 pub use executor::{Host, Receive, Receiver, Run, Sender};
-pub use outcome::{Outcome, Output, Waiting, WaitingKind};
-pub use settings::{Limits, Runtime};
+pub use limits::Limits;
+pub use outcome::{Error, Outcome, Output, Waiting, WaitingKind};
 pub use world::{Link, LinkId, MachineId, Parcel, Transport, World};

@@ -13,9 +13,10 @@ use natcalc_calculus::AnyProgram;
 use natcalc_calculus::term::{Kind, LabelId, Message, panic_text};
 
 use crate::engine::{self, Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler};
+use crate::settings::Settings;
 use crate::sync::Mutex;
 use crate::world::{Dice, Effect};
-use crate::{Error, Outcome, Runtime, World};
+use crate::{Error, Outcome, World};
 
 /// How many steps pass between looks at the limits, and are sampled to blame a loop.
 const ROUND: u64 = 1024;
@@ -31,6 +32,8 @@ struct Seeded {
 }
 
 impl Scheduler for Seeded {
+    type World = World;
+
     const POSTS_SENDS: bool = false;
 
     #[inline(always)]
@@ -55,7 +58,7 @@ impl Scheduler for Seeded {
         if waiting > 1 { self.dice.below(waiting as u64) as usize } else { 0 }
     }
 
-    fn deliver(&mut self, handler: Arc<Handler>, message: Message) {
+    fn deliver(&mut self, handler: Arc<Handler<World>>, message: Message) {
         self.world.handle(&handler, message);
     }
 }
@@ -91,7 +94,7 @@ struct Simulation {
     scheduler: Seeded,
 }
 
-pub(crate) fn simulate(mut settings: Runtime, program: &AnyProgram) -> Result<Outcome, Error> {
+pub(crate) fn simulate(mut settings: Settings, program: &AnyProgram) -> Result<Outcome, Error> {
     let common = settings.prepare(program, true)?;
     let mut lane = Lane::new(&common, 0);
     let outside = Arc::new(Mutex::new(Lane::new(&common, 1)));

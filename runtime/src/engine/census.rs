@@ -1,6 +1,5 @@
 //! The end of a run: counts what is left waiting, and frees it.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -15,10 +14,8 @@ use super::crash::Collector;
 use super::mailbox::Queue;
 use super::{Common, Halt, Item, Lane, Mailbox, Marked};
 use crate::free::Declared;
-use crate::{Error, Outcome, Output, Waiting, WaitingKind};
-
-/// Counts by label, name of channel, and kind.
-type Tally = BTreeMap<(LabelId, LabelId, WaitingKind), u64>;
+use crate::outcome::{Census, Tally};
+use crate::{Error, Outcome, Output, WaitingKind};
 
 /// Where the mailboxes of one lane report what waits in them as they are freed.
 ///
@@ -74,27 +71,8 @@ pub(crate) fn failure(labels: &Labels, label: LabelId, reason: &str) -> String {
     format!("{} {verb}{reason}", process(labels, label))
 }
 
-/// What was left waiting. A network leaves a great many idle servers, so text is made on demand.
-#[derive(Clone, Default)]
-pub(crate) struct Census {
-    labels: Labels,
-    tally: Tally,
-}
-
+/// What a census says of why a run ended.
 impl Census {
-    pub(crate) fn waiting(&self) -> Vec<Waiting> {
-        let mut waiting: Vec<Waiting> = (self.tally.iter())
-            .map(|(&(label, channel, kind), &count)| Waiting {
-                label: self.labels.path(label),
-                channel: (channel != LabelId::ROOT).then(|| self.labels.path(channel)),
-                kind,
-                count,
-            })
-            .collect();
-        waiting.sort();
-        waiting
-    }
-
     /// Names the largest group of the given kinds.
     fn culprit(&self, kinds: &[WaitingKind]) -> String {
         let groups = self.tally.iter().filter(|((.., kind), _)| kinds.contains(kind));

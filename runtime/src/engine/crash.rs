@@ -13,6 +13,8 @@ use super::{Handler, Item, Lane, Mailbox, Marked, Scheduler};
 pub(super) struct Collector(pub(super) Vec<Item>);
 
 impl Scheduler for Collector {
+    type World = ();
+
     const POSTS_SENDS: bool = false;
     const POSTS_RECEIVES: bool = false;
 
@@ -24,7 +26,7 @@ impl Scheduler for Collector {
         0
     }
 
-    fn deliver(&mut self, _: Arc<Handler>, _: Message) {
+    fn deliver(&mut self, _: Arc<Handler<()>>, _: Message) {
         unreachable!("nothing reaches the world while it is held");
     }
 }

@@ -5,8 +5,6 @@ use std::sync::{Arc, PoisonError};
 use natcalc_calculus::event::{Origin, Party};
 use natcalc_calculus::term::{LabelId, Message, Name, Node, Spare};
 
-use crate::World;
-
 /// Something that can move: a component, or a receive that has met its send.
 ///
 /// In the second case the send hangs from the receive as its `next`, and the send's mark holds the
@@ -81,24 +79,29 @@ pub(super) fn claim(spare: &Spare, wanted: impl FnOnce(&Node) -> bool) -> Option
     if waiting.node().is_some_and(wanted) { waiting.take_node() } else { None }
 }
 
-/// What the environment does with the outputs on a channel.
-pub(crate) enum Handler {
+/// What the environment does with the outputs on a channel. `W` is the [world](super::Scheduler::World).
+pub(crate) enum Handler<W> {
     /// Runs on the spot, and gives the message back if nobody wants it any more.
     Host(Box<dyn Fn(Message) -> Option<Message> + Send + Sync>),
     /// Runs where the world is.
-    World(Box<WorldHandler>),
+    World(Box<WorldHandler<W>>),
 }
 
-type WorldHandler = dyn Fn(Message, &mut World) + Send + Sync;
+type WorldHandler<W> = dyn Fn(Message, &mut W) + Send + Sync;
 
 /// The environment, waiting in a mailbox.
-#[derive(Clone)]
-pub(crate) struct Taker {
-    pub(crate) handler: Arc<Handler>,
+pub(crate) struct Taker<W> {
+    pub(crate) handler: Arc<Handler<W>>,
     pub(crate) repeats: bool,
 }
 
-impl Taker {
+impl<W> Clone for Taker<W> {
+    fn clone(&self) -> Self {
+        Self { handler: self.handler.clone(), repeats: self.repeats }
+    }
+}
+
+impl<W> Taker<W> {
     pub(crate) fn host(
         repeats: bool,
         take: impl Fn(Message) -> Option<Message> + Send + Sync + 'static,

@@ -106,7 +106,7 @@ impl Lane {
         self.common.load.receives.fetch_add(std::mem::take(&mut self.receives), Relaxed);
     }
 
-    fn collector(&self, index: usize) -> Taker {
+    fn collector<W>(&self, index: usize) -> Taker<W> {
         let outputs = self.common.outputs.clone();
         Taker::host(true, move |message| {
             outputs.lock().push((index, message));

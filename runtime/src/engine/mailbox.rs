@@ -54,9 +54,9 @@ impl Mailbox {
     }
 
     /// Takes `handler` out, if it still waits here.
-    pub(crate) fn withdraw(&self, handler: &Arc<Handler>) {
+    pub(crate) fn withdraw<W: 'static>(&self, handler: &Arc<Handler<W>>) {
         let is_it = |entry: &Node| {
-            entry.as_foreign::<Taker>().is_some_and(|taker| Arc::ptr_eq(&taker.handler, handler))
+            entry.as_foreign::<Taker<W>>().is_some_and(|taker| Arc::ptr_eq(&taker.handler, handler))
         };
         let withdrawn = self.queue.lock().extract(is_it);
         drop(withdrawn);

@@ -17,7 +17,7 @@ mod step;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use census::{Census, conclude, failure};
+pub(crate) use census::{conclude, failure};
 pub(crate) use common::{Common, Halt};
 pub(crate) use crash::crash;
 pub(crate) use item::{Handler, Item, Marked, Taker, give_back, offer};
@@ -30,6 +30,10 @@ use natcalc_calculus::term::Message;
 
 /// Decides what the core leaves open.
 pub(crate) trait Scheduler {
+    /// What a [`Handler::World`] acts on. All schedulers that reach a run's mailboxes must agree on
+    /// it, or one would not recognise the takers that another has left there.
+    type World: 'static;
+
     /// Whether every send goes to its mailbox as soon as it turns up. If not, it becomes an item too.
     const POSTS_SENDS: bool;
 
@@ -49,5 +53,5 @@ pub(crate) trait Scheduler {
     fn pick(&mut self, waiting: usize) -> usize;
 
     /// Takes an output for a [`Handler::World`].
-    fn deliver(&mut self, handler: Arc<Handler>, message: Message);
+    fn deliver(&mut self, handler: Arc<Handler<Self::World>>, message: Message);
 }

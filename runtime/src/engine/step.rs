@@ -230,7 +230,7 @@ impl Lane {
     }
 
     /// Lets the environment wait on `channel`.
-    pub(crate) fn attend(&mut self, channel: &Name, taker: Taker, scheduler: &mut impl Scheduler) {
+    pub(crate) fn attend<S: Scheduler>(&mut self, channel: &Name, taker: Taker<S::World>, scheduler: &mut S) {
         let Some(mailbox) = self.mailbox(channel, LabelId::ROOT) else { return };
         // The backlog is taken in one go, so that a fast sender cannot keep this going for ever.
         let mut queue = self.lock(mailbox);
@@ -250,12 +250,12 @@ impl Lane {
     }
 
     /// Hands the value of `send` to the environment, and returns it if it is not wanted after all.
-    pub(super) fn output(
+    pub(super) fn output<S: Scheduler>(
         &mut self,
         channel: ChannelId,
         mut send: Node,
-        handler: Arc<Handler>,
-        scheduler: &mut impl Scheduler,
+        handler: Arc<Handler<S::World>>,
+        scheduler: &mut S,
     ) -> Option<Message> {
         if !send.is_outside() {
             self.transitions += 1;

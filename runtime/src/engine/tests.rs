@@ -6,8 +6,9 @@ use std::time::Duration;
 use natcalc_calculus::term::{Kind, Message};
 use natcalc_calculus::{Chan, new, parallel, program};
 
-use super::{Halt, Handler, Item, Lane, Scheduler, conclude};
-use crate::{Error, Outcome, Runtime};
+use super::{Common, Halt, Handler, Item, Lane, Scheduler, conclude};
+use crate::trace::{Header, Recording, Tape};
+use crate::{Control, Error, Limits, Outcome};
 
 /// Queues the second send `copies` times.
 struct Faulty {
@@ -17,6 +18,8 @@ struct Faulty {
 }
 
 impl Scheduler for Faulty {
+    type World = ();
+
     const POSTS_SENDS: bool = false;
 
     fn ready(&mut self, item: Item) {
@@ -35,13 +38,15 @@ impl Scheduler for Faulty {
         0
     }
 
-    fn deliver(&mut self, _: Arc<Handler>, _: Message) {}
+    fn deliver(&mut self, _: Arc<Handler<()>>, _: Message) {}
 }
 
 fn run(copies: u32) -> Result<Outcome, Error> {
     let program =
         program(|_| new(|a: Chan<u64>| natcalc_calculus::loss(&a) | parallel((0..3).map(|n| a.send(n)))));
-    let common = Runtime::new().check(true).prepare(&program, true)?;
+    let header = Header::new(&program, true, 0)?;
+    let tape = Tape::start(Recording { header, file: None, check: Some(program.clone()), log: false })?;
+    let common = Common::new(Some(tape), Control::new(), Limits::default());
     let (mut lane, mut scheduler) = (Lane::new(&common, 0), Faulty { ready: Vec::new(), sends: 0, copies });
     let process = lane.instantiate(&program);
     lane.start(process, &mut scheduler);

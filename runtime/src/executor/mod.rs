@@ -17,7 +17,8 @@ use std::sync::Arc;
 use futures::channel::oneshot;
 use natcalc_calculus::AnyProgram;
 
-use crate::{Error, Outcome, Runtime, World};
+use crate::settings::Settings;
+use crate::{Error, Outcome, World};
 use keeper::{Keeper, RealClock};
 use pool::Pool;
 use tasks::Tasks;
@@ -34,7 +35,7 @@ pub struct Run {
     outcome: oneshot::Receiver<Result<Outcome, Error>>,
 }
 
-pub(crate) fn start(mut settings: Runtime, program: &AnyProgram) -> Result<Run, Error> {
+pub(crate) fn start(mut settings: Settings, program: &AnyProgram) -> Result<Run, Error> {
     let tasks = Tasks::current()?;
     if !(settings.speed > 0.0 && settings.speed.is_finite()) {
         return Err(Error::Setup(format!("the speed must be a number above zero, not {}", settings.speed)));

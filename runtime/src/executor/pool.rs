@@ -20,11 +20,11 @@ use super::Tasks;
 use super::worker::{self, Desk};
 use crate::engine::{self, Common, Halt, Handler, Item, Lane, Scheduler};
 use crate::sync::{AtomicUsize, Mutex};
-use crate::{Error, Outcome};
+use crate::{Error, Outcome, World};
 
 /// What the keeper is told.
 pub(super) enum Signal {
-    Deliver(Arc<Handler>, Message),
+    Deliver(Arc<Handler<World>>, Message),
     /// The run may be over.
     Look,
 }
@@ -81,6 +81,8 @@ impl Drop for Hold {
 pub(super) struct Handover<'a>(pub(super) &'a Arc<Pool>);
 
 impl Scheduler for Handover<'_> {
+    type World = World;
+
     const POSTS_SENDS: bool = true;
 
     fn ready(&mut self, item: Item) {
@@ -97,7 +99,7 @@ impl Scheduler for Handover<'_> {
         0
     }
 
-    fn deliver(&mut self, handler: Arc<Handler>, message: Message) {
+    fn deliver(&mut self, handler: Arc<Handler<World>>, message: Message) {
         self.0.signal(Signal::Deliver(handler, message));
     }
 }

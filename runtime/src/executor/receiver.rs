@@ -11,6 +11,7 @@ use natcalc_calculus::term::Message;
 use natcalc_calculus::{Chan, Value};
 
 use super::pool::Pool;
+use crate::World;
 use crate::engine::{Handler, Mailbox, Taker, give_back};
 
 /// A `Stream` of the values on a channel, from [`Host::receiver`](super::Host::receiver).
@@ -22,7 +23,7 @@ pub struct Receiver<T> {
     pool: Weak<Pool>,
     channel: Chan<T>,
     /// Only the mailbox owns the handler, so the stream ends when the run empties the mailbox.
-    handler: Weak<Handler>,
+    handler: Weak<Handler<World>>,
     taken: mpsc::UnboundedReceiver<Message>,
 }
 

@@ -11,6 +11,7 @@ use crossbeam_deque::{Steal, Stealer, Worker};
 use natcalc_calculus::term::{Kind, Message};
 
 use super::pool::{Handover, Pool, Signal};
+use crate::World;
 use crate::engine::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler};
 
 /// How long a worker stays with the same processes.
@@ -54,6 +55,8 @@ struct Fused<'a> {
 }
 
 impl Scheduler for Fused<'_> {
+    type World = World;
+
     const POSTS_SENDS: bool = true;
 
     #[inline(always)]
@@ -72,7 +75,7 @@ impl Scheduler for Fused<'_> {
         0
     }
 
-    fn deliver(&mut self, handler: Arc<Handler>, message: Message) {
+    fn deliver(&mut self, handler: Arc<Handler<World>>, message: Message) {
         self.pool.signal(Signal::Deliver(handler, message));
     }
 }

@@ -22,7 +22,6 @@ use natcalc_calculus::{Chan, Clock, Request, Value};
 
 use crate::Error;
 use crate::engine::{Common, Halt, Handler, Lane, Mailbox, Taker, offer};
-use crate::settings::Environment;
 use crate::sync::Mutex;
 use agenda::{Agenda, Guard, Task};
 
@@ -31,10 +30,13 @@ pub use link::{Link, LinkId, Transport};
 pub use machine::MachineId;
 pub use transmit::Parcel;
 
+/// A closure that sets the world up.
+pub(crate) type Environment = Box<dyn FnOnce(&mut World) -> Result<(), Error> + Send>;
+
 /// What the world asks its scheduler to do.
 pub(crate) enum Effect {
     Send(Node),
-    Attend(Name, Taker),
+    Attend(Name, Taker<World>),
     Crash(Box<[String]>),
 }
 
@@ -248,7 +250,7 @@ impl World {
     }
 
     #[inline]
-    pub(crate) fn handle(&mut self, handler: &Handler, message: Message) {
+    pub(crate) fn handle(&mut self, handler: &Handler<Self>, message: Message) {
         if let Handler::World(handler) = handler {
             handler(message, self);
         }

@@ -4,7 +4,8 @@ use std::{fmt, io};
 
 use natcalc_calculus::value::ValueError;
 
-use crate::Outcome;
+use super::Outcome;
+use crate::free::Miss;
 
 /// A run could not start, or did not end well.
 #[derive(thiserror::Error)]
@@ -77,6 +78,15 @@ impl Error {
         match self {
             Self::Failed(outcome) | Self::Limit(outcome) | Self::Rejected(outcome) => Ok(*outcome),
             other => Err(other),
+        }
+    }
+}
+
+impl From<Miss> for Error {
+    fn from(miss: Miss) -> Self {
+        match miss {
+            Miss::Name { name, known } => Self::unknown_channel(&name, known.iter().map(|text| &**text)),
+            Miss::Type { name, declared, asked } => Self::ChannelType { name, declared, asked },
         }
     }
 }

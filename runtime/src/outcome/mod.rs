@@ -1,4 +1,7 @@
-//! What a run leaves behind.
+//! What a run gives back: an outcome, or an error, which may hold one.
+
+mod error;
+mod waiting;
 
 use std::fmt;
 use std::sync::Arc;
@@ -11,9 +14,11 @@ use natcalc_calculus::term::{ChannelId, Message};
 use natcalc_calculus::value::{Data, ValueError, plain};
 use parking_lot::Mutex;
 
-use crate::Error;
-use crate::engine::Census;
 use crate::free::{self, Declared, ValueType};
+
+pub use error::Error;
+pub(crate) use waiting::{Census, Tally};
+pub use waiting::{Waiting, WaitingKind};
 
 /// The result of a run.
 pub struct Outcome {
@@ -113,56 +118,5 @@ impl Output {
 impl fmt::Debug for Output {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} ◁ {:?}", plain(&self.channel), *self.message.lock())
-    }
-}
-
-/// Components of one kind that were left waiting under one label, on channels of one name.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
-#[non_exhaustive]
-pub struct Waiting {
-    /// What they are.
-    pub kind: WaitingKind,
-    /// Their label, which is empty if they have none.
-    pub label: String,
-    /// The name of the channel, if it is free or was made by `new_named`.
-    pub channel: Option<String>,
-    /// How many there are.
-    pub count: u64,
-}
-
-/// What can be left waiting.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum WaitingKind {
-    /// A receive that got no message: often a sign of deadlock.
-    Receive,
-    /// A branch of `first_of` that got no message, as a rule because another has won.
-    Branch,
-    /// A send that found no receiver.
-    Send,
-    /// A message from the environment that found no receiver.
-    Input,
-    /// An idle server, repeated receive or replicated receive.
-    Server,
-}
-
-impl fmt::Display for Waiting {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let kind = match self.kind {
-            WaitingKind::Receive => "receive",
-            WaitingKind::Branch => "unchosen receive",
-            WaitingKind::Send => "send",
-            WaitingKind::Input => "input",
-            WaitingKind::Server => "idle server",
-        };
-        if !self.label.is_empty() {
-            write!(f, "{}: ", plain(&self.label))?;
-        }
-        write!(f, "{} {kind}{} on ", self.count, if self.count == 1 { "" } else { "s" })?;
-        match &self.channel {
-            Some(channel) => write!(f, "`{}`", plain(channel)),
-            None => f.write_str("an unnamed channel"),
-        }
     }
 }
