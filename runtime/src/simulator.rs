@@ -12,7 +12,7 @@ use std::sync::Arc;
 use natcalc_calculus::AnyProgram;
 use natcalc_calculus::term::{Kind, LabelId, Message, panic_text};
 
-use crate::engine::{self, Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler};
+use crate::engine::{self, Halt, Handler, Item, Mailbox, Marked, Scheduler, Strand};
 use crate::settings::Settings;
 use crate::sync::Mutex;
 use crate::world::{Dice, Effect};
@@ -89,42 +89,45 @@ impl Seeded {
 }
 
 struct Simulation {
-    lane: Lane,
-    outside: Arc<Mutex<Lane>>,
+    strand: Strand,
+    outside: Arc<Mutex<Strand>>,
     scheduler: Seeded,
 }
 
 pub(crate) fn simulate(mut settings: Settings, program: &AnyProgram) -> Result<Outcome, Error> {
     let common = settings.prepare(program, true)?;
-    let mut lane = Lane::new(&common, 0);
-    let outside = Arc::new(Mutex::new(Lane::new(&common, 1)));
-    let process = lane.instantiate(program);
+    let mut strand = Strand::new(&common, 0);
+    let outside = Arc::new(Mutex::new(Strand::new(&common, 1)));
+    let process = strand.instantiate(program);
     let world = World::new(&common, &outside, settings.seed);
     let scheduler =
         Seeded { ready: Vec::new(), unsent: 0, next: None, dice: Dice::new(settings.seed, 0), world };
-    let mut simulation = Simulation { lane, outside, scheduler };
+    let mut simulation = Simulation { strand, outside, scheduler };
 
     let mut setup = Ok(());
     let finished = catch_unwind(AssertUnwindSafe(|| {
         setup = simulation.scheduler.world.set_up(settings.environment);
         if setup.is_ok() {
-            simulation.lane.start(process, &mut simulation.scheduler);
+            simulation.strand.start(process, &mut simulation.scheduler);
             simulation.run();
         }
     }));
     if let Err(panic) = finished {
-        common.halt(Halt::Aborted(Some(simulation.lane.running), panic_text(&*panic)));
+        common.halt(Halt::Aborted(Some(simulation.strand.running), panic_text(&*panic)));
     }
-    let Simulation { mut lane, outside, mut scheduler } = simulation;
+    let Simulation { mut strand, outside, mut scheduler } = simulation;
     scheduler.ready.extend(scheduler.world.take_sends());
-    let outcome =
-        engine::conclude(&mut [&mut lane, &mut outside.lock()], scheduler.take_all(), scheduler.world.now());
+    let outcome = engine::conclude(
+        &mut [&mut strand, &mut outside.lock()],
+        scheduler.take_all(),
+        scheduler.world.now(),
+    );
     setup.and(outcome)
 }
 
 impl Simulation {
     fn run(&mut self) {
-        let common = self.lane.common.clone();
+        let common = self.strand.common.clone();
         let limit = common.limits.steps_per_instant.unwrap_or(u64::MAX);
         self.set_up_outputs();
         let (mut steps, mut instant_began): (u64, u64) = (0, 0);
@@ -138,7 +141,7 @@ impl Simulation {
                 let before = self.scheduler.world.nanoseconds();
                 match self.scheduler.world.next_due() {
                     Some(due) => self.scheduler.world.advance(due),
-                    None if self.lane.last_call(&mut self.scheduler) => {}
+                    None if self.strand.last_call(&mut self.scheduler) => {}
                     None => common.halt(Halt::Quiescent),
                 }
                 if self.scheduler.world.nanoseconds() > before {
@@ -147,7 +150,7 @@ impl Simulation {
             }
             steps += 1;
             if steps & (round - 1) == 0 {
-                self.lane.report();
+                self.strand.report();
                 common.set_in_transit(self.scheduler.world.pending());
                 common.enforce(self.scheduler.ready.len() - self.scheduler.unsent, self.scheduler.unsent);
                 if steps - instant_began > limit {
@@ -163,28 +166,28 @@ impl Simulation {
         let offers: Vec<Item> = self.scheduler.ready.extract_if(.., |item| item.is_offered()).collect();
         self.scheduler.unsent -= offers.len();
         for offer in offers {
-            self.lane.step(offer, &mut self.scheduler);
+            self.strand.step(offer, &mut self.scheduler);
         }
-        self.lane.collect_outputs(&mut self.scheduler);
+        self.strand.collect_outputs(&mut self.scheduler);
     }
 
     /// Takes a step, and says whose it was.
     #[inline]
     fn step(&mut self) -> Option<LabelId> {
         let item = self.scheduler.take()?;
-        self.lane.step(item, &mut self.scheduler);
-        Some(self.lane.running)
+        self.strand.step(item, &mut self.scheduler);
+        Some(self.strand.running)
     }
 
     fn apply_effects(&mut self) {
         while let Some(effect) = self.scheduler.world.next_effect() {
             match effect {
                 Effect::Send(send) => self.scheduler.push(send),
-                Effect::Attend(channel, taker) => self.lane.attend(&channel, taker, &mut self.scheduler),
+                Effect::Attend(channel, taker) => self.strand.attend(&channel, taker, &mut self.scheduler),
                 Effect::Crash(path) => {
                     let ready = self.scheduler.take_all();
                     let survivors =
-                        engine::crash(&mut [&mut self.lane, &mut self.outside.lock()], ready, &path);
+                        engine::crash(&mut [&mut self.strand, &mut self.outside.lock()], ready, &path);
                     survivors.into_iter().for_each(|item| self.scheduler.push(item));
                 }
             }
@@ -193,7 +196,7 @@ impl Simulation {
 
     /// The label that takes most of the next steps.
     fn busiest(&mut self) -> LabelId {
-        let mut counts: BTreeMap<LabelId, u64> = BTreeMap::from([(self.lane.running, 0)]);
+        let mut counts: BTreeMap<LabelId, u64> = BTreeMap::from([(self.strand.running, 0)]);
         for _ in 0..ROUND {
             self.apply_effects();
             match self.step() {

@@ -59,7 +59,7 @@ pub enum Refusal {
 
 /// The label of a proper output.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Output {
+pub struct Emission {
     /// Where the value is sent.
     pub channel: ChannelId,
     /// The private channels that the output publishes, in order of first occurrence.
@@ -218,7 +218,7 @@ impl Configuration {
     /// # Errors
     ///
     /// Fails unless the component is a send on a public channel.
-    pub fn output(&mut self, send: Origin) -> Result<Output, Refusal> {
+    pub fn output(&mut self, send: Origin) -> Result<Emission, Refusal> {
         let (channel, message) = self.send(send)?;
         self.require_public(channel)?;
         let value = message.data()?;
@@ -226,7 +226,7 @@ impl Configuration {
         opened.retain(|&id| self.scopes.publish(id));
         self.components.remove(send);
         self.steps += 1;
-        Ok(Output { channel, opened, value })
+        Ok(Emission { channel, opened, value })
     }
 
     /// The transition `a ▷ x`.

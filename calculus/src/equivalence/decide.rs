@@ -10,7 +10,7 @@ use rustc_hash::FxBuildHasher;
 use super::game::Arena;
 use super::{Comparison, Subject, Verdict, game};
 use crate::AnyProgram;
-use crate::lts::{Classes, Edge, Graph, Lts};
+use crate::lts::{Edge, Graph, Lts, StateClasses};
 use crate::meter::Meter;
 use crate::space::{Calculus, Space, View};
 use crate::theory::{Basic, Bound, Proper, System};
@@ -63,7 +63,7 @@ impl Comparison {
     pub fn minimize(&self, lts: &Lts) -> Result<Lts, Bound> {
         let (meter, graph) = (self.meter(), lts.graph.reachable(lts.initial));
         meter.hold(graph.states(), lts.graph.bytes())?;
-        let mut numbers = Classes::of(&graph, self.weak, &meter)?.numbers();
+        let mut numbers = StateClasses::of(&graph, self.weak, &meter)?.numbers();
         Ok(Lts { initial: 0, graph: graph.quotient(&mut numbers, self.weak), labels: lts.labels.clone() })
     }
 

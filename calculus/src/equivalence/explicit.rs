@@ -3,13 +3,13 @@
 use super::experiment::Refutation;
 use super::game::Arena;
 use super::{Comparison, Experiment, Side, Verdict, game};
-use crate::lts::{Classes, Lts, SILENT};
+use crate::lts::{Lts, SILENT, StateClasses};
 use crate::meter::Meter;
 use crate::theory::Bound;
 
 impl Comparison {
     pub(super) fn compare_states(&self, lts: &Lts, roots: [u32; 2], meter: &Meter) -> Result<Verdict, Bound> {
-        let classes = Classes::of(&lts.graph, self.weak, meter)?;
+        let classes = StateClasses::of(&lts.graph, self.weak, meter)?;
         let [left, right] = roots.map(|root| classes.stand_ins[root as usize]);
         if classes.partition.block(left) == classes.partition.block(right) {
             return Ok(Verdict::Equivalent);
@@ -35,7 +35,7 @@ impl Comparison {
 /// The refinement parted two states because one had a transition whose target it had already
 /// parted from every answer.
 fn refute(
-    Classes { graph, partition, .. }: &Classes<'_>,
+    StateClasses { graph, partition, .. }: &StateClasses<'_>,
     labels: &[String],
     pair: [u32; 2],
 ) -> Option<Refutation<[u32; 2]>> {

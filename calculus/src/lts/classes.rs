@@ -9,7 +9,7 @@ use super::weak::{by_inert_steps, by_silent_cycles, saturate};
 use crate::meter::Meter;
 use crate::theory::Bound;
 
-pub(crate) struct Classes<'a> {
+pub(crate) struct StateClasses<'a> {
     /// For each state, a bisimilar one of `graph`.
     pub(crate) stand_ins: Vec<u32>,
     /// What was refined. For weak bisimilarity it has the weak transitions.
@@ -17,7 +17,7 @@ pub(crate) struct Classes<'a> {
     pub(crate) partition: Partition,
 }
 
-impl<'a> Classes<'a> {
+impl<'a> StateClasses<'a> {
     pub(crate) fn of(graph: &'a Graph, weak: bool, meter: &Meter) -> Result<Self, Bound> {
         meter.allow(graph.bytes() + bytes_to_refine(graph))?;
         let stand_ins = (0..graph.states() as u32).collect();

@@ -12,7 +12,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 pub use aut::AutError;
-pub(crate) use classes::Classes;
+pub(crate) use classes::StateClasses;
 pub(crate) use graph::{Edge, Graph, SILENT};
 
 use crate::theory::{Bound, Labelled, Step, TransitionSystem};

@@ -9,7 +9,7 @@ use peg::str::LineCol;
 use super::error::Fault;
 use super::hints;
 use super::syntax::{
-    At, Closure, Constant, Definition, Expression, Function, Operator, Pattern, Slot, Term, Word,
+    At, Closure, Constant, Definition, Expression, Function, Identifier, Operator, Pattern, Slot, Term,
 };
 
 const MAX_NESTING: usize = 1000;
@@ -181,12 +181,12 @@ peg::parser! {
             / "u{" digits:$(['0'..='9' | 'a'..='f' | 'A'..='F']*<1,6>) "}"
                 {? u32::from_str_radix(digits, 16).ok().and_then(char::from_u32).ok_or("") }
 
-        rule name() -> Word
+        rule name() -> Identifier
             = quiet!{
                 start:position!() text:$([c if continues_name(c) && !c.is_numeric() && c != '\''] [c if continues_name(c)]*)
                 {?
                     if KEYWORDS.contains(&text) || text == "_" { return Err(""); }
-                    Ok(Word { text: text.into(), span: start..start + text.len() })
+                    Ok(Identifier { text: text.into(), span: start..start + text.len() })
                 }
             }
             / expected!("a name")

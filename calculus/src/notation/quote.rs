@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::Val;
 use super::print::{Printer, Spelling};
-use super::suspended::{Role, Suspended};
+use super::suspended::{Resumption, Suspended};
 use crate::Process;
 use crate::channel::{ChannelId, Name, name};
 use crate::deep::descend;
@@ -87,9 +87,9 @@ impl Quoter {
         let mut printer = Printer::new(true, Some(&self.taken));
         (printer.captured, printer.locals) = (shown(&frame.captured), shown(&frame.locals));
         match *role {
-            Role::Receive => printer.receive(repeated, closure),
-            Role::New => printer.scope(closure),
-            Role::Call(callee) => {
+            Resumption::Receive => printer.receive(repeated, closure),
+            Resumption::New => printer.scope(closure),
+            Resumption::Call(callee) => {
                 let arguments: Vec<&str> = printer.locals.iter().map(Spelling::text).collect();
                 return format!("{}({})", script.unit.definitions[callee].name.text, arguments.join(", "));
             }

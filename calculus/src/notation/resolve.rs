@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::error::Fault;
-use super::syntax::{At, Closure, Definition, Expression, Pattern, Slot, Term, Unit, Word};
+use super::syntax::{At, Closure, Definition, Expression, Identifier, Pattern, Slot, Term, Unit};
 use crate::deep::descend;
 
 const MAX_DEFINITIONS: usize = 10_000;
@@ -16,7 +16,7 @@ const MAX_NAMES: usize = 4096;
 type Set<T> = IndexSet<T, FxBuildHasher>;
 
 #[derive(Default)]
-struct Frame {
+struct Level {
     locals: Vec<Arc<str>>,
     captures: Set<Slot>,
     calls: bool,
@@ -27,13 +27,13 @@ struct Resolver {
     /// The number and the arity of each definition.
     definitions: FxHashMap<Arc<str>, (usize, usize)>,
     free: Set<Arc<str>>,
-    frames: Vec<Frame>,
+    frames: Vec<Level>,
     /// The frame and the local of each binding of a name, innermost last.
     scope: FxHashMap<Arc<str>, Vec<(usize, usize)>>,
     in_scope: usize,
     /// In the definition or the process at hand.
     bound: FxHashSet<Arc<str>>,
-    used_freely: Vec<Word>,
+    used_freely: Vec<Identifier>,
 }
 
 pub(super) fn script(mut definitions: Vec<Definition>, main: At<Term>) -> Result<Unit, Fault> {
@@ -75,7 +75,8 @@ impl Resolver {
     fn whole(&mut self, closure: &mut Arc<Closure>) -> Result<(), Fault> {
         self.closure(closure)?;
         let bound = std::mem::take(&mut self.bound);
-        let Some(Word { text, span }) = self.used_freely.drain(..).find(|word| bound.contains(&word.text))
+        let Some(Identifier { text, span }) =
+            self.used_freely.drain(..).find(|word| bound.contains(&word.text))
         else {
             return Ok(());
         };
@@ -88,9 +89,9 @@ impl Resolver {
     fn closure(&mut self, closure: &mut Arc<Closure>) -> Result<(), Fault> {
         // Nothing shares the tree before it is resolved.
         let Some(closure) = Arc::get_mut(closure) else { return Ok(()) };
-        self.frames.push(Frame::default());
+        self.frames.push(Level::default());
         self.under(&closure.parameters, &mut closure.body)?;
-        let Frame { captures, calls, .. } = self.frames.pop().unwrap_or_default();
+        let Level { captures, calls, .. } = self.frames.pop().unwrap_or_default();
         (closure.captures, closure.calls) = (captures.into_iter().collect(), calls);
         self.frames.last_mut().into_iter().for_each(|outer| outer.calls |= calls);
         Ok(())
@@ -114,7 +115,7 @@ impl Resolver {
             Pattern::Ignore | Pattern::Constant(_) => Ok(()),
             Pattern::Tuple(items) => items.iter().try_for_each(inner),
             Pattern::List(items, rest) => items.iter().chain(rest.as_deref()).try_for_each(&mut inner),
-            Pattern::Bind(word @ Word { text, span }) => {
+            Pattern::Bind(word @ Identifier { text, span }) => {
                 let (bindings, locals) =
                     (self.scope.entry(text.clone()).or_default(), &mut self.frames[frame].locals);
                 if bindings.last().is_some_and(|&binding| binding >= (frame, first)) {
@@ -130,7 +131,7 @@ impl Resolver {
         }
     }
 
-    fn count_names(&self, latest: &Word) -> Result<(), Fault> {
+    fn count_names(&self, latest: &Identifier) -> Result<(), Fault> {
         if self.in_scope + self.free.len() <= MAX_NAMES {
             return Ok(());
         }
@@ -161,7 +162,7 @@ impl Resolver {
         })
     }
 
-    fn callee(&self, Word { text, span }: &Word, given: usize) -> Result<usize, Fault> {
+    fn callee(&self, Identifier { text, span }: &Identifier, given: usize) -> Result<usize, Fault> {
         let fault = |cause: String| Fault::new(span.clone(), cause);
         match self.definitions.get(text) {
             Some(&(number, arity)) if arity == given => Ok(number),
@@ -201,7 +202,7 @@ impl Resolver {
     }
 
     /// Each closure between the binder and here captures the variable.
-    fn variable(&mut self, word: &Word) -> Result<Slot, Fault> {
+    fn variable(&mut self, word: &Identifier) -> Result<Slot, Fault> {
         let (inside, local) = match self.scope.get(&word.text).and_then(|bindings| bindings.last()) {
             Some(&(frame, local)) => (frame + 1, local),
             None => {
@@ -210,7 +211,7 @@ impl Resolver {
             }
         };
         self.count_names(word)?;
-        let capture = |slot: Slot, frame: &mut Frame| Slot::Captured(frame.captures.insert_full(slot).0);
+        let capture = |slot: Slot, frame: &mut Level| Slot::Captured(frame.captures.insert_full(slot).0);
         Ok(self.frames[inside..].iter_mut().fold(Slot::Local(local), capture))
     }
 }

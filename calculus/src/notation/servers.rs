@@ -27,7 +27,7 @@ impl Unit {
         for group in kosaraju_scc(&calls) {
             let group: FxHashSet<usize> = group.into_iter().map(|node| node.index()).collect();
             for &member in &group {
-                let mut head = Head::default();
+                let mut head = Beginning::default();
                 head.scan(&self.definitions[member].closure.body, &group, false);
                 servers.extend(head.receives.into_iter().filter(|_| !head.sends));
             }
@@ -38,12 +38,12 @@ impl Unit {
 
 /// What a definition begins with.
 #[derive(Default)]
-struct Head {
+struct Beginning {
     receives: Vec<usize>,
     sends: bool,
 }
 
-impl Head {
+impl Beginning {
     /// Under a `ν`, the channels that it makes are locals, and nobody outside can call on those.
     fn scan(&mut self, term: &At<Term>, group: &FxHashSet<usize>, under_new: bool) {
         descend(|| match &term.form {

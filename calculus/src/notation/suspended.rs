@@ -20,12 +20,12 @@ pub(super) struct Suspended {
     pub(super) closure: Arc<Closure>,
     /// The locals are the channels that a `ν` has made so far, or the arguments of a call.
     pub(super) frame: Frame,
-    pub(super) role: Role,
+    pub(super) role: Resumption,
     idle: u32,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Role {
+pub(super) enum Resumption {
     Receive,
     New,
     Call(usize),
@@ -43,7 +43,7 @@ impl Suspended {
         let captured = closure.captures.iter().map(|&slot| around.get(slot).clone()).collect();
         let (frame, role) = (
             Frame { captured, locals: Vec::new() },
-            if kind == Kind::New { Role::New } else { Role::Receive },
+            if kind == Kind::New { Resumption::New } else { Resumption::Receive },
         );
         Node::new(kind, channel, Self { script: script.clone(), closure: closure.clone(), frame, role, idle })
             .into()
@@ -55,7 +55,7 @@ impl Suspended {
         Node::new(
             Kind::Lazy,
             None,
-            Self { script: script.clone(), closure, frame, role: Role::Call(callee), idle },
+            Self { script: script.clone(), closure, frame, role: Resumption::Call(callee), idle },
         )
         .into()
     }
@@ -68,13 +68,13 @@ impl Body for Suspended {
 
     fn text(&self) -> Option<&str> {
         match (self.role, self.closure.parameters.get(self.frame.locals.len())) {
-            (Role::New, Some(At { form: Pattern::Bind(name), .. })) => Some(&name.text),
+            (Resumption::New, Some(At { form: Pattern::Bind(name), .. })) => Some(&name.text),
             _ => None,
         }
     }
 
     fn unfold(&mut self) -> Process {
-        let Role::Call(callee) = self.role else { return stop() };
+        let Resumption::Call(callee) = self.role else { return stop() };
         self.script.call(callee, self.frame.locals.clone(), self.idle)
     }
 
@@ -115,7 +115,8 @@ impl Body for Suspended {
             true => (unit.definitions_key(), &free[..unit.free_in_definitions]),
             false => (Data::Unit, &[][..]),
         };
-        let values = Data::of(&(self.role == Role::New, &*self.frame.captured, &self.frame.locals, free));
+        let values =
+            Data::of(&(self.role == Resumption::New, &*self.frame.captured, &self.frame.locals, free));
         let data = |values: Data| Data::Tuple(vec![self.closure.key(), definitions, values]);
         Some(values.map(|values| Identity { code: TypeId::of::<Self>(), data: data(values) }))
     }

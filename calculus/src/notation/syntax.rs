@@ -32,12 +32,12 @@ impl<T: Default + Hash> Hash for At<T> {
 
 /// A name as it was written.
 #[derive(Clone)]
-pub(super) struct Word {
+pub(super) struct Identifier {
     pub(super) text: Arc<str>,
     pub(super) span: Range<usize>,
 }
 
-impl Hash for Word {
+impl Hash for Identifier {
     fn hash<H: Hasher>(&self, _: &mut H) {}
 }
 
@@ -110,7 +110,7 @@ pub(super) enum Expression {
     #[default]
     Unit,
     Constant(Constant),
-    Variable(Word, Slot),
+    Variable(Identifier, Slot),
     Tuple(Vec<At<Expression>>),
     List(Vec<At<Expression>>),
     Apply(Function, Box<At<Expression>>),
@@ -123,7 +123,7 @@ pub(super) enum Expression {
 pub(super) enum Pattern {
     #[default]
     Ignore,
-    Bind(Word),
+    Bind(Identifier),
     Constant(Constant),
     Tuple(Vec<At<Pattern>>),
     /// The first items, and the list of the others if there may be any.
@@ -146,7 +146,7 @@ pub(super) enum Term {
     Repeat(Box<At<Term>>),
     If(At<Expression>, Box<[At<Term>; 2]>),
     Let(At<Pattern>, At<Expression>, Box<At<Term>>),
-    Call(Word, usize, Vec<At<Expression>>),
+    Call(Identifier, usize, Vec<At<Expression>>),
 }
 
 /// A term under binders, which is elaborated only when they get their values.
@@ -177,7 +177,7 @@ impl Hash for Closure {
 }
 
 pub(super) struct Definition {
-    pub(super) name: Word,
+    pub(super) name: Identifier,
     pub(super) closure: Arc<Closure>,
 }
 

@@ -19,19 +19,19 @@ pub(super) fn channels_in(message: &Message) -> Option<Vec<ChannelId>> {
 }
 
 /// A `T` under a binder for one channel.
-pub struct Scope<T>(Box<dyn Body<T>>);
+pub struct Scope<T>(Box<dyn Abstraction<T>>);
 
-trait Body<T>: Send {
+trait Abstraction<T>: Send {
     fn call(self: Box<Self>, name: Name) -> T;
-    fn duplicate(&self) -> Box<dyn Body<T>>;
+    fn duplicate(&self) -> Box<dyn Abstraction<T>>;
 }
 
-impl<T, F: FnOnce(Name) -> T + Clone + Send + 'static> Body<T> for F {
+impl<T, F: FnOnce(Name) -> T + Clone + Send + 'static> Abstraction<T> for F {
     fn call(self: Box<Self>, name: Name) -> T {
         self(name)
     }
 
-    fn duplicate(&self) -> Box<dyn Body<T>> {
+    fn duplicate(&self) -> Box<dyn Abstraction<T>> {
         Box::new(self.clone())
     }
 }

@@ -26,7 +26,7 @@ pub(super) enum Direction {
     Input,
 }
 
-pub(crate) struct Labels {
+pub(crate) struct EdgeLabels {
     /// The names of the free channels.
     free: Vec<String>,
     all: IndexSet<Label, FxBuildHasher>,
@@ -35,7 +35,7 @@ pub(crate) struct Labels {
     pub(super) bytes: usize,
 }
 
-impl Index<u32> for Labels {
+impl Index<u32> for EdgeLabels {
     type Output = Label;
 
     fn index(&self, label: u32) -> &Label {
@@ -43,7 +43,7 @@ impl Index<u32> for Labels {
     }
 }
 
-impl Labels {
+impl EdgeLabels {
     pub(super) fn new(free: Vec<String>) -> Self {
         Self { free, all: IndexSet::from_iter([Label::Silent]), recent: FxHashMap::default(), bytes: 0 }
     }

@@ -30,7 +30,7 @@ use crate::lts::Edge;
 use crate::meter::Meter;
 use crate::theory::{Bound, System};
 use classes::Classes;
-pub(crate) use labels::{Label, Labels};
+pub(crate) use labels::{EdgeLabels, Label};
 use offers::Offer;
 pub(crate) use offers::Values;
 pub use offers::any_channel;
@@ -54,7 +54,7 @@ pub(crate) struct Space<'a> {
     setting: &'a Setting,
     meter: &'a Meter,
     classes: Classes,
-    pub(crate) labels: Labels,
+    pub(crate) labels: EdgeLabels,
     /// What the environment may send, each with its class.
     offers: Vec<(Offer, u32)>,
     /// How many free channels there are.
@@ -84,7 +84,7 @@ impl<'a> Space<'a> {
             setting,
             meter,
             classes,
-            labels: Labels::new(channels.into_iter().collect()),
+            labels: EdgeLabels::new(channels.into_iter().collect()),
             offers,
             free,
             keys: IndexSet::default(),

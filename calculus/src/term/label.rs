@@ -17,14 +17,14 @@ impl LabelId {
 /// paths of one segment.
 #[derive(Clone, Debug)]
 pub struct Labels {
-    nodes: Vec<Node>,
+    paths: Vec<Path>,
     /// The same few segments recur under every node of a network, so each text is kept once.
     segments: FxHashMap<Arc<str>, u32>,
     children: FxHashMap<(LabelId, u32), LabelId>,
 }
 
 #[derive(Clone, Debug)]
-struct Node {
+struct Path {
     parent: LabelId,
     segment: Arc<str>,
 }
@@ -32,7 +32,7 @@ struct Node {
 impl Default for Labels {
     fn default() -> Self {
         Self {
-            nodes: vec![Node { parent: LabelId::ROOT, segment: "".into() }],
+            paths: vec![Path { parent: LabelId::ROOT, segment: "".into() }],
             segments: FxHashMap::default(),
             children: FxHashMap::default(),
         }
@@ -55,16 +55,16 @@ impl Labels {
             Some((text, &number)) => (text.clone(), number),
             None => (Arc::from(segment), self.segments.len() as u32),
         };
-        let id = LabelId(self.nodes.len() as u32);
+        let id = LabelId(self.paths.len() as u32);
         self.segments.insert(segment.clone(), number);
         self.children.insert((parent, number), id);
-        self.nodes.push(Node { parent, segment });
+        self.paths.push(Path { parent, segment });
         id
     }
 
     /// Whether `label` is in the table.
     pub fn contains(&self, label: LabelId) -> bool {
-        (label.0 as usize) < self.nodes.len()
+        (label.0 as usize) < self.paths.len()
     }
 
     /// Whether `label` is `ancestor` or lies under it.
@@ -74,12 +74,12 @@ impl Labels {
 
     /// `label` without its last segment.
     pub fn parent(&self, label: LabelId) -> LabelId {
-        self.nodes.get(label.0 as usize).map_or(LabelId::ROOT, |node| node.parent)
+        self.paths.get(label.0 as usize).map_or(LabelId::ROOT, |path| path.parent)
     }
 
     /// The last segment of `label`.
     pub fn segment(&self, label: LabelId) -> &str {
-        self.nodes.get(label.0 as usize).map_or("", |node| &node.segment)
+        self.paths.get(label.0 as usize).map_or("", |path| &path.segment)
     }
 
     /// The segments of `label`, joined by `/`.
@@ -91,7 +91,7 @@ impl Labels {
 
     /// `label` and the labels above it, without the root.
     fn ancestors(&self, label: LabelId) -> impl Iterator<Item = LabelId> {
-        std::iter::successors(Some(label), |id| self.nodes.get(id.0 as usize).map(|node| node.parent))
+        std::iter::successors(Some(label), |id| self.paths.get(id.0 as usize).map(|path| path.parent))
             .take_while(|&id| id != LabelId::ROOT)
     }
 }

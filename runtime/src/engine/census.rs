@@ -12,12 +12,12 @@ use parking_lot::Mutex;
 use super::common::Load;
 use super::crash::Collector;
 use super::mailbox::Queue;
-use super::{Common, Halt, Item, Lane, Mailbox, Marked};
+use super::{Common, Halt, Item, Mailbox, Marked, Strand};
 use crate::free::Declared;
 use crate::outcome::{Census, Tally};
 use crate::{Error, Outcome, Output, WaitingKind};
 
-/// Where the mailboxes of one lane report what waits in them as they are freed.
+/// Where the mailboxes of one strand report what waits in them as they are freed.
 ///
 /// The alignment keeps `run`, which every step reads, away from the reference count.
 #[repr(align(64))]
@@ -147,31 +147,35 @@ impl Census {
     }
 }
 
-/// Ends a halted run. `lanes` and `ready` must be all of the run's.
-pub(crate) fn conclude(lanes: &mut [&mut Lane], ready: Vec<Item>, time: Duration) -> Result<Outcome, Error> {
-    let common = lanes[0].common.clone();
+/// Ends a halted run. `strands` and `ready` must be all of the run's.
+pub(crate) fn conclude(
+    strands: &mut [&mut Strand],
+    ready: Vec<Item>,
+    time: Duration,
+) -> Result<Outcome, Error> {
+    let common = strands[0].common.clone();
     if common.reason() == Some(Halt::Stopped) {
-        lanes[0].last_call(&mut Collector(Vec::new()));
+        strands[0].last_call(&mut Collector(Vec::new()));
     }
     let mut census = Census { labels: std::mem::take(&mut common.labels.write()), tally: Tally::new() };
     // Emptying every mailbox breaks every cycle. Nothing is dropped until all are counted.
-    let mailboxes: Vec<Arc<Mailbox>> = lanes
+    let mailboxes: Vec<Arc<Mailbox>> = strands
         .iter_mut()
-        .flat_map(|lane| std::mem::take(&mut lane.channels))
+        .flat_map(|strand| std::mem::take(&mut strand.channels))
         .filter_map(|weak| Weak::upgrade(&weak))
         .collect();
     mailboxes.iter().for_each(|mailbox| _ = count(&mut census.tally, mailbox.name, &mailbox.queue.lock()));
     // What has been freed is no part of a flood, so it is added afterwards.
     let ending = census.ending(&common, &ready);
-    for lane in lanes.iter_mut() {
-        lane.report();
-        for (group, count) in std::mem::take(&mut *lane.shard.abandoned.lock()) {
+    for strand in strands.iter_mut() {
+        strand.report();
+        for (group, count) in std::mem::take(&mut *strand.shard.abandoned.lock()) {
             *census.tally.entry(group).or_default() += count;
         }
     }
 
     let transitions = common.transitions.load(Relaxed);
-    if ending == Ending::Quiescent && transitions == lanes.iter().map(|lane| lane.openings).sum() {
+    if ending == Ending::Quiescent && transitions == strands.iter().map(|strand| strand.openings).sum() {
         let first = census.waiting().first().map(|group| format!("; left waiting is {group}"));
         common.warn(format!("no process ever communicated{}", first.unwrap_or_default()));
     }
@@ -181,7 +185,7 @@ pub(crate) fn conclude(lanes: &mut [&mut Lane], ready: Vec<Item>, time: Duration
         let queue = std::mem::take(&mut *mailbox.queue.lock());
         drop(queue);
     }
-    lanes.iter_mut().for_each(|lane| lane.pending.clear());
+    strands.iter_mut().for_each(|strand| strand.pending.clear());
 
     let outputs = std::mem::take(&mut *common.outputs.lock());
     let outcome = Outcome {

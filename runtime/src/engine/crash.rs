@@ -7,7 +7,7 @@ use natcalc_calculus::term::{Kind, LabelId, Labels, Message, Node};
 use natcalc_calculus::value::plain;
 
 use super::item::claim;
-use super::{Handler, Item, Lane, Mailbox, Marked, Scheduler};
+use super::{Handler, Item, Mailbox, Marked, Scheduler, Strand};
 
 /// Collects components without letting them meet.
 pub(super) struct Collector(pub(super) Vec<Item>);
@@ -39,21 +39,21 @@ fn resolve(labels: &Labels, parent: LabelId, text: &str) -> Option<LabelId> {
     })
 }
 
-/// Crashes the label `path`. `lanes` and `ready` must be all of the run's. Returns what is ready
+/// Crashes the label `path`. `strands` and `ready` must be all of the run's. Returns what is ready
 /// afterwards.
-pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, path: &[String]) -> Vec<Item> {
+pub(crate) fn crash(strands: &mut [&mut Strand], ready: Vec<Item>, path: &[String]) -> Vec<Item> {
     // Held to the end, so that no victim is freed by another's removal and counted as left waiting.
     let mailboxes: Vec<Arc<Mailbox>> =
-        lanes.iter().flat_map(|lane| &lane.channels).filter_map(Weak::upgrade).collect();
-    let lane = &mut *lanes[0];
+        strands.iter().flat_map(|strand| &strand.channels).filter_map(Weak::upgrade).collect();
+    let strand = &mut *strands[0];
 
     // By the trace, continuations of recorded communications have already run.
     let mut held = Collector(Vec::new());
     for item in ready {
-        if item.has_met() { lane.step(item, &mut held) } else { held.ready(item) }
+        if item.has_met() { strand.step(item, &mut held) } else { held.ready(item) }
     }
 
-    let common = lane.common.clone();
+    let common = strand.common.clone();
     let labels = common.labels.read();
     let missed = || {
         let path = path.join("/");
@@ -78,7 +78,7 @@ pub(crate) fn crash(lanes: &mut [&mut Lane], ready: Vec<Item>, path: &[String]) 
         queue.iter().for_each(disown);
         drop(queue);
         for victim in removed {
-            *(if victim.kind() == Kind::Send { &mut lane.sends } else { &mut lane.receives }) -= 1;
+            *(if victim.kind() == Kind::Send { &mut strand.sends } else { &mut strand.receives }) -= 1;
             victims.push(victim);
         }
     }

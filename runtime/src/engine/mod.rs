@@ -10,10 +10,10 @@ mod census;
 mod common;
 mod crash;
 mod item;
-mod lane;
 mod mailbox;
 pub(crate) mod prefetch;
 mod step;
+mod strand;
 #[cfg(test)]
 mod tests;
 
@@ -21,8 +21,8 @@ pub(crate) use census::{conclude, failure};
 pub(crate) use common::{Common, Halt};
 pub(crate) use crash::crash;
 pub(crate) use item::{Handler, Item, Marked, Taker, give_back, offer};
-pub(crate) use lane::Lane;
 pub(crate) use mailbox::Mailbox;
+pub(crate) use strand::Strand;
 
 use std::sync::Arc;
 

@@ -9,12 +9,12 @@ use natcalc_calculus::value::Data;
 
 use super::item::claim;
 use super::mailbox::Queue;
-use super::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler, Taker, give_back, prefetch};
+use super::{Halt, Handler, Item, Mailbox, Marked, Scheduler, Strand, Taker, give_back, prefetch};
 use crate::sync::MutexGuard;
 
 const LONG_QUEUE: usize = 256;
 
-impl Lane {
+impl Strand {
     /// Turns up the program's process, as step 0.
     pub(crate) fn start(&mut self, process: Process, scheduler: &mut impl Scheduler) {
         self.spread(process, 0, LabelId::ROOT, None, scheduler);

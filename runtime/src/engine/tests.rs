@@ -6,7 +6,7 @@ use std::time::Duration;
 use natcalc_calculus::term::{Kind, Message};
 use natcalc_calculus::{Chan, new, parallel, program};
 
-use super::{Common, Halt, Handler, Item, Lane, Scheduler, conclude};
+use super::{Common, Halt, Handler, Item, Scheduler, Strand, conclude};
 use crate::trace::{Header, Recording, Tape};
 use crate::{Control, Error, Limits, Outcome};
 
@@ -47,14 +47,15 @@ fn run(copies: u32) -> Result<Outcome, Error> {
     let header = Header::new(&program, true, 0)?;
     let tape = Tape::start(Recording { header, file: None, check: Some(program.clone()), log: false })?;
     let common = Common::new(Some(tape), Control::new(), Limits::default());
-    let (mut lane, mut scheduler) = (Lane::new(&common, 0), Faulty { ready: Vec::new(), sends: 0, copies });
-    let process = lane.instantiate(&program);
-    lane.start(process, &mut scheduler);
+    let (mut strand, mut scheduler) =
+        (Strand::new(&common, 0), Faulty { ready: Vec::new(), sends: 0, copies });
+    let process = strand.instantiate(&program);
+    strand.start(process, &mut scheduler);
     while let Some(item) = scheduler.ready.pop() {
-        lane.step(item, &mut scheduler);
+        strand.step(item, &mut scheduler);
     }
     common.halt(Halt::Quiescent);
-    conclude(&mut [&mut lane], Vec::new(), Duration::ZERO)
+    conclude(&mut [&mut strand], Vec::new(), Duration::ZERO)
 }
 
 /// In unit tests the mailboxes' locks are shuttle's, which work only under its scheduler.

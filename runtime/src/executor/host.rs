@@ -10,7 +10,7 @@ use natcalc_calculus::term::{Message, panic_text};
 use natcalc_calculus::{Chan, Service, Value};
 use tokio::task::JoinError;
 
-use super::pool::{Hold, Pool};
+use super::pool::{Lease, Pool};
 use super::worker::Duty;
 use super::{Receive, Receiver};
 use crate::Error;
@@ -19,11 +19,11 @@ use crate::engine::{Halt, Taker, offer};
 /// Host code's access to a run. While one exists the run does not end by itself, since more
 /// messages could come.
 #[derive(Clone)]
-pub struct Host(Hold);
+pub struct Host(Lease);
 
 impl Host {
-    pub(super) fn new(hold: Hold) -> Self {
-        Self(hold)
+    pub(super) fn new(lease: Lease) -> Self {
+        Self(lease)
     }
 
     pub(super) fn pool(&self) -> &Arc<Pool> {
@@ -45,7 +45,7 @@ impl Host {
     ///
     /// Fails if the run has ended.
     pub fn new_channel<T: Value>(&self) -> Result<Chan<T>, Error> {
-        self.pool().with_outside(|lane, _| Chan::from_name(lane.admit(None))).ok_or(Error::Ended)
+        self.pool().with_outside(|strand, _| Chan::from_name(strand.admit(None))).ok_or(Error::Ended)
     }
 
     /// The same, with a name for the channel in reports and traces.
@@ -54,7 +54,7 @@ impl Host {
     ///
     /// Fails if the run has ended.
     pub fn new_named<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
-        self.pool().with_outside(|lane, _| Chan::from_name(lane.admit(Some(name)))).ok_or(Error::Ended)
+        self.pool().with_outside(|strand, _| Chan::from_name(strand.admit(Some(name)))).ok_or(Error::Ended)
     }
 
     /// Offers `value` on `channel`, without waiting for a receiver.
@@ -68,7 +68,7 @@ impl Host {
             tape.stamp(clock.nanoseconds() / 1_000_000 * 1_000_000);
         }
         let send = offer(channel.name().clone(), Message::new(value));
-        self.pool().with_outside(|lane, scheduler| lane.send(send, scheduler)).ok_or(Error::Ended)
+        self.pool().with_outside(|strand, scheduler| strand.send(send, scheduler)).ok_or(Error::Ended)
     }
 
     /// Receives one value from `channel`, or `None` if the run ends first.
@@ -119,7 +119,7 @@ impl Host {
         let (pool, answer) = (Arc::downgrade(self.pool()), Arc::new(answer));
         let taker = Taker::host(true, move |message| {
             let (question, reply) = message.into_value::<(Q, Chan<A>)>().ok()?;
-            let (host, answer) = (Self(pool.upgrade()?.hold()), answer.clone());
+            let (host, answer) = (Self(pool.upgrade()?.lease()), answer.clone());
             // A tuple drops in order, so the run is stopped before it can seem to be at rest.
             let held = (Duty::new(host.pool()), host);
             held.1.pool().clone().tasks.spawn(async move {
@@ -136,7 +136,7 @@ impl Host {
             });
             None
         });
-        self.pool().with_outside(|lane, scheduler| lane.attend(service.name(), taker, scheduler));
+        self.pool().with_outside(|strand, scheduler| strand.attend(service.name(), taker, scheduler));
     }
 
     /// Like [`serve`](Self::serve), for work that blocks. It runs on Tokio's blocking threads.

@@ -79,9 +79,9 @@ impl Keeper {
                 self.apply_effects();
             }
             // Until then, host code could still come for the outputs.
-            if !collecting && !self.pool.is_held() {
+            if !collecting && !self.pool.is_leased() {
                 collecting =
-                    self.pool.with_outside(|lane, scheduler| lane.collect_outputs(scheduler)).is_some();
+                    self.pool.with_outside(|strand, scheduler| strand.collect_outputs(scheduler)).is_some();
             }
             common.set_in_transit(self.world.pending() + self.inbox.len());
             if Instant::now() >= tick {
@@ -112,10 +112,10 @@ impl Keeper {
         while let Some(effect) = self.world.next_effect() {
             match effect {
                 Effect::Send(send) => {
-                    self.pool.with_outside(|lane, scheduler| lane.send(send, scheduler));
+                    self.pool.with_outside(|strand, scheduler| strand.send(send, scheduler));
                 }
                 Effect::Attend(channel, taker) => {
-                    self.pool.with_outside(|lane, scheduler| lane.attend(&channel, taker, scheduler));
+                    self.pool.with_outside(|strand, scheduler| strand.attend(&channel, taker, scheduler));
                 }
                 Effect::Crash(path) => self.pool.crash(&path),
             }

@@ -43,7 +43,7 @@ pub(crate) fn start(mut settings: Settings, program: &AnyProgram) -> Result<Run,
     let common = settings.prepare(program, false)?;
     let (signals, inbox) = crossbeam_channel::unbounded();
     let pool = Pool::new(&common, tasks, settings.fusion, move |signal| drop(signals.send(signal)));
-    let host = Host::new(pool.hold());
+    let host = Host::new(pool.lease());
 
     let process = pool.outside.lock().instantiate(program);
     let mut world = World::new(&common, &pool.outside, settings.seed);
@@ -53,7 +53,7 @@ pub(crate) fn start(mut settings: Settings, program: &AnyProgram) -> Result<Run,
     }
     let clock = *pool.clock.get_or_init(|| RealClock::start(settings.speed));
     let mut keeper = Keeper::new(Arc::clone(&pool), world, inbox, clock);
-    pool.with_outside(|lane, scheduler| lane.start(process, scheduler));
+    pool.with_outside(|strand, scheduler| strand.start(process, scheduler));
     keeper.apply_effects();
 
     let (done, outcome) = oneshot::channel();

@@ -5,7 +5,7 @@
 //! - A worker leaves duty only with nothing of its own left, and the last one only if it finds
 //!   `queue` empty while it holds the roster.
 //!
-//! So with nobody on duty and no holds, nothing is ready and nobody but the keeper can change that.
+//! So with nobody on duty and no leases, nothing is ready and nobody but the keeper can change that.
 //! Locks are taken in this order: desks by index, `outside`, `roster`.
 
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use natcalc_calculus::term::{Message, panic_text};
 
 use super::Tasks;
 use super::worker::{self, Desk};
-use crate::engine::{self, Common, Halt, Handler, Item, Lane, Scheduler};
+use crate::engine::{self, Common, Halt, Handler, Item, Scheduler, Strand};
 use crate::sync::{AtomicUsize, Mutex};
 use crate::{Error, Outcome, World};
 
@@ -38,8 +38,8 @@ pub(super) struct Pool {
     pub(super) stealers: Vec<Stealer<Item>>,
     /// What is ready and belongs to no worker, oldest first.
     pub(super) queue: Injector<Item>,
-    /// The lane of host code and the world.
-    pub(super) outside: Arc<Mutex<Lane>>,
+    /// The strand of host code and the world.
+    pub(super) outside: Arc<Mutex<Strand>>,
     /// The length of `roster.vacant`, to be read without the lock.
     pub(super) vacancies: AtomicUsize,
     /// How many times in a row a second worker has been of no use.
@@ -53,23 +53,23 @@ struct Roster {
     /// The desks that no task has.
     vacant: Vec<usize>,
     on_duty: usize,
-    holds: usize,
+    leases: usize,
 }
 
 /// Keeps the run from ending by itself.
-pub(super) struct Hold(pub(super) Arc<Pool>);
+pub(super) struct Lease(pub(super) Arc<Pool>);
 
-impl Clone for Hold {
+impl Clone for Lease {
     fn clone(&self) -> Self {
-        self.0.hold()
+        self.0.lease()
     }
 }
 
-impl Drop for Hold {
+impl Drop for Lease {
     fn drop(&mut self) {
         let mut roster = self.0.roster.lock();
-        roster.holds -= 1;
-        let last = roster.holds == 0;
+        roster.leases -= 1;
+        let last = roster.leases == 0;
         drop(roster);
         if last {
             self.0.signal(Signal::Look);
@@ -112,7 +112,7 @@ impl Pool {
         signal: impl Fn(Signal) + Send + Sync + 'static,
     ) -> Arc<Self> {
         let count = tasks.threads().max(1);
-        let desks: Vec<Desk> = (0..count).map(|index| Desk::new(Lane::new(common, index))).collect();
+        let desks: Vec<Desk> = (0..count).map(|index| Desk::new(Strand::new(common, index))).collect();
         Arc::new(Self {
             clock: std::sync::OnceLock::new(),
             common: common.clone(),
@@ -120,10 +120,10 @@ impl Pool {
             stealers: desks.iter().map(Desk::stealer).collect(),
             desks: desks.into_iter().map(Mutex::new).collect(),
             queue: Injector::new(),
-            outside: Arc::new(Mutex::new(Lane::new(common, count))),
+            outside: Arc::new(Mutex::new(Strand::new(common, count))),
             vacancies: AtomicUsize::new(count),
             setbacks: AtomicU32::new(0),
-            roster: Mutex::new(Roster { vacant: (0..count).rev().collect(), on_duty: 0, holds: 0 }),
+            roster: Mutex::new(Roster { vacant: (0..count).rev().collect(), on_duty: 0, leases: 0 }),
             fusion,
             signal: Box::new(signal),
         })
@@ -138,40 +138,42 @@ impl Pool {
         self.signal(Signal::Look);
     }
 
-    pub(super) fn hold(self: &Arc<Self>) -> Hold {
-        self.roster.lock().holds += 1;
-        Hold(self.clone())
+    pub(super) fn lease(self: &Arc<Self>) -> Lease {
+        self.roster.lock().leases += 1;
+        Lease(self.clone())
     }
 
-    pub(super) fn is_held(&self) -> bool {
-        self.roster.lock().holds > 0
+    pub(super) fn is_leased(&self) -> bool {
+        self.roster.lock().leases > 0
     }
 
     /// Acts for the environment, unless the run has ended.
     pub(super) fn with_outside<R>(
         self: &Arc<Self>,
-        act: impl FnOnce(&mut Lane, &mut Handover<'_>) -> R,
+        act: impl FnOnce(&mut Strand, &mut Handover<'_>) -> R,
     ) -> Option<R> {
         // Asked before locking too: the end of the run holds the lock while it drops host values.
-        let mut lane = (!self.common.is_halted()).then(|| self.outside.lock())?;
+        let mut strand = (!self.common.is_halted()).then(|| self.outside.lock())?;
         if self.common.is_halted() {
             return None;
         }
-        let result = self.guarded(&mut lane, |lane| act(lane, &mut Handover(self)));
-        self.review(&mut lane, 0);
+        let result = self.guarded(&mut strand, |strand| act(strand, &mut Handover(self)));
+        self.review(&mut strand, 0);
         result
     }
 
     /// Runs `work`, and ends the run if a user's `Clone`, `Drop` or `Serialize` panics in it.
     #[inline]
-    pub(super) fn guarded<R>(&self, lane: &mut Lane, work: impl FnOnce(&mut Lane) -> R) -> Option<R> {
-        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(lane)));
-        result.map_err(|panic| self.common.halt(Halt::Aborted(Some(lane.running), panic_text(&*panic)))).ok()
+    pub(super) fn guarded<R>(&self, strand: &mut Strand, work: impl FnOnce(&mut Strand) -> R) -> Option<R> {
+        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(strand)));
+        result
+            .map_err(|panic| self.common.halt(Halt::Aborted(Some(strand.running), panic_text(&*panic))))
+            .ok()
     }
 
-    /// Reports the lane's counts and holds them against the limits.
-    pub(super) fn review(&self, lane: &mut Lane, ready: usize) {
-        lane.report();
+    /// Reports the strand's counts and holds them against the limits.
+    pub(super) fn review(&self, strand: &mut Strand, ready: usize) {
+        strand.report();
         self.common.enforce(ready + self.queue.len(), 0);
         if self.common.is_halted() {
             self.signal(Signal::Look);
@@ -235,7 +237,7 @@ impl Pool {
     fn release<R>(&self, change: impl FnOnce(&mut Roster) -> R) -> R {
         let mut roster = self.roster.lock();
         let result = change(&mut roster);
-        let idle = roster.on_duty == 0 && roster.holds == 0;
+        let idle = roster.on_duty == 0 && roster.leases == 0;
         drop(roster);
         if idle {
             self.signal(Signal::Look);
@@ -245,12 +247,12 @@ impl Pool {
 
     /// Halts the run if nothing can move. `world_is_idle` is asked once no worker can wake it.
     pub(super) fn close_if_quiescent(self: &Arc<Self>, world_is_idle: impl Fn() -> bool) {
-        // The outside lane stays locked, so that no message is put back behind the last call.
-        self.with_outside(|lane, scheduler| {
+        // The outside strand stays locked, so that no message is put back behind the last call.
+        self.with_outside(|strand, scheduler| {
             let roster = self.roster.lock();
-            let idle = roster.on_duty == 0 && roster.holds == 0 && world_is_idle();
+            let idle = roster.on_duty == 0 && roster.leases == 0 && world_is_idle();
             drop(roster);
-            if idle && lane.last_call(scheduler) {
+            if idle && strand.last_call(scheduler) {
                 self.signal(Signal::Look);
             } else if idle {
                 self.common.halt(Halt::Quiescent);
@@ -258,15 +260,15 @@ impl Pool {
         });
     }
 
-    /// Waits for the steps under way, and calls `act` with all lanes and all that is ready.
-    fn with_everything<R>(&self, act: impl FnOnce(&mut [&mut Lane], Vec<Item>) -> R) -> R {
+    /// Waits for the steps under way, and calls `act` with all strands and all that is ready.
+    fn with_everything<R>(&self, act: impl FnOnce(&mut [&mut Strand], Vec<Item>) -> R) -> R {
         let mut desks: Vec<_> = self.desks.iter().map(Mutex::lock).collect();
         let mut outside = self.outside.lock();
         desks.iter_mut().for_each(|desk| desk.hand_in(self));
         let ready = std::iter::from_fn(|| self.dequeue()).collect();
-        let mut lanes: Vec<&mut Lane> =
-            desks.iter_mut().map(|desk| &mut desk.lane).chain([&mut *outside]).collect();
-        act(&mut lanes, ready)
+        let mut strands: Vec<&mut Strand> =
+            desks.iter_mut().map(|desk| &mut desk.strand).chain([&mut *outside]).collect();
+        act(&mut strands, ready)
     }
 
     pub(super) fn dequeue(&self) -> Option<Item> {
@@ -274,13 +276,13 @@ impl Pool {
     }
 
     pub(super) fn crash(self: &Arc<Self>, path: &[String]) {
-        self.with_everything(|lanes, ready| {
-            engine::crash(lanes, ready, path).into_iter().for_each(|item| Handover(self).ready(item));
+        self.with_everything(|strands, ready| {
+            engine::crash(strands, ready, path).into_iter().for_each(|item| Handover(self).ready(item));
         });
     }
 
     pub(super) fn conclude(&self, time: Duration) -> Result<Outcome, Error> {
         self.common.halt(Halt::Stopped);
-        self.with_everything(|lanes, ready| engine::conclude(lanes, ready, time))
+        self.with_everything(|strands, ready| engine::conclude(strands, ready, time))
     }
 }

@@ -34,7 +34,7 @@ impl<T: Value> Receiver<T> {
             buffer.unbounded_send(message).err().map(|error| error.into_inner())
         });
         let handler = Arc::downgrade(&taker.handler);
-        pool.with_outside(|lane, scheduler| lane.attend(channel.name(), taker, scheduler));
+        pool.with_outside(|strand, scheduler| strand.attend(channel.name(), taker, scheduler));
         Self { pool: Arc::downgrade(pool), channel: channel.clone(), handler, taken }
     }
 }
@@ -55,18 +55,20 @@ impl<T: Value> FusedStream for Receiver<T> {
 
 impl<T> Drop for Receiver<T> {
     fn drop(&mut self) {
-        let hold = self.pool.upgrade().map(|pool| pool.hold());
+        let lease = self.pool.upgrade().map(|pool| pool.lease());
         if let (Some(mailbox), Some(handler)) = (Mailbox::of(self.channel.name()), self.handler.upgrade()) {
             mailbox.withdraw(&handler);
         }
         // From here on a worker that has just met the handler gets its message back.
         self.taken.close();
-        let Some(hold) = hold else { return };
+        let Some(lease) = lease else { return };
         loop {
             match self.taken.try_recv() {
                 Ok(message) => {
                     let channel = self.channel.name().clone();
-                    hold.0.with_outside(|lane, scheduler| lane.send(give_back(channel, message), scheduler));
+                    lease.0.with_outside(|strand, scheduler| {
+                        strand.send(give_back(channel, message), scheduler)
+                    });
                 }
                 // A message has been counted in, and is about to arrive.
                 Err(mpsc::TryRecvError::Empty) => std::thread::yield_now(),

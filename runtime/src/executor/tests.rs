@@ -26,9 +26,9 @@ fn run(program: AnyProgram, fusion: bool, host: impl FnOnce(Host) + Send + 'stat
     let common = Common::new(None, Control::new(), Limits::default());
     let (signals, inbox) = mpsc::channel();
     let pool = Pool::new(&common, Tasks, fusion, move |_| _ = signals.send(()));
-    let handle = Host::new(pool.hold());
+    let handle = Host::new(pool.lease());
     let process = pool.outside.lock().instantiate(&program);
-    pool.with_outside(|lane, scheduler| lane.start(process, scheduler));
+    pool.with_outside(|strand, scheduler| strand.start(process, scheduler));
     let host = thread::spawn(move || host(handle));
     while !common.is_halted() {
         inbox.recv().unwrap();

@@ -12,7 +12,7 @@ use natcalc_calculus::term::{Kind, Message};
 
 use super::pool::{Handover, Pool, Signal};
 use crate::World;
-use crate::engine::{Halt, Handler, Item, Lane, Mailbox, Marked, Scheduler};
+use crate::engine::{Halt, Handler, Item, Mailbox, Marked, Scheduler, Strand};
 
 /// How long a worker stays with the same processes.
 const TURN: Duration = Duration::from_micros(250);
@@ -30,7 +30,7 @@ const NAP_DOUBLINGS: u32 = 8;
 
 /// What a worker works with. It is locked for the length of a turn.
 pub(super) struct Desk {
-    pub(super) lane: Lane,
+    pub(super) strand: Strand,
     /// What is ready beyond the next item. Other workers steal from here.
     surplus: Worker<Item>,
     next: Option<Item>,
@@ -113,8 +113,8 @@ impl Fused<'_> {
 }
 
 impl Desk {
-    pub(super) fn new(lane: Lane) -> Self {
-        Self { lane, surplus: Worker::new_lifo(), next: None, grace: None }
+    pub(super) fn new(strand: Strand) -> Self {
+        Self { strand, surplus: Worker::new_lifo(), next: None, grace: None }
     }
 
     pub(super) fn stealer(&self) -> Stealer<Item> {
@@ -132,20 +132,20 @@ impl Desk {
     fn turn(&mut self, pool: &Arc<Pool>) -> Turn {
         let mut scheduler = Fused { pool, surplus: &self.surplus, next: self.next.take() };
         let mut steps: usize = 0;
-        let turn = pool.guarded(&mut self.lane, |lane| {
+        let turn = pool.guarded(&mut self.strand, |strand| {
             let began = Instant::now();
             // Short at first, in case the steps are long.
             let mut stride = 1;
-            lane.piled = 0;
+            strand.piled = 0;
             loop {
-                lane.collisions = 0;
+                strand.collisions = 0;
                 for _ in 0..stride {
                     let item = if pool.common.is_halted() { None } else { scheduler.take() };
                     let Some(item) = item else { return Turn::Idle { worked: steps > 0 } };
-                    lane.step(item, &mut scheduler);
+                    strand.step(item, &mut scheduler);
                     steps += 1;
                 }
-                if lane.collisions >= CROWDED || lane.piled >= PILED {
+                if strand.collisions >= CROWDED || strand.piled >= PILED {
                     return Turn::Crowded;
                 } else if began.elapsed() >= TURN {
                     return Turn::Full;
@@ -154,7 +154,7 @@ impl Desk {
             }
         });
         self.next = scheduler.next;
-        pool.review(&mut self.lane, self.surplus.len());
+        pool.review(&mut self.strand, self.surplus.len());
         let turn = turn.unwrap_or(Turn::Idle { worked: true });
         if !matches!(turn, Turn::Idle { .. }) && self.keeps_its_place(steps) {
             // If workers are in each other's way, it is the other that should step back.
@@ -249,8 +249,8 @@ pub(super) fn single_step(pool: Arc<Pool>) -> impl Future<Output = ()> + Send {
             if !pool.common.is_halted()
                 && let Some(item) = pool.dequeue()
             {
-                pool.guarded(&mut desk.lane, |lane| lane.step(item, &mut Handover(&pool)));
-                pool.review(&mut desk.lane, 0);
+                pool.guarded(&mut desk.strand, |strand| strand.step(item, &mut Handover(&pool)));
+                pool.review(&mut desk.strand, 0);
             }
         }
         pool.leave();

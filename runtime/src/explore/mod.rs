@@ -41,7 +41,7 @@ use crate::{Control, Error};
 pub use outputs::Outputs;
 use reduced::Reduced;
 pub use result::{Exploration, Finding, Problem};
-use search::{Gap, Search};
+use search::{Gap, Searcher};
 
 /// How to pick schedules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -181,7 +181,7 @@ impl Explorer {
     /// Fails if an input does not fit the program, or its parameters cannot be serialised.
     pub fn explore(&self, program: impl Into<AnyProgram>) -> Result<Exploration, Error> {
         let program = program.into();
-        let mut search = Search::new(self, &program, self.offers(&program)?)?;
+        let mut search = Searcher::new(self, &program, self.offers(&program)?)?;
         let gap = match self.strategy {
             Strategy::Auto | Strategy::Exhaustive => exhaust(&mut search).err(),
             Strategy::Random | Strategy::Pct => Some(Gap::Sampled),
@@ -206,7 +206,7 @@ impl Explorer {
 }
 
 /// Schedules win where much is independent, and states where many orders lead to one state.
-fn exhaust(search: &mut Search<'_>) -> Result<(), Gap> {
+fn exhaust(search: &mut Searcher<'_>) -> Result<(), Gap> {
     let mut reduced = Reduced::default();
     search.allow(EFFORT / 20);
     let Err(gap) = reduced.run(search) else { return Ok(()) };

@@ -11,8 +11,8 @@
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
-use super::{Gap, Search};
-use crate::machine::{Act, Machine, Port};
+use super::{Gap, Searcher};
+use crate::rehearsal::{Act, Port, Rehearsal};
 
 /// The longest run. Each act has a bit for each before it, which comes to 100 MB.
 const DEEPEST: u32 = 40_000;
@@ -37,14 +37,14 @@ pub(super) struct Reduced {
 
 impl Reduced {
     /// Runs the schedules that are left. It can be called again after [`Gap::Effort`].
-    pub(super) fn run(&mut self, search: &mut Search<'_>) -> Result<(), Gap> {
+    pub(super) fn run(&mut self, search: &mut Searcher<'_>) -> Result<(), Gap> {
         loop {
             search.is_allowed()?;
-            let mut machine = search.start();
-            search.spend(1 + machine.configuration().steps());
-            let extended = self.extend(search, &mut machine);
-            search.schedules += u64::from(machine.choices() == 0 || extended.is_err());
-            search.judge(&machine, &|| self.forks.iter().map(|fork| fork.chosen).collect());
+            let mut rehearsal = search.start();
+            search.spend(1 + rehearsal.configuration().steps());
+            let extended = self.extend(search, &mut rehearsal);
+            search.schedules += u64::from(rehearsal.choices() == 0 || extended.is_err());
+            search.judge(&rehearsal, &|| self.forks.iter().map(|fork| fork.chosen).collect());
             extended?;
             if !self.backtrack() {
                 return Ok(());
@@ -53,24 +53,24 @@ impl Reduced {
     }
 
     /// Takes the acts that are chosen, and goes on until all that are enabled sleep.
-    fn extend(&mut self, search: &mut Search<'_>, machine: &mut Machine) -> Result<(), Gap> {
+    fn extend(&mut self, search: &mut Searcher<'_>, rehearsal: &mut Rehearsal) -> Result<(), Gap> {
         let known = self.forks.len().saturating_sub(1);
         let mut watchers: FxHashMap<Port, Vec<usize>> = FxHashMap::default();
         for at in 0.. {
-            search.may_extend(machine)?;
+            search.may_extend(rehearsal)?;
             if at == self.forks.len() {
                 search.is_allowed()?;
-                if at == DEEPEST as usize && machine.choices() > 0 {
+                if at == DEEPEST as usize && rehearsal.choices() > 0 {
                     return Err(Gap::Long(DEEPEST));
                 }
-                let Some(fork) = self.fork(machine) else { break };
+                let Some(fork) = self.fork(rehearsal) else { break };
                 search.spend(fork.pending.len() as u64);
                 self.forks.push(fork);
             }
-            search.perform(machine, self.forks[at].chosen);
+            search.perform(rehearsal, self.forks[at].chosen);
             if at >= known {
                 self.forks[at].past = self.past(at);
-                for (_, party) in machine.parties.since(machine.acts()) {
+                for (_, party) in rehearsal.parties.since(rehearsal.acts()) {
                     let watching = watchers.get(&party.port).map_or(&[][..], Vec::as_slice);
                     search.spend(watching.iter().map(|&earlier| self.race(earlier, at)).sum::<u64>() / 16);
                 }
@@ -80,20 +80,22 @@ impl Reduced {
         Ok(())
     }
 
-    fn fork(&self, machine: &Machine) -> Option<Fork> {
+    fn fork(&self, rehearsal: &Rehearsal) -> Option<Fork> {
         let mut asleep = self.forks.last().map_or_else(Vec::new, |last| last.asleep.clone());
-        asleep.retain(|act| act.parties().all(|id| machine.parties.get(id).is_some()));
+        asleep.retain(|act| act.parties().all(|id| rehearsal.parties.get(id).is_some()));
         let is_awake = |act: &Act| !asleep.contains(act);
         // A rival of a sleeper ends its sleep, so the run is less likely to get stuck among them.
-        let waking =
-            asleep.iter().flat_map(|&act| machine.consumed(act)).flat_map(|id| machine.parties.acts_of(id));
-        let chosen = waking.chain(machine.oldest()).chain(machine.parties.acts()).find(is_awake)?;
-        let consumed = machine.consumed(chosen);
-        let mut pending: Vec<Act> = consumed.iter().flat_map(|&id| machine.parties.acts_of(id)).collect();
+        let waking = asleep
+            .iter()
+            .flat_map(|&act| rehearsal.consumed(act))
+            .flat_map(|id| rehearsal.parties.acts_of(id));
+        let chosen = waking.chain(rehearsal.oldest()).chain(rehearsal.parties.acts()).find(is_awake)?;
+        let consumed = rehearsal.consumed(chosen);
+        let mut pending: Vec<Act> = consumed.iter().flat_map(|&id| rehearsal.parties.acts_of(id)).collect();
         pending.retain(|act| *act != chosen && is_awake(act));
         pending.sort_unstable_by(|a, b| b.cmp(a));
         pending.dedup();
-        let ports = consumed.iter().filter_map(|&id| machine.parties.get(id)).map(|party| party.port);
+        let ports = consumed.iter().filter_map(|&id| rehearsal.parties.get(id)).map(|party| party.port);
         let watched = ports.map(|(channel, sends)| (channel, !sends)).collect();
         Some(Fork { chosen, asleep, pending, watched, past: FixedBitSet::new() })
     }

@@ -10,7 +10,7 @@ use natcalc_calculus::value::Data;
 
 use super::shrink::{causal_past, shrink, slice};
 use super::{Exploration, Explorer, Finding, Outputs, Problem};
-use crate::machine::{Act, Machine, Scribe};
+use crate::rehearsal::{Act, Rehearsal, Scribe};
 use crate::trace::{Header, TraceWriter};
 use crate::{Error, Waiting, WaitingKind};
 
@@ -32,7 +32,7 @@ pub(super) enum Gap {
     Stopped,
 }
 
-pub(super) struct Search<'a> {
+pub(super) struct Searcher<'a> {
     pub(super) explorer: &'a Explorer,
     program: &'a AnyProgram,
     header: Header,
@@ -51,7 +51,7 @@ pub(super) struct Search<'a> {
     idle: BTreeSet<Waiting>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> Searcher<'a> {
     pub(super) fn new(
         explorer: &'a Explorer,
         program: &'a AnyProgram,
@@ -75,8 +75,8 @@ impl<'a> Search<'a> {
         })
     }
 
-    pub(super) fn start(&self) -> Machine {
-        Machine::start(self.program, &self.offers, None)
+    pub(super) fn start(&self) -> Rehearsal {
+        Rehearsal::start(self.program, &self.offers, None)
     }
 
     /// Gives the next method this many steps, or the number of schedules that was asked for.
@@ -92,11 +92,11 @@ impl<'a> Search<'a> {
     }
 
     /// Takes an act, and charges for it. A crowded state is slower to choose in.
-    pub(super) fn perform(&mut self, machine: &mut Machine, act: Act) {
-        self.timed |= machine.can_tick();
-        let before = machine.configuration().steps();
-        machine.perform(act);
-        self.spend(machine.configuration().steps() - before + machine.parties.len() as u64 / 64);
+    pub(super) fn perform(&mut self, rehearsal: &mut Rehearsal, act: Act) {
+        self.timed |= rehearsal.can_tick();
+        let before = rehearsal.configuration().steps();
+        rehearsal.perform(act);
+        self.spend(rehearsal.configuration().steps() - before + rehearsal.parties.len() as u64 / 64);
         self.explorer.control.add_transitions(1);
     }
 
@@ -112,11 +112,11 @@ impl<'a> Search<'a> {
         if self.steps_left == 0 || self.schedules >= self.last_schedule { Err(Gap::Effort) } else { Ok(()) }
     }
 
-    /// Whether `machine` may take another act.
-    pub(super) fn may_extend(&self, machine: &Machine) -> Result<(), Gap> {
-        match &machine.jam {
+    /// Whether `rehearsal` may take another act.
+    pub(super) fn may_extend(&self, rehearsal: &Rehearsal) -> Result<(), Gap> {
+        match &rehearsal.jam {
             Some(reason) => Err(Gap::Jam(reason.clone())),
-            None if machine.acts() >= self.explorer.max_steps && machine.choices() > 0 => {
+            None if rehearsal.acts() >= self.explorer.max_steps && rehearsal.choices() > 0 => {
                 Err(Gap::Long(self.explorer.max_steps))
             }
             None => Ok(()),
@@ -124,11 +124,11 @@ impl<'a> Search<'a> {
     }
 
     /// What is wrong with a run that has come to rest without a failure.
-    pub(super) fn problems(&mut self, machine: &Machine) -> Vec<Problem> {
+    pub(super) fn problems(&mut self, rehearsal: &Rehearsal) -> Vec<Problem> {
         let tests = &self.explorer.requirements;
-        let objections = (self.outcomes.entry(Outputs::new(&machine.outputs, &self.free)))
+        let objections = (self.outcomes.entry(Outputs::new(&rehearsal.outputs, &self.free)))
             .or_insert_with_key(|outputs| tests.iter().filter_map(|test| test(outputs).err()).collect());
-        let (idle, stuck) = machine
+        let (idle, stuck) = rehearsal
             .waiting(&self.explorer.idle)
             .into_iter()
             .partition(|group: &Waiting| group.kind == WaitingKind::Server);
@@ -138,22 +138,22 @@ impl<'a> Search<'a> {
     }
 
     /// Takes note of a run as far as it has got. `acts` gives its schedule.
-    pub(super) fn judge(&mut self, machine: &Machine, acts: &dyn Fn() -> Vec<Act>) {
-        for (act, text) in &machine.failures {
+    pub(super) fn judge(&mut self, rehearsal: &Rehearsal, acts: &dyn Fn() -> Vec<Act>) {
+        for (act, text) in &rehearsal.failures {
             let problem = Problem::Failure(text.clone());
             if self.findings.contains_key(&problem) {
                 continue;
             }
             // A real run ends at a failure, so what follows from one never happens.
-            let (acts, failed) = (acts(), machine.failures.iter().map(|&(act, _)| act));
+            let (acts, failed) = (acts(), rehearsal.failures.iter().map(|&(act, _)| act));
             let past = causal_past(&acts, *act);
             if !failed.filter(|other| other < act).any(|other| past[other as usize]) {
                 self.keep(problem, slice(&acts, &past));
             }
         }
-        if machine.failures.is_empty() && machine.jam.is_none() && machine.choices() == 0 {
-            for problem in self.problems(machine) {
-                if self.findings.get(&problem).is_none_or(|known| known.len() > machine.acts() as usize) {
+        if rehearsal.failures.is_empty() && rehearsal.jam.is_none() && rehearsal.choices() == 0 {
+            for problem in self.problems(rehearsal) {
+                if self.findings.get(&problem).is_none_or(|known| known.len() > rehearsal.acts() as usize) {
                     self.keep(problem, acts());
                 }
             }
@@ -211,9 +211,9 @@ impl<'a> Search<'a> {
     }
 
     fn record(&self, problem: Problem, acts: &[Act]) -> std::io::Result<Finding> {
-        let mut machine = Machine::start(self.program, &self.offers, Some(Scribe::default()));
-        acts.iter().for_each(|&act| machine.perform(act));
-        let mut events = machine.stepper.scribe.map(|scribe| scribe.events).unwrap_or_default();
+        let mut rehearsal = Rehearsal::start(self.program, &self.offers, Some(Scribe::default()));
+        acts.iter().for_each(|&act| rehearsal.perform(act));
+        let mut events = rehearsal.stepper.scribe.map(|scribe| scribe.events).unwrap_or_default();
         events.push(Event::End(match &problem {
             Problem::Failure(text) => Ending::Failed(text.clone()),
             Problem::Deadlock(_) | Problem::Assertion(_) => Ending::Quiescent,

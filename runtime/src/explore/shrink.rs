@@ -2,8 +2,8 @@
 
 use natcalc_calculus::term::{ChannelId, LabelId};
 
-use super::{Problem, Search};
-use crate::machine::{Act, Id, Machine};
+use super::{Problem, Searcher};
+use crate::rehearsal::{Act, Id, Rehearsal};
 
 /// For the start and for each act, whether act number `last` depends on it.
 pub(super) fn causal_past(acts: &[Act], last: u32) -> Vec<bool> {
@@ -47,29 +47,29 @@ struct Cue {
 /// The digest of the value, and the labels of the send and the receive.
 type Looks = (Option<u32>, [Option<LabelId>; 2]);
 
-fn looks(machine: &Machine, act: Act) -> Looks {
-    let mut nodes = act.parties().map(|id| machine.node(machine.parties.get(id)?));
+fn looks(rehearsal: &Rehearsal, act: Act) -> Looks {
+    let mut nodes = act.parties().map(|id| rehearsal.node(rehearsal.parties.get(id)?));
     let nodes = [nodes.next().flatten(), nodes.next().flatten()];
     (nodes[0].map(|send| send.digest()), nodes.map(|node| node.map(|node| node.mark().label)))
 }
 
 impl Cue {
     /// `numbers` holds the new number of each old act that was taken again.
-    fn nearest(&self, machine: &Machine, numbers: &[Option<u32>], early_timers: bool) -> Option<Act> {
+    fn nearest(&self, rehearsal: &Rehearsal, numbers: &[Option<u32>], early_timers: bool) -> Option<Act> {
         if self.act == Act::Tick {
-            return (early_timers && machine.can_tick()).then_some(Act::Tick);
+            return (early_timers && rehearsal.can_tick()).then_some(Act::Tick);
         }
         let renamed = |id: Id| Some(Id { act: numbers[id.act as usize]?, ..id });
         let same: Vec<Id> = self.act.parties().filter_map(renamed).collect();
         let channel =
-            same.iter().find_map(|&id| machine.parties.get(id)).map_or(self.channel, |party| party.port.0);
+            same.iter().find_map(|&id| rehearsal.parties.get(id)).map_or(self.channel, |party| party.port.0);
         let likeness = |&act: &Act| {
-            let (digest, [send, receive]) = looks(machine, act);
+            let (digest, [send, receive]) = looks(rehearsal, act);
             let labels = u8::from(send == self.looks.1[0]) + 2 * u8::from(receive == self.looks.1[1]);
             (act.parties().filter(|id| same.contains(id)).count(), labels, digest == self.looks.0)
         };
         let candidates =
-            machine.parties.at((channel, true)).iter().flat_map(|&send| machine.parties.acts_of(send));
+            rehearsal.parties.at((channel, true)).iter().flat_map(|&send| rehearsal.parties.acts_of(send));
         candidates.take(CANDIDATES).max_by_key(likeness)
     }
 }
@@ -80,18 +80,18 @@ const CANDIDATES: usize = 256;
 ///
 /// It leaves out a stretch, follows the rest as closely as it can, and then takes the oldest acts.
 pub(super) fn shrink(
-    search: &mut Search<'_>,
+    search: &mut Searcher<'_>,
     problem: &Problem,
     mut best: Vec<Act>,
     mut effort: u64,
 ) -> Vec<Act> {
     'shorter: loop {
-        let (mut machine, mut cues) = (search.start(), Vec::new());
+        let (mut rehearsal, mut cues) = (search.start(), Vec::new());
         for (number, &act) in (1..).zip(&best) {
             let channel =
-                act.parties().find_map(|id| machine.parties.get(id)).map_or(0, |party| party.port.0);
-            cues.push(Cue { number, act, channel, looks: looks(&machine, act) });
-            machine.perform(act);
+                act.parties().find_map(|id| rehearsal.parties.get(id)).map_or(0, |party| party.port.0);
+            cues.push(Cue { number, act, channel, looks: looks(&rehearsal, act) });
+            rehearsal.perform(act);
         }
         let widths =
             std::iter::successors(Some(cues.len()), |width| Some(width / 2)).take_while(|&width| width > 0);
@@ -114,35 +114,38 @@ pub(super) fn shrink(
 
 /// The schedule that follows `cues`, if it has the problem and fewer than `length` acts.
 fn attempt<'a>(
-    search: &mut Search<'_>,
+    search: &mut Searcher<'_>,
     problem: &Problem,
     mut cues: impl Iterator<Item = &'a Cue>,
     length: usize,
     effort: &mut u64,
 ) -> Option<Vec<Act>> {
-    let (mut machine, mut acts, mut numbers) = (search.start(), Vec::new(), vec![None; length + 1]);
+    let (mut rehearsal, mut acts, mut numbers) = (search.start(), Vec::new(), vec![None; length + 1]);
     numbers[0] = Some(0);
     // Acts beside a failure's past do not count, so such a run may be longer at first.
-    while machine.failures.is_empty() && machine.jam.is_none() && acts.len() < 2 * length {
-        let Some(oldest) = machine.oldest() else { break };
+    while rehearsal.failures.is_empty() && rehearsal.jam.is_none() && acts.len() < 2 * length {
+        let Some(oldest) = rehearsal.oldest() else { break };
         let early_timers = search.explorer.early_timers;
-        let cued = (early_timers || oldest != Act::Tick)
-            .then(|| cues.find_map(|cue| Some((cue.number, cue.nearest(&machine, &numbers, early_timers)?))));
+        let cued = (early_timers || oldest != Act::Tick).then(|| {
+            cues.find_map(|cue| Some((cue.number, cue.nearest(&rehearsal, &numbers, early_timers)?)))
+        });
         let act = cued.flatten().map_or(oldest, |(number, act)| {
-            numbers[number as usize] = Some(machine.acts() + 1);
+            numbers[number as usize] = Some(rehearsal.acts() + 1);
             act
         });
-        machine.perform(act);
+        rehearsal.perform(act);
         acts.push(act);
     }
-    *effort = effort.saturating_sub(1 + machine.configuration().steps());
+    *effort = effort.saturating_sub(1 + rehearsal.configuration().steps());
     let found = match problem {
         Problem::Failure(wanted) => {
-            let (act, _) = machine.failures.iter().find(|(_, text)| text == wanted)?;
+            let (act, _) = rehearsal.failures.iter().find(|(_, text)| text == wanted)?;
             slice(&acts, &causal_past(&acts, *act))
         }
-        _ if !machine.failures.is_empty() || machine.jam.is_some() || machine.choices() > 0 => return None,
-        _ => search.problems(&machine).contains(problem).then_some(acts)?,
+        _ if !rehearsal.failures.is_empty() || rehearsal.jam.is_some() || rehearsal.choices() > 0 => {
+            return None;
+        }
+        _ => search.problems(&rehearsal).contains(problem).then_some(acts)?,
     };
     (found.len() < length).then_some(found)
 }

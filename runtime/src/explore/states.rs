@@ -10,8 +10,8 @@ use natcalc_calculus::value::Data;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::canonical::canonical;
-use super::{Gap, Search, outputs};
-use crate::machine::{Act, Machine, Source};
+use super::{Gap, Searcher, outputs};
+use crate::rehearsal::{Act, Rehearsal, Source};
 
 /// How many components may be looked at, in all states together.
 const COMPONENTS: usize = 1_500_000;
@@ -20,7 +20,7 @@ const COMPONENTS: usize = 1_500_000;
 type Key = Box<[u32]>;
 
 struct Visitor<'a, 'b> {
-    search: &'a mut Search<'b>,
+    search: &'a mut Searcher<'b>,
     numbers: FxHashMap<Data, u32>,
     /// The output channels that a process also receives on. On the others nothing is gained by
     /// holding an output back.
@@ -37,7 +37,7 @@ struct Graph {
     resting: Vec<usize>,
 }
 
-pub(super) fn visit(search: &mut Search<'_>) -> Result<(), Gap> {
+pub(super) fn visit(search: &mut Searcher<'_>) -> Result<(), Gap> {
     let mut visitor =
         Visitor { search, numbers: FxHashMap::default(), contested: BTreeSet::new(), looked_at: 0 };
     let graph = loop {
@@ -80,97 +80,101 @@ impl Visitor<'_, '_> {
     fn pass(&mut self, restless: Option<&FxHashSet<Key>>) -> Result<Option<Graph>, Gap> {
         let mut graph = Graph::default();
         // Each state, with how many of its choices are left.
-        let mut queue: VecDeque<(usize, Machine, usize)> = VecDeque::new();
-        let (mut source, mut machine, mut acts) = (usize::MAX, self.search.start(), Vec::new());
+        let mut queue: VecDeque<(usize, Rehearsal, usize)> = VecDeque::new();
+        let (mut source, mut rehearsal, mut acts) = (usize::MAX, self.search.start(), Vec::new());
         loop {
-            if !self.flush(&mut machine, &mut acts) {
+            if !self.flush(&mut rehearsal, &mut acts) {
                 return Ok(None);
             }
-            self.search.judge(&machine, &|| graph.acts(source, &acts));
+            self.search.judge(&rehearsal, &|| graph.acts(source, &acts));
             self.search.is_wanted()?;
-            self.search.may_extend(&machine)?;
-            if let Some(key) = self.identify(&machine, restless)? {
+            self.search.may_extend(&rehearsal)?;
+            if let Some(key) = self.identify(&rehearsal, restless)? {
                 let state = *graph.states.entry(key).or_insert(graph.paths.len());
                 if state == graph.paths.len() {
                     graph.paths.push((source, acts));
                     graph.sources.push(Vec::new());
-                    match machine.choices() {
+                    match rehearsal.choices() {
                         0 => graph.resting.push(state),
-                        choices => queue.push_back((state, machine, choices)),
+                        choices => queue.push_back((state, rehearsal, choices)),
                     }
                 }
                 graph.sources[state].extend((source != usize::MAX).then_some(source));
             }
             let Some((state, from, left)) = queue.front_mut() else { return Ok(Some(graph)) };
             *left -= 1;
-            (source, machine, acts) = (*state, from.clone(), vec![from.choice(*left)]);
+            (source, rehearsal, acts) = (*state, from.clone(), vec![from.choice(*left)]);
             if *left == 0 {
                 queue.pop_front();
             }
             let copies: Vec<_> =
-                acts[0].parties().filter_map(|id| machine.parties.get(id)?.spare_of.first()).collect();
+                acts[0].parties().filter_map(|id| rehearsal.parties.get(id)?.spare_of.first()).collect();
             if matches!(copies[..], [one, other] if one == other) {
                 return Err(Gap::Copies);
             }
-            self.search.perform(&mut machine, acts[0]);
+            self.search.perform(&mut rehearsal, acts[0]);
         }
     }
 
     /// Takes the outputs that nothing contests. Returns false if another channel is contested.
-    fn flush(&mut self, machine: &mut Machine, acts: &mut Vec<Act>) -> bool {
+    fn flush(&mut self, rehearsal: &mut Rehearsal, acts: &mut Vec<Act>) -> bool {
         let mut outputs = Vec::new();
-        for (id, party) in machine.parties.since(machine.acts()) {
+        for (id, party) in rehearsal.parties.since(rehearsal.acts()) {
             let (channel, sends) = party.port;
-            if !machine.free(channel).is_some_and(|free| free.taken) || self.contested.contains(&channel) {
+            if !rehearsal.free(channel).is_some_and(|free| free.taken) || self.contested.contains(&channel) {
                 continue;
             } else if !sends {
                 return !self.contested.insert(channel);
             }
             let is_plain = !party.lasting && party.spare_of.is_empty() && party.origin().is_some();
-            outputs.extend((is_plain && machine.failures.is_empty()).then_some(Act::Pass(id, None)));
+            outputs.extend((is_plain && rehearsal.failures.is_empty()).then_some(Act::Pass(id, None)));
         }
-        outputs.iter().for_each(|&act| machine.perform(act));
+        outputs.iter().for_each(|&act| rehearsal.perform(act));
         acts.extend(outputs);
         true
     }
 
     /// The key of a state that is worth going on from.
-    fn identify(&mut self, machine: &Machine, restless: Option<&FxHashSet<Key>>) -> Result<Option<Key>, Gap> {
+    fn identify(
+        &mut self,
+        rehearsal: &Rehearsal,
+        restless: Option<&FxHashSet<Key>>,
+    ) -> Result<Option<Key>, Gap> {
         self.looked_at +=
-            4 + machine.configuration().size() + machine.outputs.len() * usize::from(restless.is_some());
-        if !machine.failures.is_empty() {
+            4 + rehearsal.configuration().size() + rehearsal.outputs.len() * usize::from(restless.is_some());
+        if !rehearsal.failures.is_empty() {
             return Ok(None);
         }
         // A Rust closure has no key, and then there is no telling states apart.
-        let mut items = items(machine).filter(|_| self.looked_at < COMPONENTS).ok_or(Gap::Effort)?;
+        let mut items = items(rehearsal).filter(|_| self.looked_at < COMPONENTS).ok_or(Gap::Effort)?;
         if let Some(restless) = restless {
-            if restless.contains(&self.key(machine, items.clone())) {
+            if restless.contains(&self.key(rehearsal, items.clone())) {
                 return Ok(None);
             }
-            items.extend(machine.outputs.iter().map(|output| Data::List(vec![outputs::item(output)])));
+            items.extend(rehearsal.outputs.iter().map(|output| Data::List(vec![outputs::item(output)])));
         }
-        Ok(Some(self.key(machine, items)))
+        Ok(Some(self.key(rehearsal, items)))
     }
 
-    fn key(&mut self, machine: &Machine, items: Vec<Data>) -> Key {
+    fn key(&mut self, rehearsal: &Rehearsal, items: Vec<Data>) -> Key {
         let number = |item: Data| {
             let next = self.numbers.len() as u32;
             *self.numbers.entry(item).or_insert(next)
         };
         let mut key: Key =
-            canonical(items, machine.stepper.free.len() as u64).into_iter().map(number).collect();
+            canonical(items, rehearsal.stepper.free.len() as u64).into_iter().map(number).collect();
         key.sort_unstable();
         key
     }
 }
 
 /// All that the future of a state depends on, and what a deadlock in it would be reported as.
-fn items(machine: &Machine) -> Option<Vec<Data>> {
-    let (configuration, mut items) = (machine.configuration(), Vec::new());
+fn items(rehearsal: &Rehearsal) -> Option<Vec<Data>> {
+    let (configuration, mut items) = (rehearsal.configuration(), Vec::new());
     for (_, node) in configuration.components() {
         let mut item = vec![node.key()?];
         if node.kind() != Kind::Send {
-            let hint = node.subject().and_then(|channel| machine.hint(channel)).unwrap_or_default();
+            let hint = node.subject().and_then(|channel| rehearsal.hint(channel)).unwrap_or_default();
             let label = configuration.labels().path(node.mark().label);
             item.extend([
                 Data::Text(label),
@@ -180,13 +184,14 @@ fn items(machine: &Machine) -> Option<Vec<Data>> {
         }
         items.push(Data::Tuple(item));
     }
-    for (_, party) in machine.parties.since(0) {
+    for (_, party) in rehearsal.parties.since(0) {
         if let Source::Offer(value) = &party.source {
             items.push(Data::Some(Box::new(outputs::item(&(party.port.0, value.clone())))));
         }
     }
     let held: BTreeSet<ChannelId> = items.iter().flat_map(Data::channels).collect();
-    let published = held.into_iter().filter(|&id| machine.free(id).is_none() && configuration.is_public(id));
+    let published =
+        held.into_iter().filter(|&id| rehearsal.free(id).is_none() && configuration.is_public(id));
     items.extend(published.map(Data::Channel));
-    machine.next_due().is_none().then_some(items)
+    rehearsal.next_due().is_none().then_some(items)
 }

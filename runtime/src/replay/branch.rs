@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::cursor::Cursor;
 use super::enabled::bring_out;
 use super::{Alternative, Replay, Stop};
-use crate::machine::{Act, Machine, Scribe, Stepper};
+use crate::rehearsal::{Act, Rehearsal, Scribe, Stepper};
 use crate::trace::{Header, Step, StepKind, TraceError, TraceWriter};
 
 /// How many steps a branch may have of its own.
@@ -55,12 +55,12 @@ impl Replay {
             stepper.scribe = Some(Scribe::after(labels.len() as u32));
             bring_out(&mut stepper);
             deviate(&mut stepper, &alternative.step).map_err(|_| Stop::NotEnabled)?;
-            let (machine, took_input) = (
-                Machine::resume(stepper),
+            let (rehearsal, took_input) = (
+                Rehearsal::resume(stepper),
                 (alternative.step.kind == StepKind::Input).then_some(alternative.step.number),
             );
-            let mut branch = Branch {
-                machine,
+            let mut branch = Follower {
+                rehearsal,
                 fork: position,
                 steps,
                 labels,
@@ -71,7 +71,7 @@ impl Replay {
             loop {
                 let ending = branch.proceed(recorded.next(), header.simulated);
                 let made =
-                    branch.machine.stepper.scribe.iter_mut().flat_map(|scribe| scribe.events.drain(..));
+                    branch.rehearsal.stepper.scribe.iter_mut().flat_map(|scribe| scribe.events.drain(..));
                 let is_over = ending.is_some();
                 made.chain(ending.map(Event::End))
                     .try_for_each(|event| writer.write(&event))
@@ -114,8 +114,8 @@ fn deviate(stepper: &mut Stepper, step: &Step) -> Result<(), Refusal> {
 }
 
 /// A run that follows a recording from which it has deviated.
-struct Branch {
-    machine: Machine,
+struct Follower {
+    rehearsal: Rehearsal,
     /// The last step that the two share.
     fork: u64,
     /// How many steps of the recording have been read, and its labels.
@@ -127,7 +127,7 @@ struct Branch {
     took_input: Option<u64>,
 }
 
-impl Branch {
+impl Follower {
     /// Follows the next recorded event, or goes on alone after the last. Says if the run ends.
     fn proceed(&mut self, recorded: Option<Event>, simulated: bool) -> Option<Ending> {
         if let Some(ending) = self.halt() {
@@ -137,10 +137,10 @@ impl Branch {
             Some(Event::Label { parent, segment }) => self.labels.push((parent, segment)),
             Some(Event::Time(time)) => {
                 self.settle(time, simulated);
-                self.machine.stepper.set_time(time);
+                self.rehearsal.stepper.set_time(time);
             }
             Some(Event::End(Ending::Stopped)) => {
-                self.settle(self.machine.stepper.time, true);
+                self.settle(self.rehearsal.stepper.time, true);
                 return self.halt().or(Some(Ending::Stopped));
             }
             Some(Event::End(_)) | None => {
@@ -157,20 +157,20 @@ impl Branch {
     }
 
     fn halt(&self) -> Option<Ending> {
-        let failure = self.machine.failures.first().map(|(_, text)| Ending::Failed(text.clone()));
-        let is_long = self.machine.configuration().steps() > self.fork + STEPS;
+        let failure = self.rehearsal.failures.first().map(|(_, text)| Ending::Failed(text.clone()));
+        let is_long = self.rehearsal.configuration().steps() > self.fork + STEPS;
         let limit = is_long.then(|| format!("the new run goes on for more than {STEPS} steps"));
-        failure.or(self.machine.jam.clone().or(limit).map(Ending::Limit))
+        failure.or(self.rehearsal.jam.clone().or(limit).map(Ending::Limit))
     }
 
     /// Answers the timers up to `time`. If `fully`, it takes every other act too, as a simulation
     /// does before time passes.
     fn settle(&mut self, time: u64, fully: bool) {
         while self.halt().is_none() {
-            let is_due = self.machine.next_due().is_some_and(|due| due <= time);
-            match self.machine.oldest().filter(|&act| fully && act != Act::Tick) {
-                Some(act) => self.machine.perform(act),
-                None if is_due => self.machine.perform(Act::Tick),
+            let is_due = self.rehearsal.next_due().is_some_and(|due| due <= time);
+            match self.rehearsal.oldest().filter(|&act| fully && act != Act::Tick) {
+                Some(act) => self.rehearsal.perform(act),
+                None if is_due => self.rehearsal.perform(Act::Tick),
                 None => break,
             }
         }
@@ -186,7 +186,7 @@ impl Branch {
 
     /// The step at which `origin` has already met `partner`, or moved alone.
     fn taken(&self, origin: Origin, partner: Option<Origin>) -> Option<u64> {
-        let &(step, met) = self.machine.stepper.scribe.as_ref()?.used.get(&origin)?;
+        let &(step, met) = self.rehearsal.stepper.scribe.as_ref()?.used.get(&origin)?;
         (met == partner).then_some(step)
     }
 
@@ -194,11 +194,11 @@ impl Branch {
     fn follow(&mut self, event: &Event) -> Option<u64> {
         match *event {
             Event::Free { name } => {
-                self.machine.stepper.admit(self.segments(name).last().map(String::as_str));
-                Some(self.machine.configuration().steps())
+                self.rehearsal.stepper.admit(self.segments(name).last().map(String::as_str));
+                Some(self.rehearsal.configuration().steps())
             }
             Event::Crash(label) => {
-                self.machine.crash(&self.segments(label));
+                self.rehearsal.crash(&self.segments(label));
                 None
             }
             Event::Unfold(party) | Event::Open { scope: party, .. } => self.taken(self.origin(party)?, None),
@@ -213,27 +213,27 @@ impl Branch {
     }
 
     fn pass(&mut self, send: Origin, receive: Option<Origin>) -> Option<u64> {
-        let configuration = self.machine.configuration();
+        let configuration = self.rehearsal.configuration();
         let Ok((channel, _)) = configuration.send(send) else { return self.taken(send, receive) };
         let partner = match receive {
             Some(receive) if configuration.receive(receive).ok()?.0 == channel => {
-                Some(self.machine.party_of(receive)?)
+                Some(self.rehearsal.party_of(receive)?)
             }
             None if configuration.is_public(channel) => None,
             _ => return None,
         };
-        Some(self.machine.reenact(Act::Pass(self.machine.party_of(send)?, partner)))
+        Some(self.rehearsal.reenact(Act::Pass(self.rehearsal.party_of(send)?, partner)))
     }
 
     fn offer(&mut self, receive: Party, channel: ChannelId, value: &Data) -> Option<u64> {
         let public =
-            |id: ChannelId| self.renumber(id).filter(|&id| self.machine.configuration().is_public(id));
+            |id: ChannelId| self.renumber(id).filter(|&id| self.rehearsal.configuration().is_public(id));
         value.channels().into_iter().try_for_each(|id| public(id).map(drop))?;
         let (channel, value) = (public(channel)?, value.rename(&mut |id| public(id).unwrap_or_default()));
-        let offer = self.machine.offer(channel, value);
+        let offer = self.rehearsal.offer(channel, value);
         let receive = self.origin(receive)?;
-        self.machine.configuration().receive(receive).ok().filter(|&(subject, _)| subject == channel)?;
-        Some(self.machine.reenact(Act::Pass(offer, Some(self.machine.party_of(receive)?))))
+        self.rehearsal.configuration().receive(receive).ok().filter(|&(subject, _)| subject == channel)?;
+        Some(self.rehearsal.reenact(Act::Pass(offer, Some(self.rehearsal.party_of(receive)?))))
     }
 
     fn segments(&self, mut label: LabelId) -> Vec<String> {

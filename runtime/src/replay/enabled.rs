@@ -7,7 +7,7 @@ use natcalc_calculus::event::{Event, Origin};
 use natcalc_calculus::term::{ChannelId, Kind};
 
 use super::{Replay, Stop};
-use crate::machine::Stepper;
+use crate::rehearsal::Stepper;
 use crate::trace::{Payload, Step, StepKind};
 
 /// How many alternatives are listed. There is one for each pair of a send and a receive.

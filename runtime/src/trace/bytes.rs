@@ -18,11 +18,11 @@ pub(super) fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 /// Reads from the front of a slice.
-pub(super) struct Cursor<'a>(pub(super) &'a [u8]);
+pub(super) struct ByteReader<'a>(pub(super) &'a [u8]);
 
 const SHORT: Damage = "an event runs past the end of its frame";
 
-impl<'a> Cursor<'a> {
+impl<'a> ByteReader<'a> {
     #[inline(always)]
     pub(super) fn byte(&mut self) -> Result<u8, Damage> {
         let (&first, rest) = self.0.split_first().ok_or(SHORT)?;

@@ -3,7 +3,7 @@
 use natcalc_calculus::event::{Ending, Event, Origin, Party};
 use natcalc_calculus::term::LabelId;
 
-use super::bytes::{Cursor, Damage};
+use super::bytes::{ByteReader, Damage};
 use super::tag;
 use super::values::Window;
 
@@ -23,7 +23,7 @@ pub(super) struct Decoder {
 
 impl Decoder {
     pub(super) fn load(&mut self, batch: Vec<u8>) -> Result<(), Damage> {
-        let mut input = Cursor(&batch);
+        let mut input = ByteReader(&batch);
         let digests = input.bytes()?.len();
         self.at = batch.len() - input.0.len();
         self.digests = self.at - digests..self.at;
@@ -40,10 +40,10 @@ impl Decoder {
     #[inline(always)]
     pub(super) fn event(&mut self) -> Result<Event, Damage> {
         let mut input =
-            Fields { input: Cursor(&self.batch[self.at..]), steps: self.steps, labels: self.labels };
+            Fields { input: ByteReader(&self.batch[self.at..]), steps: self.steps, labels: self.labels };
         let event = match input.input.byte()? {
             tag::COMMUNICATE => {
-                let digest = u32::from_le_bytes(Cursor(&self.batch[self.digests.clone()]).array()?);
+                let digest = u32::from_le_bytes(ByteReader(&self.batch[self.digests.clone()]).array()?);
                 self.digests.start += 4;
                 Event::Communicate {
                     send: input.party()?,
@@ -91,7 +91,7 @@ impl Decoder {
 }
 
 struct Fields<'a> {
-    input: Cursor<'a>,
+    input: ByteReader<'a>,
     steps: u64,
     labels: u32,
 }

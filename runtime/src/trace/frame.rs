@@ -6,7 +6,7 @@ use natcalc_calculus::AnyProgram;
 use natcalc_calculus::value::{Data, ValueError};
 
 use super::TraceError;
-use super::bytes::{Cursor, Damage, put, put_bytes};
+use super::bytes::{ByteReader, Damage, put, put_bytes};
 use super::values::{ValueWriter, Window};
 
 /// The version of the trace format that this release writes, and the latest that it reads.
@@ -58,7 +58,7 @@ impl Header {
         out
     }
 
-    fn decode(mut input: Cursor<'_>) -> Result<Self, Damage> {
+    fn decode(mut input: ByteReader<'_>) -> Result<Self, Damage> {
         Ok(Self {
             program: input.text()?,
             revision: input.small()?,
@@ -133,7 +133,7 @@ impl<R: Read> FrameReader<R> {
             Some(version) if version > FORMAT_VERSION => return Err(TraceError::Newer(version)),
             Some(_) => reader.offset = 12,
         }
-        let header = Header::decode(Cursor(&reader.read()?)).map_err(|cause| reader.damaged(cause))?;
+        let header = Header::decode(ByteReader(&reader.read()?)).map_err(|cause| reader.damaged(cause))?;
         Ok((reader, header))
     }
 

@@ -26,7 +26,7 @@ pub(crate) struct Recording {
 }
 
 /// `None` if no check was asked for.
-pub(crate) type Verdict = Option<Result<(), Box<Rejection>>>;
+pub(crate) type CheckResult = Option<Result<(), Box<Rejection>>>;
 
 pub(super) struct Recorder {
     file: Option<(String, FrameWriter<Box<dyn Write + Send>>)>,
@@ -48,7 +48,7 @@ impl Recorder {
         Ok(Self { file: file.transpose()?, check: recording.check, log, given_up })
     }
 
-    pub(super) fn run(mut self, batches: &Receiver<Vec<u8>>) -> Result<Verdict, Error> {
+    pub(super) fn run(mut self, batches: &Receiver<Vec<u8>>) -> Result<CheckResult, Error> {
         let _subscriber = self.log.as_ref().map(|(dispatch, _)| tracing::dispatcher::set_default(dispatch));
         let mut checker = self.check.as_ref().map(Checker::new);
         let mut verdict = checker.as_ref().map(|_| Ok(()));

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::encode::Encoder;
 use super::layer::Outlet;
-use super::recorder::{Recorder, Recording, Verdict};
+use super::recorder::{CheckResult, Recorder, Recording};
 use crate::Error;
 
 /// How many batches may wait for the recorder before the run does.
@@ -19,7 +19,7 @@ const BACKLOG: usize = 16;
 
 pub(crate) struct Tape {
     head: Mutex<Head>,
-    recorder: Mutex<Option<JoinHandle<Result<Verdict, Error>>>>,
+    recorder: Mutex<Option<JoinHandle<Result<CheckResult, Error>>>>,
     given_up: Arc<AtomicBool>,
 }
 
@@ -112,7 +112,7 @@ impl Tape {
     }
 
     /// Records the end, and waits for the recorder.
-    pub(crate) fn finish(&self, ending: &Ending) -> Result<Verdict, Error> {
+    pub(crate) fn finish(&self, ending: &Ending) -> Result<CheckResult, Error> {
         let mut head = self.head.lock();
         head.flush();
         head.sealed = false;

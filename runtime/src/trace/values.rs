@@ -6,7 +6,7 @@ use std::sync::Arc;
 use natcalc_calculus::value::{Blob, Data, MAX_DEPTH};
 use rustc_hash::FxHashMap;
 
-use super::bytes::{Cursor, Damage, put, put_bytes};
+use super::bytes::{ByteReader, Damage, put, put_bytes};
 
 const UNIT: u8 = 0;
 const NONE: u8 = 1;
@@ -51,17 +51,17 @@ impl Window {
         }
     }
 
-    pub(super) fn read(&mut self, input: &mut Cursor<'_>) -> Result<Data, Damage> {
+    pub(super) fn read(&mut self, input: &mut ByteReader<'_>) -> Result<Data, Damage> {
         let data = self.read_at(input, 0)?;
         if data.shares_too_much() { Err("a value is larger than 1 GiB when written out") } else { Ok(data) }
     }
 
-    fn read_at(&mut self, input: &mut Cursor<'_>, depth: usize) -> Result<Data, Damage> {
+    fn read_at(&mut self, input: &mut ByteReader<'_>, depth: usize) -> Result<Data, Damage> {
         const DEEP: Damage = "a value is nested too deeply";
         if depth > MAX_DEPTH {
             return Err(DEEP);
         }
-        let mut child = |input: &mut Cursor<'_>| self.read_at(input, depth + 1);
+        let mut child = |input: &mut ByteReader<'_>| self.read_at(input, depth + 1);
         Ok(match input.byte()? {
             UNIT => Data::Unit,
             NONE => Data::None,
@@ -101,8 +101,8 @@ impl Window {
 }
 
 fn many<T>(
-    input: &mut Cursor<'_>,
-    mut one: impl FnMut(&mut Cursor<'_>) -> Result<T, Damage>,
+    input: &mut ByteReader<'_>,
+    mut one: impl FnMut(&mut ByteReader<'_>) -> Result<T, Damage>,
 ) -> Result<Vec<T>, Damage> {
     let count = input.count()?;
     let mut all = Vec::with_capacity(count.min(1024));

@@ -21,7 +21,7 @@ use natcalc_calculus::term::{Message, Name, Node};
 use natcalc_calculus::{Chan, Clock, Request, Value};
 
 use crate::Error;
-use crate::engine::{Common, Halt, Handler, Lane, Mailbox, Taker, offer};
+use crate::engine::{Common, Halt, Handler, Mailbox, Strand, Taker, offer};
 use crate::sync::Mutex;
 use agenda::{Agenda, Guard, Task};
 
@@ -47,7 +47,7 @@ pub(crate) enum Effect {
 /// they take time and chance from the world alone.
 pub struct World {
     common: Arc<Common>,
-    lane: Arc<Mutex<Lane>>,
+    strand: Arc<Mutex<Strand>>,
     now: u64,
     agenda: Agenda,
     effects: VecDeque<Effect>,
@@ -85,7 +85,7 @@ impl World {
 
     /// A new channel, which the environment can give to processes.
     pub fn new_named<T: Value>(&mut self, name: &str) -> Chan<T> {
-        Chan::from_name(self.lane.lock().admit(Some(name)))
+        Chan::from_name(self.strand.lock().admit(Some(name)))
     }
 
     /// Offers `value` on `channel`.
@@ -169,10 +169,10 @@ impl World {
         self.dice.fraction()
     }
 
-    pub(crate) fn new(common: &Arc<Common>, lane: &Arc<Mutex<Lane>>, seed: u64) -> Self {
+    pub(crate) fn new(common: &Arc<Common>, strand: &Arc<Mutex<Strand>>, seed: u64) -> Self {
         Self {
             common: common.clone(),
-            lane: lane.clone(),
+            strand: strand.clone(),
             now: 0,
             agenda: Agenda::default(),
             effects: VecDeque::new(),

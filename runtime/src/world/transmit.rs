@@ -46,7 +46,7 @@ impl Parcel {
 /// The messages that wait on a link, by priority and age. While there are any, a turn is on the agenda.
 #[derive(Default)]
 pub(super) struct Backlog {
-    waiting: BTreeMap<(u8, u64), Waiting>,
+    waiting: BTreeMap<(u8, u64), Backlogged>,
     added: u64,
 }
 
@@ -56,7 +56,7 @@ impl Backlog {
     }
 }
 
-struct Waiting {
+struct Backlogged {
     parcel: Parcel,
     left: u64,
     send: Box<dyn FnOnce(Duration) -> Node + Send>,
@@ -117,7 +117,7 @@ impl World {
             self.occupy(link, parcel.bytes);
             self.land(link, parcel.ordered, send);
         } else {
-            self.enqueue(link, Waiting { parcel, left: parcel.bytes, send: Box::new(send) });
+            self.enqueue(link, Backlogged { parcel, left: parcel.bytes, send: Box::new(send) });
         }
     }
 
@@ -133,7 +133,7 @@ impl World {
         self.serve(from, move |value, world| world.transmit(link, size(&value), &to, value));
     }
 
-    fn enqueue(&mut self, link: LinkId, message: Waiting) {
+    fn enqueue(&mut self, link: LinkId, message: Backlogged) {
         self.backlogged += 1;
         let backlog = self.link_mut(link).backlog.get_or_insert_default();
         backlog.added += 1;

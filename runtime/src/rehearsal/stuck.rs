@@ -6,11 +6,11 @@ use natcalc_calculus::term::{ChannelId, Kind, Node, Wait};
 use natcalc_calculus::value::Data;
 use rustc_hash::FxHashSet;
 
-use super::{Machine, Party};
+use super::{PendingParty, Rehearsal};
 use crate::trace::lies_under;
 use crate::{Waiting, WaitingKind};
 
-impl Machine {
+impl Rehearsal {
     /// The single receives that wait once nothing can move: in vain, or as a server that is written
     /// as a recursion. Left out are those under one of the `idle` labels, those that have lost a
     /// race, and those that the environment could still answer.
@@ -44,7 +44,7 @@ impl Machine {
         groups.into_iter().map(waiting).collect()
     }
 
-    pub(crate) fn node(&self, party: &Party) -> Option<&Node> {
+    pub(crate) fn node(&self, party: &PendingParty) -> Option<&Node> {
         self.configuration().component(party.origin()?).ok()
     }
 

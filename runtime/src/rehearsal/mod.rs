@@ -1,4 +1,4 @@
-//! A program in a closed world, whose schedule the caller chooses.
+//! A rehearsal: a run of a program in a closed world, whose schedule the caller chooses.
 //!
 //! It runs the reference semantics, so each of its runs checks. Steps that exclude nothing, `ν`s
 //! and unfoldings, are taken at once. What is left to choose is an [`Act`]. The environment takes
@@ -19,18 +19,18 @@ use natcalc_calculus::term::{ChannelId, Kind};
 use natcalc_calculus::value::Data;
 use natcalc_calculus::{AnyProgram, Clock, FreeChannel, Request};
 
-pub(crate) use parties::{Act, Id, Parties, Party, Port, Source};
+pub(crate) use parties::{Act, Id, Parties, PendingParty, Port, Source};
 pub(crate) use stepper::{Scribe, Stepper};
 
 #[derive(Clone)]
-pub(crate) struct Machine {
+pub(crate) struct Rehearsal {
     pub(crate) stepper: Stepper,
     pub(crate) parties: Parties,
     /// What the environment has taken, but for requests to the clock.
     pub(crate) outputs: Vec<(ChannelId, Data)>,
     /// The processes that have failed, each with the act that led to it.
     pub(crate) failures: Vec<(u32, String)>,
-    /// Why the machine cannot go on, though the program could.
+    /// Why the rehearsal cannot go on, though the program could.
     pub(crate) jam: Option<String>,
     /// When each is due, and where to answer.
     timers: BTreeSet<(u64, ChannelId)>,
@@ -40,21 +40,21 @@ pub(crate) struct Machine {
     next: Id,
 }
 
-impl Machine {
+impl Rehearsal {
     pub(crate) fn start(program: &AnyProgram, offers: &[(ChannelId, Data)], scribe: Option<Scribe>) -> Self {
         let (process, free) = program.instantiate(&mut |id, _| name(id));
         let mut stepper =
             Stepper { configuration: Configuration::new(process), free: free.into(), scribe, time: 0 };
         stepper.free.clone().iter().for_each(|channel| stepper.admit(Some(&channel.text)));
-        let mut machine = Self::resume(stepper);
-        offers.iter().for_each(|(channel, value)| _ = machine.offer(*channel, value.clone()));
-        machine
+        let mut rehearsal = Self::resume(stepper);
+        offers.iter().for_each(|(channel, value)| _ = rehearsal.offer(*channel, value.clone()));
+        rehearsal
     }
 
     /// Goes on from the middle of a run.
     pub(crate) fn resume(stepper: Stepper) -> Self {
         let origins = stepper.configuration.components().into_iter().map(|(origin, _)| origin).collect();
-        let mut machine = Self {
+        let mut rehearsal = Self {
             stepper,
             parties: Parties::default(),
             outputs: Vec::new(),
@@ -64,9 +64,9 @@ impl Machine {
             hints: Vec::new(),
             next: Id { act: 0, position: 0 },
         };
-        let spread = machine.spread(origins);
-        machine.note(spread);
-        machine
+        let spread = rehearsal.spread(origins);
+        rehearsal.note(spread);
+        rehearsal
     }
 
     pub(crate) fn configuration(&self) -> &Configuration {
@@ -121,7 +121,7 @@ impl Machine {
     }
 
     pub(crate) fn offer(&mut self, channel: ChannelId, value: Data) -> Id {
-        self.enrol(Party {
+        self.enrol(PendingParty {
             port: (channel, true),
             source: Source::Offer(value),
             lasting: false,
@@ -229,7 +229,7 @@ impl Machine {
     /// Removes every process under the label with these segments.
     pub(crate) fn crash(&mut self, path: &[String]) {
         self.stepper.crash(path);
-        let is_gone = |party: &Party| {
+        let is_gone = |party: &PendingParty| {
             party.origin().is_some_and(|origin| self.configuration().component(origin).is_err())
         };
         let gone: Vec<Id> =
@@ -242,11 +242,11 @@ impl Machine {
         let node = self.configuration().component(origin).ok()?;
         let channel = node.subject()?;
         let mut waiting = self.parties.at((channel, node.kind() == Kind::Send)).iter();
-        waiting.find(|&&id| self.parties.get(id).and_then(Party::origin) == Some(origin)).copied()
+        waiting.find(|&&id| self.parties.get(id).and_then(PendingParty::origin) == Some(origin)).copied()
     }
 }
 
-impl Party {
+impl PendingParty {
     pub(crate) fn origin(&self) -> Option<Origin> {
         match self.source {
             Source::Component(origin) | Source::Replication(origin) => Some(origin),

@@ -6,13 +6,13 @@ use natcalc_calculus::configuration::Refusal;
 use natcalc_calculus::event::Origin;
 use natcalc_calculus::term::{Kind, Node};
 
-use super::{Id, Machine, Party, Source};
+use super::{Id, PendingParty, Rehearsal, Source};
 use crate::engine::failure;
 
 /// How many such steps may follow from one act.
 const UNFOLDINGS: u64 = 100_000;
 
-impl Machine {
+impl Rehearsal {
     /// The components that the last step turned up.
     pub(super) fn made(&self) -> Vec<Origin> {
         let made = (0..).map(|position| Origin { step: self.configuration().steps(), position });
@@ -56,7 +56,7 @@ impl Machine {
                         if copy.is_some() { Source::Replication(origin) } else { Source::Component(origin) };
                     let node = copy.as_ref().unwrap_or(node);
                     let port = (node.subject().unwrap_or_default(), node.kind() == Kind::Send);
-                    self.enrol(Party {
+                    self.enrol(PendingParty {
                         port,
                         source,
                         lasting: matches!(kind, Kind::Repeated | Kind::Replicate),
@@ -70,7 +70,7 @@ impl Machine {
         Ok(())
     }
 
-    pub(super) fn enrol(&mut self, party: Party) -> Id {
+    pub(super) fn enrol(&mut self, party: PendingParty) -> Id {
         let ((channel, sends), id) = (party.port, self.next);
         let is_output =
             sends && party.origin().is_some() && self.free(channel).is_some_and(|free| free.taken);

@@ -1,4 +1,4 @@
-//! The sends and receives of a machine, by channel.
+//! The sends and receives of a rehearsal, by channel.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -47,7 +47,7 @@ pub(crate) enum Source {
 }
 
 #[derive(Clone)]
-pub(crate) struct Party {
+pub(crate) struct PendingParty {
     pub(crate) port: Port,
     pub(crate) source: Source,
     /// Whether it is the same after an act as before.
@@ -58,14 +58,14 @@ pub(crate) struct Party {
 
 /// Oldest first.
 #[derive(Clone, Default)]
-struct Queue {
+struct Lineup {
     sends: Vec<Id>,
     receives: Vec<Id>,
     /// The sends that the environment would take.
     outputs: Vec<Id>,
 }
 
-impl Queue {
+impl Lineup {
     fn acts(&self) -> usize {
         self.sends.len() * self.receives.len() + self.outputs.len()
     }
@@ -82,15 +82,15 @@ impl Queue {
 
 #[derive(Clone, Default)]
 pub(crate) struct Parties {
-    all: BTreeMap<Id, Party>,
-    queues: FxHashMap<ChannelId, Queue>,
+    all: BTreeMap<Id, PendingParty>,
+    queues: FxHashMap<ChannelId, Lineup>,
     /// The channels on which something can pass.
     active: BTreeSet<ChannelId>,
 }
 
 impl Parties {
     /// `id` must be the newest.
-    pub(super) fn insert(&mut self, id: Id, party: Party, is_output: bool) {
+    pub(super) fn insert(&mut self, id: Id, party: PendingParty, is_output: bool) {
         let (channel, sends) = party.port;
         let queue = self.queues.entry(channel).or_default();
         if sends { &mut queue.sends } else { &mut queue.receives }.push(id);
@@ -99,7 +99,7 @@ impl Parties {
         self.all.insert(id, party);
     }
 
-    pub(super) fn remove(&mut self, id: Id) -> Option<Party> {
+    pub(super) fn remove(&mut self, id: Id) -> Option<PendingParty> {
         let party = self.all.remove(&id)?;
         let queue = self.queues.get_mut(&party.port.0)?;
         for list in [&mut queue.sends, &mut queue.receives, &mut queue.outputs] {
@@ -114,11 +114,11 @@ impl Parties {
         Some(party)
     }
 
-    pub(crate) fn get(&self, id: Id) -> Option<&Party> {
+    pub(crate) fn get(&self, id: Id) -> Option<&PendingParty> {
         self.all.get(&id)
     }
 
-    pub(super) fn get_mut(&mut self, id: Id) -> Option<&mut Party> {
+    pub(super) fn get_mut(&mut self, id: Id) -> Option<&mut PendingParty> {
         self.all.get_mut(&id)
     }
 
@@ -127,7 +127,7 @@ impl Parties {
     }
 
     /// Those that `act` or a later one made, oldest first.
-    pub(crate) fn since(&self, act: u32) -> impl Iterator<Item = (Id, &Party)> {
+    pub(crate) fn since(&self, act: u32) -> impl Iterator<Item = (Id, &PendingParty)> {
         self.all.range(Id { act, position: 0 }..).map(|(&id, party)| (id, party))
     }
 
@@ -135,7 +135,7 @@ impl Parties {
         self.queues.get(&channel).map_or(&[], |queue| if sends { &queue.sends } else { &queue.receives })
     }
 
-    fn active(&self) -> impl Iterator<Item = (ChannelId, &Queue)> {
+    fn active(&self) -> impl Iterator<Item = (ChannelId, &Lineup)> {
         self.active.iter().map(|channel| (*channel, &self.queues[channel]))
     }
 
@@ -171,7 +171,7 @@ impl Parties {
 
     /// The enabled acts that `id` is a party to.
     pub(crate) fn acts_of(&self, id: Id) -> impl Iterator<Item = Act> {
-        self.get(id).into_iter().flat_map(move |&Party { port: (channel, sends), .. }| {
+        self.get(id).into_iter().flat_map(move |&PendingParty { port: (channel, sends), .. }| {
             let queue = &self.queues[&channel];
             let pair =
                 move |&other| if sends { Act::Pass(id, Some(other)) } else { Act::Pass(other, Some(id)) };

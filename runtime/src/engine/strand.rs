@@ -12,13 +12,13 @@ use super::{Common, Mailbox, Marked, Scheduler, Taker};
 use crate::sync::Mutex;
 use crate::trace::Tape;
 
-pub(crate) struct Lane {
+pub(crate) struct Strand {
     pub(crate) common: Arc<Common>,
     pub(super) shard: Arc<Shard>,
     /// Lets a crash and the end of the run find everything that waits, and break cycles.
     pub(super) channels: Vec<Weak<Mailbox>>,
     sweep_at: usize,
-    /// Without a trace there are no step numbers, so each lane counts its own channels.
+    /// Without a trace there are no step numbers, so each strand counts its own channels.
     last_id: ChannelId,
     /// Empty between steps; kept for its allocation.
     pub(super) pending: Vec<(Process, LabelId)>,
@@ -40,7 +40,7 @@ pub(crate) struct Lane {
 /// Small, so that freed mailboxes are used again while they are still in the cache.
 const SMALLEST_SWEEP: usize = 128;
 
-impl Lane {
+impl Strand {
     pub(crate) fn new(common: &Arc<Common>, index: usize) -> Self {
         Self {
             common: common.clone(),
@@ -97,7 +97,7 @@ impl Lane {
         mailbox
     }
 
-    /// Adds this lane's counts to those of the run.
+    /// Adds this strand's counts to those of the run.
     pub(crate) fn report(&mut self) {
         let transitions = std::mem::take(&mut self.transitions);
         self.common.transitions.fetch_add(transitions, Relaxed);
