@@ -50,16 +50,14 @@ impl<T> Chan<T> {
     }
 
     /// Gives a type to an interpreter's channel.
-    #[doc(hidden)]
     #[inline]
-    pub fn from_name(name: Name) -> Self {
+    pub(crate) fn from_name(name: Name) -> Self {
         Self { name, carries: PhantomData }
     }
 
     /// The channel as an interpreter sees it. Processes must not look.
-    #[doc(hidden)]
     #[inline]
-    pub fn name(&self) -> &Name {
+    pub(crate) fn name(&self) -> &Name {
         &self.name
     }
 

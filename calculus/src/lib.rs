@@ -38,24 +38,25 @@
 //! [`equivalence`] decides whether two processes behave alike, by the paper's generic [`theory`],
 //! and [`notation`] reads processes from text.
 //!
-//! What is hidden from this documentation is there for natcalc's other crates, and may change.
+//! One module, `interpreter`, is left out of this documentation. It is there for natcalc's runtime,
+//! and may change.
 
 mod channel;
 pub mod check;
-#[doc(hidden)]
-pub mod configuration;
+mod configuration;
 mod deep;
 mod derived;
 pub mod equivalence;
 pub mod event;
+#[doc(hidden)]
+pub mod interpreter;
 mod lts;
 mod meter;
 pub mod notation;
 mod program;
 pub mod rules;
 mod space;
-#[doc(hidden)]
-pub mod term;
+mod term;
 pub mod theory;
 pub mod value;
 
@@ -64,7 +65,7 @@ pub use derived::{
     Branch, Clock, Request, Service, StreamReader, StreamWriter, bridge, broadcast, distributor, duplication,
     first_of, loss, new_stream,
 };
-pub use program::{AnyProgram, Free, FreeChannel, Program, program};
+pub use program::{AnyProgram, Free, Program, program};
 pub use term::definition::define;
 pub use term::process::{Process, fail, lazy, new, new_named, parallel, replicate, stop};
 pub use value::{Shared, Value};

@@ -108,8 +108,7 @@ impl AnyProgram {
     }
 
     /// Builds the process. Its free channels are numbered from 1 and made by `allocate`.
-    #[doc(hidden)]
-    pub fn instantiate(
+    pub(crate) fn instantiate(
         &self,
         allocate: &mut dyn FnMut(ChannelId, &str) -> Name,
     ) -> (Process, Vec<FreeChannel>) {
@@ -136,14 +135,17 @@ pub struct Free<'a> {
 }
 
 /// A free channel as its program declared it.
-#[doc(hidden)]
 #[derive(Clone)]
 pub struct FreeChannel {
+    /// What the program calls it.
     pub text: Arc<str>,
+    /// The channel itself.
     pub name: Name,
     /// Whether the environment takes everything that is sent here.
     pub taken: bool,
+    /// The type of its values.
     pub value_type: TypeId,
+    /// The name of that type, for errors.
     pub type_name: &'static str,
 }
 

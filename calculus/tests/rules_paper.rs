@@ -1,11 +1,11 @@
 //! Each rule and example of the paper's operational semantics.
 
+use natcalc_calculus::interpreter::{ChanExt, Message, Name};
 use natcalc_calculus::rules::Derivation::{self, *};
 use natcalc_calculus::rules::Side::{Left, Right};
 use natcalc_calculus::rules::{
     Action, BasicResidual, ProperDerivation, ProperResidual, Reading, Search, name,
 };
-use natcalc_calculus::term::{Message, Name};
 use natcalc_calculus::{Chan, Process, Value, lazy, new, replicate, stop};
 
 /// Free channels are `a` to `d`. Bound ones are `n1`, `n2`, … in the order of their binders.

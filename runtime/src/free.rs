@@ -3,7 +3,8 @@
 use std::any::{TypeId, type_name};
 use std::sync::Arc;
 
-use natcalc_calculus::{FreeChannel, Value};
+use natcalc_calculus::Value;
+use natcalc_calculus::interpreter::FreeChannel;
 
 /// The type of a channel's values, with its name for errors.
 #[derive(Clone, Copy)]

@@ -10,7 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use natcalc_calculus::AnyProgram;
-use natcalc_calculus::term::{Kind, LabelId, Message, panic_text};
+use natcalc_calculus::interpreter::{Kind, LabelId, Message, panic_text};
 
 use crate::engine::{self, Halt, Handler, Item, Mailbox, Marked, Scheduler, Strand};
 use crate::settings::Settings;

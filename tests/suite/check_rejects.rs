@@ -4,8 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::support::Buffer;
 use natcalc::calculus::check::{Checker, Rejection};
-use natcalc::calculus::event::{Event, Origin, Party};
-use natcalc::calculus::term::LabelId;
+use natcalc::calculus::event::{Event, LabelId, Origin, Party};
 use natcalc::calculus::value::Data;
 use natcalc::replay::{Replay, Stop};
 use natcalc::trace::TraceReader;

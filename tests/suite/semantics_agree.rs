@@ -6,9 +6,8 @@
 use std::collections::BTreeSet;
 
 use crate::support::terms::{Any, Term};
-use natcalc::calculus::configuration::{Configuration, Move};
-use natcalc::calculus::rules::{Action, BasicResidual, ProperResidual, Search, name};
-use natcalc::calculus::term::Message;
+use natcalc::calculus::interpreter::{ChanExt, Configuration, Move};
+use natcalc::calculus::rules::{Action, BasicResidual, Message, ProperResidual, Search, name};
 use natcalc::calculus::value::Data;
 use natcalc::{Chan, Process};
 

@@ -13,12 +13,7 @@ pub struct Checkpoint {
 }
 
 impl Checker {
-    /// Freezes the checker.
-    ///
-    /// `earlier` is the checkpoint that this checker last made or was restored from, and `received`
-    /// must hold for each of its components that has received since.
-    #[doc(hidden)]
-    pub fn checkpoint(
+    pub(crate) fn checkpoint(
         &mut self,
         earlier: Option<&Checkpoint>,
         received: &dyn Fn(Origin) -> bool,

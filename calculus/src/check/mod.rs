@@ -1,6 +1,6 @@
 //! Holds a trace against the reference semantics, one event at a time.
 
-mod checkpoint;
+pub(crate) mod checkpoint;
 mod describe;
 
 use std::fmt;
@@ -11,11 +11,9 @@ use rustc_hash::FxHashSet;
 use crate::channel::{ChannelId, name};
 use crate::configuration::{Configuration, Move, Refusal};
 use crate::event::{Ending, Event, Party};
+use crate::program::{AnyProgram, FreeChannel};
 use crate::term::{Kind, LabelId, Node};
 use crate::value::plain;
-use crate::{AnyProgram, FreeChannel};
-#[doc(hidden)]
-pub use checkpoint::Checkpoint;
 
 /// Runs a program again in the reference semantics, and accepts only the steps that it allows.
 #[derive(Clone)]
@@ -105,20 +103,17 @@ impl Checker {
 
     /// Keeps the components that can never move again. A debugger has to show them.
     #[must_use]
-    #[doc(hidden)]
-    pub fn keeping_garbage(self) -> Self {
+    pub(crate) fn keeping_garbage(self) -> Self {
         Self { tidy: Configuration::tidy_scopes, ..self }
     }
 
     /// The program's free channels.
-    #[doc(hidden)]
-    pub fn free(&self) -> &[FreeChannel] {
+    pub(crate) fn free(&self) -> &[FreeChannel] {
         &self.free
     }
 
     /// The state after the events so far.
-    #[doc(hidden)]
-    pub fn configuration(&self) -> &Configuration {
+    pub(crate) fn configuration(&self) -> &Configuration {
         &self.configuration
     }
 

@@ -32,7 +32,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Chan, Free, Process, Program};
+use crate::{Chan, Free, Process, Program, channel};
 use elaborate::Linked;
 pub use error::NotationError;
 use error::Source;
@@ -94,6 +94,13 @@ impl Script {
             self.channels.push(name.to_owned());
         }
         self
+    }
+
+    /// Stands for the free channel `name` in a value that a search of schedules is offered, or that
+    /// its outputs are compared with. A running program's channels come from its environment.
+    pub fn stand_in(&self, name: &str) -> Option<Chan<Val>> {
+        let (id, _) = (1..).zip(&self.channels).find(|(_, known)| *known == name)?;
+        Some(Chan::from_name(channel::name(id)))
     }
 
     fn elaborate(&self, free: Vec<Chan<Val>>) -> Process {

@@ -4,8 +4,7 @@
 //! that a derivation proves for a process, or nothing if a premise fails. [`Search`] only proposes
 //! derivations, so a fault in it can miss a transition but never invent one.
 //!
-//! This is slow, and written to be read. [`Configuration`](crate::configuration::Configuration)
-//! is the fast equivalent.
+//! This is slow, and written to be read. The [checker](crate::check) runs a fast equivalent.
 
 mod basic;
 mod form;

@@ -20,22 +20,19 @@ impl Message {
 
     /// The value of `send`.
     #[inline]
-    #[doc(hidden)]
-    pub fn of(send: Node) -> Self {
+    pub(crate) fn of(send: Node) -> Self {
         Self(send)
     }
 
     /// The send.
     #[inline]
-    #[doc(hidden)]
-    pub fn node(&self) -> &Node {
+    pub(crate) fn node(&self) -> &Node {
         &self.0
     }
 
     /// The send.
     #[inline]
-    #[doc(hidden)]
-    pub fn into_node(self) -> Node {
+    pub(crate) fn into_node(self) -> Node {
         self.0
     }
 

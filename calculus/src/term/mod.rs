@@ -1,4 +1,4 @@
-//! The inside of a [`Process`](crate::Process), for those who interpret one.
+//! The inside of a [`Process`](crate::Process).
 //!
 //! This is all that the runtime and the reference semantics share.
 
@@ -19,6 +19,3 @@ pub use message::Message;
 pub use node::{Kind, Mark, Node, Spare};
 pub(crate) use wait::Manner;
 pub use wait::Wait;
-
-pub use crate::channel::{ChannelId, Endpoint, Name};
-pub use crate::deep::descend;

@@ -28,16 +28,14 @@ impl Process {
     }
 
     /// The outermost node, unless this is `𝟎`.
-    #[doc(hidden)]
     #[inline]
-    pub fn node(&self) -> Option<&Node> {
+    pub(crate) fn node(&self) -> Option<&Node> {
         self.0.as_ref()
     }
 
     /// Takes the outermost node out, and leaves `𝟎`.
-    #[doc(hidden)]
     #[inline]
-    pub fn take_node(&mut self) -> Option<Node> {
+    pub(crate) fn take_node(&mut self) -> Option<Node> {
         self.0.take()
     }
 

@@ -96,8 +96,7 @@ impl Data {
     }
 
     /// The value with each occurrence of a channel replaced, from left to right.
-    #[doc(hidden)]
-    pub fn rename(&self, rename: &mut dyn FnMut(ChannelId) -> ChannelId) -> Self {
+    pub(crate) fn rename(&self, rename: &mut dyn FnMut(ChannelId) -> ChannelId) -> Self {
         let mut inner = |child: &Self| child.rename(rename);
         match self {
             Self::Channel(id) => Self::Channel(rename(*id)),
@@ -128,8 +127,7 @@ impl Data {
     }
 
     /// Whether it passes [`MAX_SHARED_BYTES`].
-    #[doc(hidden)]
-    pub fn shares_too_much(&self) -> bool {
+    pub(crate) fn shares_too_much(&self) -> bool {
         self.written_out(false) > MAX_SHARED_BYTES
     }
 
@@ -210,8 +208,7 @@ impl Blob {
     }
 
     /// How deeply the contents nest.
-    #[doc(hidden)]
-    pub fn depth(&self) -> usize {
+    pub(crate) fn depth(&self) -> usize {
         self.depth
     }
 

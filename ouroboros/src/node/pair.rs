@@ -71,7 +71,7 @@ fn forge(rules: &Rules, mut slots: std::ops::Range<u64>) -> Option<Chain> {
 
 /// A channel of any type, for the parts of a node that chain-sync never calls on.
 fn unused<T, U>(channel: &Chan<T>) -> Chan<U> {
-    Chan::from_name(channel.name().clone())
+    channel.clone().cast()
 }
 
 fn with_node(rules: Arc<Rules>, body: impl FnOnce(Node) -> Process + Clone + Send + 'static) -> Process {

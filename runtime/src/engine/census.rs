@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use natcalc_calculus::event::Ending;
-use natcalc_calculus::term::{Kind, LabelId, Labels, Wait};
+use natcalc_calculus::interpreter::{Kind, LabelId, Labels, MessageExt, Wait};
 use natcalc_calculus::value::plain;
 use parking_lot::Mutex;
 

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicI64, AtomicU64};
 use std::sync::{Arc, OnceLock};
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{LabelId, Labels, Message, Name};
-use natcalc_calculus::{Chan, FreeChannel, Value};
+use natcalc_calculus::interpreter::{ChanExt, FreeChannel, LabelId, Labels, Message, Name};
+use natcalc_calculus::{Chan, Value};
 use parking_lot::{Mutex, RwLock};
 
 use crate::free::{self, Declared, ValueType};

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Weak};
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{Kind, LabelId, Labels, Message, Node};
+use natcalc_calculus::interpreter::{Kind, LabelId, Labels, Message, Node};
 use natcalc_calculus::value::plain;
 
 use super::item::claim;

@@ -3,7 +3,7 @@
 use std::sync::{Arc, PoisonError};
 
 use natcalc_calculus::event::{Origin, Party};
-use natcalc_calculus::term::{LabelId, Message, Name, Node, Spare};
+use natcalc_calculus::interpreter::{LabelId, Message, MessageExt, Name, Node, ProcessExt, Spare};
 
 /// Something that can move: a component, or a receive that has met its send.
 ///

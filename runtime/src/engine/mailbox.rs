@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use natcalc_calculus::term::{ChannelId, Endpoint, Kind, LabelId, Name, Node, descend};
+use natcalc_calculus::interpreter::{ChannelId, Endpoint, Kind, LabelId, Name, Node, descend};
 
 use super::census::Shard;
 use super::{Handler, Marked, Taker, prefetch};

@@ -26,7 +26,7 @@ pub(crate) use strand::Strand;
 
 use std::sync::Arc;
 
-use natcalc_calculus::term::Message;
+use natcalc_calculus::interpreter::Message;
 
 /// Decides what the core leaves open.
 pub(crate) trait Scheduler {

@@ -1,7 +1,7 @@
 //! A large network does not fit the cache, and a step spends most of its time waiting for memory.
 //! Asking early for what is about to be needed lets those waits overlap. It changes only the speed.
 
-use natcalc_calculus::term::{Name, Node};
+use natcalc_calculus::interpreter::{Name, Node};
 
 /// Asks the processor for `bytes` from `start` on.
 #[inline(always)]

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use natcalc_calculus::Process;
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{ChannelId, Kind, LabelId, Message, Name, Node, Spare};
+use natcalc_calculus::interpreter::{
+    ChannelId, Kind, LabelId, Message, MessageExt, Name, Node, ProcessExt, Spare,
+};
 use natcalc_calculus::value::Data;
 
 use super::item::claim;

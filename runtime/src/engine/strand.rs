@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{ChannelId, Kind, LabelId, Name};
+use natcalc_calculus::interpreter::{ChannelId, Kind, LabelId, Name, ProgramExt};
 use natcalc_calculus::{AnyProgram, Process};
 
 use super::census::Shard;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::term::{Kind, Message};
+use natcalc_calculus::interpreter::{Kind, Message};
 use natcalc_calculus::{Chan, new, parallel, program};
 
 use super::{Common, Halt, Handler, Item, Scheduler, Strand, conclude};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use futures::{FutureExt, Sink};
-use natcalc_calculus::term::{Message, panic_text};
+use natcalc_calculus::interpreter::{ChanExt, Message, panic_text};
 use natcalc_calculus::{Chan, Service, Value};
 use tokio::task::JoinError;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
-use natcalc_calculus::term::panic_text;
+use natcalc_calculus::interpreter::panic_text;
 
 use super::pool::{Pool, Signal};
 use crate::engine::Halt;

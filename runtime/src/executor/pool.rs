@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
 use crossbeam_deque::{Injector, Steal, Stealer};
-use natcalc_calculus::term::{Message, panic_text};
+use natcalc_calculus::interpreter::{Message, panic_text};
 
 use super::Tasks;
 use super::worker::{self, Desk};

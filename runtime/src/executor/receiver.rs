@@ -7,7 +7,7 @@ use std::task::{Context, Poll};
 use futures::channel::mpsc;
 use futures::stream::FusedStream;
 use futures::{Stream, StreamExt};
-use natcalc_calculus::term::Message;
+use natcalc_calculus::interpreter::{ChanExt, Message};
 use natcalc_calculus::{Chan, Value};
 
 use super::pool::Pool;

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use crossbeam_deque::{Steal, Stealer, Worker};
-use natcalc_calculus::term::{Kind, Message};
+use natcalc_calculus::interpreter::{Kind, Message};
 
 use super::pool::{Handover, Pool, Signal};
 use crate::World;

@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use natcalc_calculus::term::ChannelId;
+use natcalc_calculus::interpreter::{ChannelId, DataExt};
 use natcalc_calculus::value::Data;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 

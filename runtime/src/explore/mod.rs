@@ -31,8 +31,8 @@ mod states;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use natcalc_calculus::interpreter::{ChannelId, ProgramExt, panic_text};
 use natcalc_calculus::rules::name;
-use natcalc_calculus::term::{ChannelId, panic_text};
 use natcalc_calculus::value::{Data, ValueError};
 use natcalc_calculus::{AnyProgram, Value};
 

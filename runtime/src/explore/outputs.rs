@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use natcalc_calculus::Value;
-use natcalc_calculus::term::ChannelId;
+use natcalc_calculus::interpreter::ChannelId;
 use natcalc_calculus::value::{Data, plain};
 use serde::{Serialize, Serializer};
 

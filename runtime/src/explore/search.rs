@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use natcalc_calculus::AnyProgram;
 use natcalc_calculus::event::{Ending, Event};
-use natcalc_calculus::term::ChannelId;
+use natcalc_calculus::interpreter::{ChannelId, ProgramExt};
 use natcalc_calculus::value::Data;
 
 use super::shrink::{causal_past, shrink, slice};

@@ -1,6 +1,6 @@
 //! Makes a failing schedule short.
 
-use natcalc_calculus::term::{ChannelId, LabelId};
+use natcalc_calculus::interpreter::{ChannelId, LabelId};
 
 use super::{Problem, Searcher};
 use crate::rehearsal::{Act, Id, Rehearsal};

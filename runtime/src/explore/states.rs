@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use natcalc_calculus::term::{ChannelId, Kind, Wait};
+use natcalc_calculus::interpreter::{ChannelId, Kind, Wait};
 use natcalc_calculus::value::Data;
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -10,7 +10,7 @@ use std::time::Duration;
 use natcalc_calculus::Value;
 use natcalc_calculus::check::Rejection;
 use natcalc_calculus::event::Ending;
-use natcalc_calculus::term::{ChannelId, Message};
+use natcalc_calculus::interpreter::{ChannelId, Message};
 use natcalc_calculus::value::{Data, ValueError, plain};
 use parking_lot::Mutex;
 

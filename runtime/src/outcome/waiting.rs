@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use natcalc_calculus::term::{LabelId, Labels};
+use natcalc_calculus::interpreter::{LabelId, Labels};
 use natcalc_calculus::value::plain;
 
 /// Components of one kind that were left waiting under one label, on channels of one name.

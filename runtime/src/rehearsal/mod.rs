@@ -12,12 +12,11 @@ mod stuck;
 use std::any::TypeId;
 use std::collections::BTreeSet;
 
-use natcalc_calculus::configuration::{Configuration, Refusal};
 use natcalc_calculus::event::Origin;
+use natcalc_calculus::interpreter::{ChannelId, Configuration, FreeChannel, Kind, ProgramExt, Refusal};
 use natcalc_calculus::rules::name;
-use natcalc_calculus::term::{ChannelId, Kind};
 use natcalc_calculus::value::Data;
-use natcalc_calculus::{AnyProgram, Clock, FreeChannel, Request};
+use natcalc_calculus::{AnyProgram, Clock, Request};
 
 pub(crate) use parties::{Act, Id, Parties, PendingParty, Port, Source};
 pub(crate) use stepper::{Scribe, Stepper};

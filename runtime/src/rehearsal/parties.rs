@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use natcalc_calculus::event::Origin;
-use natcalc_calculus::term::ChannelId;
+use natcalc_calculus::interpreter::ChannelId;
 use natcalc_calculus::value::Data;
 use rustc_hash::FxHashMap;
 

@@ -2,9 +2,8 @@
 
 use std::collections::VecDeque;
 
-use natcalc_calculus::configuration::Refusal;
 use natcalc_calculus::event::Origin;
-use natcalc_calculus::term::{Kind, Node};
+use natcalc_calculus::interpreter::{Kind, Node, ProcessExt, Refusal};
 
 use super::{Id, PendingParty, Rehearsal, Source};
 use crate::engine::failure;

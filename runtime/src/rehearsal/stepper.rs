@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use natcalc_calculus::FreeChannel;
-use natcalc_calculus::configuration::{Configuration, Refusal};
 use natcalc_calculus::event::{Event, Origin, Party};
-use natcalc_calculus::term::{ChannelId, LabelId, Labels};
+use natcalc_calculus::interpreter::{ChannelId, Configuration, FreeChannel, LabelId, Labels, Refusal};
 use natcalc_calculus::value::Data;
 use rustc_hash::FxHashMap;
 

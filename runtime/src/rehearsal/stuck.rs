@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use natcalc_calculus::term::{ChannelId, Kind, Node, Wait};
+use natcalc_calculus::interpreter::{ChannelId, Kind, Node, Wait};
 use natcalc_calculus::value::Data;
 use rustc_hash::FxHashSet;
 

@@ -2,9 +2,8 @@
 
 use std::io::{self, Write};
 
-use natcalc_calculus::configuration::Refusal;
 use natcalc_calculus::event::{Ending, Event, Origin, Party};
-use natcalc_calculus::term::{ChannelId, LabelId};
+use natcalc_calculus::interpreter::{ChannelId, DataExt, LabelId, Refusal};
 use natcalc_calculus::value::Data;
 use rustc_hash::FxHashMap;
 

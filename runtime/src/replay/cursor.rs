@@ -4,8 +4,9 @@ use std::io::{Read, Seek};
 use std::sync::Arc;
 
 use natcalc_calculus::AnyProgram;
-use natcalc_calculus::check::{Checker, Checkpoint};
+use natcalc_calculus::check::Checker;
 use natcalc_calculus::event::{Event, Origin};
+use natcalc_calculus::interpreter::{CheckerExt, Checkpoint};
 use rustc_hash::FxHashSet;
 
 use super::Stop;

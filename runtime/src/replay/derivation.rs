@@ -5,8 +5,8 @@
 
 use std::fmt;
 
-use natcalc_calculus::configuration::Configuration;
 use natcalc_calculus::event::Event;
+use natcalc_calculus::interpreter::Configuration;
 use natcalc_calculus::rules::{Derivation, Side};
 use natcalc_calculus::value::plain;
 

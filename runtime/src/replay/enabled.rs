@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use natcalc_calculus::configuration::Move;
 use natcalc_calculus::event::{Event, Origin};
-use natcalc_calculus::term::{ChannelId, Kind};
+use natcalc_calculus::interpreter::{ChannelId, CheckerExt, Kind, Move};
 
 use super::{Replay, Stop};
 use crate::rehearsal::Stepper;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use natcalc_calculus::event::Origin;
-use natcalc_calculus::term::{Kind, Node};
+use natcalc_calculus::interpreter::{CheckerExt, Kind, Node};
 use natcalc_calculus::value::plain;
 
 use super::Replay;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use natcalc_calculus::event::{Event, Origin};
-use natcalc_calculus::term::{ChannelId, Kind};
+use natcalc_calculus::interpreter::{ChannelId, CheckerExt, Kind};
 
 use super::derivation::derive;
 use super::{Inference, Replay, Stop};

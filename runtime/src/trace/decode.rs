@@ -1,7 +1,7 @@
 //! Events from bytes.
 
 use natcalc_calculus::event::{Ending, Event, Origin, Party};
-use natcalc_calculus::term::LabelId;
+use natcalc_calculus::interpreter::LabelId;
 
 use super::bytes::{ByteReader, Damage};
 use super::tag;

@@ -3,7 +3,7 @@
 use std::ops::{Bound, RangeBounds};
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::{ChannelId, LabelId};
+use natcalc_calculus::interpreter::{ChannelId, LabelId};
 use rustc_hash::FxHashMap;
 
 use super::names::Cast;

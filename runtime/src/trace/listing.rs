@@ -3,7 +3,7 @@
 use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::{Checker, Rejection};
 use natcalc_calculus::event::Event;
-use natcalc_calculus::term::ChannelId;
+use natcalc_calculus::interpreter::{ChannelId, CheckerExt};
 use natcalc_calculus::theory::System;
 
 use super::{Filter, Names, Sieve, Step};

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use natcalc_calculus::event::{Event, Party};
-use natcalc_calculus::term::{ChannelId, LabelId};
+use natcalc_calculus::interpreter::{ChannelId, LabelId};
 use natcalc_calculus::value::Data;
 
 use super::{Payload, Step, StepKind};

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Write};
 use std::time::Duration;
 
 use natcalc_calculus::event::{Ending, Origin};
-use natcalc_calculus::term::ChannelId;
+use natcalc_calculus::interpreter::ChannelId;
 use natcalc_calculus::value::{Data, plain};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 

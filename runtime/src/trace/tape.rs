@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
 use natcalc_calculus::event::{Ending, Event};
-use natcalc_calculus::term::panic_text;
+use natcalc_calculus::interpreter::panic_text;
 use parking_lot::Mutex;
 
 use super::encode::Encoder;

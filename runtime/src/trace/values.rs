@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use natcalc_calculus::interpreter::{BlobExt, DataExt};
 use natcalc_calculus::value::{Blob, Data, MAX_DEPTH};
 use rustc_hash::FxHashMap;
 

@@ -1,6 +1,6 @@
 //! What is due when.
 
-use natcalc_calculus::term::Node;
+use natcalc_calculus::interpreter::Node;
 
 use super::wheel::Wheel;
 use super::{MachineId, World};

@@ -17,7 +17,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::term::{Message, Name, Node};
+use natcalc_calculus::interpreter::{ChanExt, Message, Name, Node};
 use natcalc_calculus::{Chan, Clock, Request, Value};
 
 use crate::Error;

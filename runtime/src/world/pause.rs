@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use natcalc_calculus::term::{Message, Node};
+use natcalc_calculus::interpreter::{Message, MessageExt, Node};
 
 use super::agenda::{Guard, Task};
 use super::{Effect, MachineId, World};

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::num::NonZeroU64;
 use std::time::Duration;
 
-use natcalc_calculus::term::{Message, Node};
+use natcalc_calculus::interpreter::{ChanExt, Message, MessageExt, Node};
 use natcalc_calculus::{Chan, Value};
 
 use super::agenda::Task;

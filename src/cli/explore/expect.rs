@@ -2,7 +2,6 @@
 
 use natcalc_calculus::Chan;
 use natcalc_calculus::notation::{Literal, Script, Val};
-use natcalc_calculus::rules::name;
 use natcalc_calculus::value::{Data, plain};
 use natcalc_runtime::explore::Outputs;
 
@@ -11,14 +10,13 @@ use crate::cli::term::assignments;
 
 /// A literal's value, with the identities that a script's free channels have in every run.
 pub(super) fn value(script: &Script, literal: &Literal) -> Result<Val, Failure> {
-    let channel = |wanted: &str| known(script, wanted).map(|id| Chan::from_name(name(id)));
-    let held: Vec<Chan<Val>> = literal.channels().map(channel).collect::<Result<_, _>>()?;
+    let held: Vec<Chan<Val>> =
+        literal.channels().map(|name| known(script, name)).collect::<Result<_, _>>()?;
     literal.value(&held).map_err(Failure::bad_input)
 }
 
-fn known(script: &Script, channel: &str) -> Result<u64, Failure> {
-    let found = (1..).zip(script.channels()).find(|(_, known)| *known == channel);
-    found.map(|(id, _)| id).ok_or_else(|| {
+fn known(script: &Script, channel: &str) -> Result<Chan<Val>, Failure> {
+    script.stand_in(channel).ok_or_else(|| {
         let all = script.channels().join(", ");
         Failure::bad_input(format_args!(
             "--expect: the program has no free channel `{}`; it has: {all}",

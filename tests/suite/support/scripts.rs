@@ -1,8 +1,8 @@
 //! Seeded random scripts, and their transitions by the paper's rules.
 
+use natcalc::calculus::interpreter::{ChanExt, ProgramExt};
 use natcalc::calculus::notation::Val;
-use natcalc::calculus::rules::{Action, BasicResidual, ProperResidual, Search, name};
-use natcalc::calculus::term::{Message, Name};
+use natcalc::calculus::rules::{Action, BasicResidual, Message, Name, ProperResidual, Search, name};
 use natcalc::{AnyProgram, Chan, Process, Script};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
