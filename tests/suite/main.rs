@@ -11,6 +11,7 @@ mod equivalence_laws;
 mod equivalence_random;
 mod explore_cases;
 mod explore_random;
+mod layers;
 mod node_network;
 mod node_peers;
 mod node_start;

@@ -1,5 +1,6 @@
 //! Helpers that several test files share.
 
+pub(crate) mod imports;
 pub(crate) mod nodes;
 pub(crate) mod scripts;
 pub(crate) mod terms;
