@@ -155,7 +155,8 @@ impl Common {
 
     /// The program's free channel called `name`.
     pub(crate) fn free_channel<T: Value>(&self, name: &str) -> Result<Chan<T>, Error> {
-        let at = free::find(self.free().iter().map(Declared::of), name, ValueType::of::<T>())?;
+        let at = free::find(self.free().iter().map(Declared::of), name, ValueType::of::<T>())
+            .map_err(Error::missed)?;
         Ok(Chan::from_name(Name::clone(&self.free()[at].name)))
     }
 }

@@ -198,7 +198,8 @@ impl Explorer {
     fn offers(&self, program: &AnyProgram) -> Result<Vec<(ChannelId, Data)>, Error> {
         let (_, free) = program.instantiate(&mut |id, _| name(id));
         let offer = |Input { channel, value, value_type }: &Input| {
-            let at = free::find(free.iter().map(Declared::of), channel, *value_type)?;
+            let at =
+                free::find(free.iter().map(Declared::of), channel, *value_type).map_err(Error::missed)?;
             Ok((free[at].name.id(), value.clone()?))
         };
         self.inputs.iter().map(offer).collect()

@@ -69,6 +69,13 @@ impl Error {
         Self::UnknownChannel { name: name.to_owned(), known: known.take(20).map(str::to_owned).collect() }
     }
 
+    pub(crate) fn missed(miss: Miss) -> Self {
+        match miss {
+            Miss::Name { name, known } => Self::unknown_channel(&name, known.iter().map(|text| &**text)),
+            Miss::Type { name, declared, asked } => Self::ChannelType { name, declared, asked },
+        }
+    }
+
     /// The outcome, if the run got as far as having one.
     ///
     /// # Errors
@@ -78,15 +85,6 @@ impl Error {
         match self {
             Self::Failed(outcome) | Self::Limit(outcome) | Self::Rejected(outcome) => Ok(*outcome),
             other => Err(other),
-        }
-    }
-}
-
-impl From<Miss> for Error {
-    fn from(miss: Miss) -> Self {
-        match miss {
-            Miss::Name { name, known } => Self::unknown_channel(&name, known.iter().map(|text| &**text)),
-            Miss::Type { name, declared, asked } => Self::ChannelType { name, declared, asked },
         }
     }
 }

@@ -51,7 +51,8 @@ impl Outcome {
     ///
     /// Fails if the program has no such output channel, or if it carries another type.
     pub fn values<T: Value>(&self, channel: &str) -> Result<Vec<T>, Error> {
-        let at = free::find(self.free.iter().cloned(), channel, ValueType::of::<T>())?;
+        let at =
+            free::find(self.free.iter().cloned(), channel, ValueType::of::<T>()).map_err(Error::missed)?;
         if !self.free[at].is_output {
             return Err(Error::Setup(format!(
                 "`{channel}` is no output channel; make it with `free.output`"
