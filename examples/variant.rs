@@ -16,6 +16,7 @@ struct Rotating;
 impl Protocol for Rotating {
     const NAME: &str = "rotating";
     const REVISION: u32 = 1;
+    const PARAMETERS: Option<&[&str]> = Some(&["rest"]);
 
     /// A pool rests for `protocol.rest` blocks after each of its own.
     fn check_header(genesis: &Genesis, parent: &Chain, header: &Header) -> Result<(), String> {

@@ -28,13 +28,15 @@
 //!
 //! | to | use |
 //! | --- | --- |
+//! | run a protocol on a network, under faults | `network` |
 //! | find the schedule that fails | [`explore`] |
 //! | take a recorded run apart | [`replay`], [`trace`] |
 //! | hold a process against a specification | [`assert_weakly_bisimilar!`], [`Comparison`] |
 //!
 //! | feature | adds |
 //! | --- | --- |
-//! | `ouroboros` | the module `ouroboros`: Praos, Genesis and BFT, and networks to run them on |
+//! | `network` | the module `network`: your own nodes on topologies, with faults, disks and observers |
+//! | `ouroboros` | `network`, and the module `ouroboros`: Praos, Genesis and BFT as such nodes |
 //! | `cardano` (default) | `ouroboros`, and in it `cardano`: the same node for real, over TCP |
 //! | `cli` (default) | `ouroboros`, the `natcalc` command, and `Cli` to put your programs in it |
 
@@ -55,6 +57,8 @@ pub use natcalc_calculus::{
     duplication, fail, first_of, lazy, loss, new, new_named, new_stream, parallel, program, replicate, stop,
     with,
 };
+#[cfg(feature = "network")]
+pub use natcalc_network as network;
 #[cfg(feature = "ouroboros")]
 pub use natcalc_ouroboros as ouroboros;
 pub use natcalc_runtime::{

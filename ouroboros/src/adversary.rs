@@ -1,10 +1,14 @@
 //! Adversaries: a node with an honest store and clients, and a dishonest forger or servers.
 
+use std::sync::Arc;
+
 use natcalc_calculus::{Chan, Process, new_named, stop};
 use serde::{Deserialize, Serialize};
 
-use crate::consensus::{Body, Chain};
-use crate::node::{Feed, Start, ToStore, accept, announcer, deposit, forge, openly};
+use crate::consensus::{Body, Chain, Rules};
+use crate::node::{
+    self, Feed, Inheritance, Settings, Start, ToStore, accept, announcer, deposit, forge, openly,
+};
 
 /// What an adversary does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,8 +35,14 @@ pub(crate) struct Plan {
     pub(crate) give_up: Option<u64>,
 }
 
-/// The conduct of a node that follows `plan`.
-pub(crate) fn conduct(plan: Plan, start: Start) -> Process {
+/// Starts a node that follows `plan`, or the protocol if there is none.
+pub(crate) fn boot(rules: Arc<Rules>, settings: Settings, from: Inheritance, plan: Option<Plan>) -> Process {
+    let Some(plan) = plan else { return node::boot(rules, settings, from, node::honest) };
+    let pipelining = settings.pipelining || plan.strategy == Strategy::WithheldBodies;
+    node::boot(rules, Settings { pipelining, ..settings }, from, move |start| conduct(plan, start))
+}
+
+fn conduct(plan: Plan, start: Start) -> Process {
     let body = Body::new(start.node.settings.body_bytes);
     match plan.strategy {
         Strategy::WithheldBodies => openly(&start, body, false),

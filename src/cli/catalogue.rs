@@ -1,20 +1,20 @@
 //! The programs that the command line knows.
 
 use std::path::PathBuf;
-use std::time::Duration;
+use std::sync::Arc;
 
 use natcalc_calculus::notation::Script;
 use natcalc_calculus::value::{Data, ValueError, plain as printable};
 use natcalc_calculus::{AnyProgram, Program};
-use natcalc_ouroboros::{Observation, parse_toml, read_text};
-use natcalc_runtime::Runtime;
+use natcalc_network::{Document, Layout, Network, Node, Watch};
 use natcalc_runtime::trace::Header;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use natcalc_runtime::{Error, Runtime, World};
 
 use super::args::CommonArgs;
 use super::exit::{Failure, Status};
-use super::term;
+use super::{network, term};
+
+const LARGEST_CONFIG_MIB: u64 = 64;
 
 /// A program with its parameters, ready to be run with any seed.
 pub(super) struct Plan {
@@ -23,6 +23,8 @@ pub(super) struct Plan {
     pub(super) speed: f64,
     /// The files that were read, beyond the configuration.
     pub(super) inputs: Vec<PathBuf>,
+    /// Whether the program needs a world, which only a runtime has.
+    pub(super) needs_world: bool,
 }
 
 pub(super) struct Launch {
@@ -33,49 +35,81 @@ pub(super) struct Launch {
 
 #[derive(Clone)]
 pub(super) struct NetworkRun {
-    pub(super) observation: Observation,
-    pub(super) slots: u64,
-    pub(super) duration: Duration,
+    pub(super) watch: Watch,
+    pub(super) layout: Arc<Layout>,
 }
 
-/// The flag says whether the run is by the real clock.
-type Planner = fn(&CommonArgs, bool) -> Result<Plan, Failure>;
+pub(super) type Environment<P> = dyn Fn(&P, &mut World) -> Result<(), Error> + Send + Sync;
 
-struct Entry {
+type Loader = dyn Fn(&Data) -> Result<AnyProgram, ValueError> + Send + Sync;
+/// The flag says whether the run is by the real clock.
+type Planner = dyn Fn(&CommonArgs, bool) -> Result<Plan, Failure> + Send + Sync;
+
+pub(super) struct Entry {
     name: &'static str,
     revision: u32,
-    load: fn(&Data) -> Result<AnyProgram, ValueError>,
-    plan: Planner,
+    load: Box<Loader>,
+    plan: Box<Planner>,
 }
 
 /// The programs that have traces, but are not started by name.
 fn unlisted() -> Vec<Entry> {
     vec![
-        Entry::new::<Script>(|arguments, _| term::plan(arguments)),
+        Entry::program::<Script>(None),
         #[cfg(feature = "cardano")]
-        Entry::new::<natcalc_ouroboros::cardano::NodeProgram>(
-            plain::<natcalc_ouroboros::cardano::NodeProgram>,
-        ),
+        Entry::program::<natcalc_ouroboros::cardano::NodeProgram>(None),
     ]
 }
 
 impl Entry {
-    fn new<P: Program>(plan: Planner) -> Self {
-        Self { name: P::NAME, revision: P::REVISION, load: |data| data.decode::<P>().map(Into::into), plan }
+    pub(super) fn program<P: Program>(environment: Option<Arc<Environment<P>>>) -> Self {
+        Self {
+            name: P::NAME,
+            revision: P::REVISION,
+            load: Box::new(|data| data.decode::<P>().map(Into::into)),
+            plan: Box::new(move |arguments, _| plain::<P>(arguments, environment.clone())),
+        }
+    }
+
+    pub(super) fn network<N: Node>(network: Network<N>) -> Self {
+        let loader = network.clone();
+        Self {
+            name: N::NAME,
+            revision: N::REVISION,
+            load: Box::new(move |data| loader.load(data)),
+            plan: Box::new(move |arguments, real_time| network::plan(network.clone(), arguments, real_time)),
+        }
     }
 }
 
-#[derive(Default)]
-pub(super) struct Catalogue(Vec<Entry>);
+/// A user's own programs, and then those that are built in.
+pub(super) struct Catalogue {
+    entries: Vec<Entry>,
+    own: usize,
+}
 
 impl Catalogue {
-    pub(super) fn add<P: Program>(&mut self, plan: Planner) {
-        self.0.retain(|entry| entry.name != P::NAME);
-        self.0.push(Entry::new::<P>(plan));
+    pub(super) fn new(built_in: Vec<Entry>) -> Self {
+        Self { entries: built_in, own: 0 }
+    }
+
+    pub(super) fn add(&mut self, entry: Entry) {
+        if let Some(at) = self.entries.iter().position(|known| known.name == entry.name) {
+            self.entries.remove(at);
+            self.own -= usize::from(at < self.own);
+        }
+        self.entries.insert(self.own, entry);
+        self.own += 1;
     }
 
     pub(super) fn names(&self) -> String {
-        self.0.iter().map(|entry| entry.name).collect::<Vec<_>>().join(", ")
+        Vec::from_iter(self.entries.iter().map(|entry| entry.name)).join(", ")
+    }
+
+    /// The names of the user's programs, and of those that are built in.
+    pub(super) fn groups(&self) -> [Vec<&'static str>; 2] {
+        <[&[Entry]; 2]>::from(self.entries.split_at(self.own))
+            .map(|entries| entries.iter().map(|entry| entry.name).collect())
     }
 
     pub(super) fn has(&self, name: &str) -> bool {
@@ -83,7 +117,7 @@ impl Catalogue {
     }
 
     fn find(&self, name: &str) -> Option<&Entry> {
-        self.0.iter().find(|entry| entry.name == name)
+        self.entries.iter().find(|entry| entry.name == name)
     }
 
     pub(super) fn plan(&self, arguments: &CommonArgs, real_time: bool) -> Result<Plan, Failure> {
@@ -119,7 +153,7 @@ impl Catalogue {
         let unavailable = |cause: String| {
             Failure::new(Status::NoVerdict, format!("{cause}; `show` can still list the trace"))
         };
-        match self.0.iter().chain(&unlisted()).find(|entry| entry.name == header.program) {
+        match self.entries.iter().chain(&unlisted()).find(|entry| entry.name == header.program) {
             None => Err(unavailable(format!(
                 "the trace is of the program `{name}`, and this command has only {}",
                 self.names()
@@ -134,72 +168,34 @@ impl Catalogue {
     }
 }
 
-/// `base` with the assignments of `--set`. A value that is not TOML is taken as a string.
-pub(super) fn assign<T: DeserializeOwned>(
-    base: &impl Serialize,
-    assignments: &[String],
-) -> Result<T, Failure> {
-    fn merge(into: &mut serde_json::Value, from: serde_json::Value) {
-        match (into, from) {
-            (serde_json::Value::Object(into), serde_json::Value::Object(from)) => {
-                from.into_iter().for_each(|(key, value)| {
-                    merge(into.entry(key).or_insert(serde_json::Value::Null), value)
-                });
-            }
-            (into, from) => *into = from,
-        }
-    }
-
-    let mut table = serde_json::to_value(base).map_err(Failure::bad_input)?;
-    for assignment in assignments {
-        let complain = |cause: &dyn std::fmt::Display| {
-            Failure::bad_input(format!("--set {}: {cause}", printable(assignment)))
-        };
-        let (key, value) = assignment.split_once('=').ok_or_else(|| complain(&"expected KEY=VALUE"))?;
-        let quoted = || parse_toml(&format!("{key} = {}", serde_json::Value::from(value)));
-        merge(&mut table, parse_toml(assignment).or_else(|error| quoted().map_err(|_| complain(&error)))?);
-    }
-    let (mut unknown, mut track) = (None, serde_path_to_error::Track::new());
-    let tracked = serde_path_to_error::Deserializer::new(&table, &mut track);
-    let cause = match (serde_ignored::deserialize(tracked, |key| unknown = Some(key.to_string())), unknown) {
-        (Ok(parameters), None) => return Ok(parameters),
-        (_, Some(key)) => format!("there is no parameter `{key}`"),
-        (Err(error), None) => match (assignments.is_empty().then(|| Data::Unit.decode()), track.path()) {
-            (Some(Ok(unit)), _) => return Ok(unit),
-            (_, key) if key.iter().len() == 0 => error.to_string(),
-            (_, key) => format!("`{key}`: {error}"),
-        },
-    };
-    Err(Failure::bad_input(format!(
-        "bad parameters: {} (they come from --config and --set)",
-        printable(&cause)
-    )))
-}
-
 /// The plan for a program that is no network.
-pub(super) fn plain<P: Program>(arguments: &CommonArgs, _: bool) -> Result<Plan, Failure> {
+fn plain<P: Program>(
+    arguments: &CommonArgs,
+    environment: Option<Arc<Environment<P>>>,
+) -> Result<Plan, Failure> {
     if arguments.network != Default::default() {
         return Err(Failure::bad_input(format!(
             "`{}` is not a network, so it takes no network flags; use --set KEY=VALUE",
             P::NAME
         )));
     }
-    let program: P = match &arguments.config {
-        Some(path) => {
-            let text = read_text(path, 64)?;
-            match arguments.set.as_slice() {
-                [] => parse_toml(&text).map_err(|error| error.in_file(path))?,
-                set => assign(
-                    &parse_toml::<serde_json::Value>(&text).map_err(|error| error.in_file(path))?,
-                    set,
-                )?,
-            }
-        }
-        None => assign(&serde_json::Map::new(), &arguments.set)?,
+    let read = |path| Document::read(path, LARGEST_CONFIG_MIB);
+    let mut parameters = arguments.config.as_ref().map(read).transpose()?.unwrap_or_default();
+    arguments.set.iter().try_for_each(|assignment| parameters.set(assignment))?;
+    let decode = || {
+        let from = if arguments.config.is_some() { "" } else { " (parameters come from --config and --set)" };
+        parameters.decode::<P>().map_err(|error| Failure::bad_input(format_args!("{error}{from}")))
     };
-    let program: AnyProgram = program.into();
+    let program: AnyProgram = decode()?.into();
+    let world =
+        environment.map(|build| decode().map(|parameters| (build, Arc::new(parameters)))).transpose()?;
+    let needs_world = world.is_some();
     let launch = move |seed, runtime: Runtime| {
+        let runtime = match world.clone() {
+            Some((build, parameters)) => runtime.environment(move |world| build(&parameters, world)),
+            None => runtime,
+        };
         Ok(Launch { runtime: runtime.seed(seed), program: program.clone(), network: None })
     };
-    Ok(Plan { launch: Box::new(launch), speed: 1.0, inputs: Vec::new() })
+    Ok(Plan { launch: Box::new(launch), speed: 1.0, inputs: Vec::new(), needs_world })
 }

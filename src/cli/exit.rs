@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use std::sync::Mutex;
 
 use natcalc_calculus::value::plain;
-use natcalc_ouroboros::InputError;
+use natcalc_network::InputError;
 use natcalc_runtime::trace::{TraceError, TraceReader};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -98,6 +98,10 @@ pub(super) fn print(text: impl Display, status: Status) -> Result<Status, Failur
 /// A line on standard error, which unlike `eprintln!` does not panic if that is closed.
 pub(super) fn note(text: impl Display) {
     drop(writeln!(io::stderr(), "{text}"));
+}
+
+pub(super) fn warn<'a>(warnings: impl IntoIterator<Item = &'a String>) {
+    warnings.into_iter().for_each(|warning| note(format_args!("warning: {}", plain(warning))));
 }
 
 pub(super) fn finish(result: Result<Status, Failure>) -> ExitCode {

@@ -13,6 +13,7 @@ mod network;
 #[cfg(feature = "cardano")]
 mod node;
 mod progress;
+mod repeat;
 mod replay;
 mod result;
 mod run;
@@ -20,16 +21,20 @@ mod show;
 mod sweep;
 mod term;
 mod theory;
+mod totals;
 
-use std::ffi::OsString;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{CommandFactory, FromArgMatches};
 use natcalc_calculus::Program;
-use natcalc_ouroboros::{Bft, Praos, Protocol};
+use natcalc_network::{Network, Node};
+use natcalc_ouroboros::{Bft, Ouroboros, Praos, Protocol};
+use natcalc_runtime::{Error, World};
 
 use args::{Arguments, Command};
-use catalogue::Catalogue;
+use catalogue::{Catalogue, Entry};
 
 /// The whole `natcalc` command line, for the built-in programs and your own.
 ///
@@ -64,9 +69,15 @@ pub struct Cli {
 
 impl Default for Cli {
     fn default() -> Self {
-        Self { catalogue: Catalogue::default() }.protocol::<Praos>().protocol::<Bft>()
+        let built_in =
+            vec![Entry::network(Ouroboros::<Praos>::network()), Entry::network(Ouroboros::<Bft>::network())];
+        Self { catalogue: Catalogue::new(built_in) }
     }
 }
+
+// Nothing in it changes once it runs.
+impl UnwindSafe for Cli {}
+impl RefUnwindSafe for Cli {}
 
 impl Cli {
     /// The command line with the built-in programs `praos` and `bft`.
@@ -77,14 +88,41 @@ impl Cli {
     /// Adds a program. Its parameters come from `--config FILE.toml` and `--set KEY=VALUE`.
     /// It replaces an earlier one of the same name.
     pub fn program<P: Program>(mut self) -> Self {
-        self.catalogue.add::<P>(catalogue::plain::<P>);
+        self.catalogue.add(Entry::program::<P>(None));
         self
     }
 
-    /// Adds a network of nodes that run `P`, with all the flags that `praos` has.
-    pub fn protocol<P: Protocol>(mut self) -> Self {
-        self.catalogue.add::<natcalc_ouroboros::NetworkProgram<P>>(network::plan::<P>);
+    /// The same for a program that needs a [`World`]. `build` sets that up for each run, as the
+    /// closure of [`Runtime::environment`](crate::Runtime::environment) does.
+    pub fn program_in_world<P: Program>(
+        mut self,
+        build: impl Fn(&P, &mut World) -> Result<(), Error> + Send + Sync + 'static,
+    ) -> Self {
+        self.catalogue.add(Entry::program::<P>(Some(Arc::new(build))));
         self
+    }
+
+    /// Adds a network of your own nodes, with topologies, scenarios, sweeps and reports.
+    pub fn network<N: Node>(mut self, network: Network<N>) -> Self {
+        self.catalogue.add(Entry::network(network));
+        self
+    }
+
+    /// Adds a network of Ouroboros nodes that run `P`, with all the flags that `praos` has.
+    pub fn protocol<P: Protocol>(self) -> Self {
+        self.network(Ouroboros::<P>::network())
+    }
+
+    /// `command` with the programs in its help. A user's own come first.
+    fn listing_programs(&self, command: clap::Command) -> clap::Command {
+        let [own, built_in] = self.catalogue.groups().map(|names| names.join(", "));
+        if own.is_empty() {
+            command.after_help(format!("Programs: {built_in}"))
+        } else {
+            command
+                .before_help(format!("Programs: {own}"))
+                .after_help(format!("Built-in programs: {built_in}"))
+        }
     }
 
     /// Does what the arguments of this OS process say. Call it outside any Tokio runtime.
@@ -92,28 +130,23 @@ impl Cli {
     /// The exit code is 0 if all is well, 1 for a finding, 2 for bad usage or input, and 3 if
     /// there is no verdict.
     pub fn main(self) -> ExitCode {
-        let words: Vec<OsString> = std::env::args_os().collect();
-        let programs = format!("Programs: {}", self.catalogue.names());
-        let command = Arguments::command()
-            .mut_subcommands(|command| match command.get_name() {
+        let command =
+            self.listing_programs(Arguments::command()).mut_subcommands(|command| match command.get_name() {
                 "step" | "equiv" | "lts" | "node" | "devnet" => command,
-                _ => command.after_help(programs.clone()),
-            })
-            .after_help(programs);
-        let arguments = match command
-            .try_get_matches_from(&words)
-            .and_then(|matches| Arguments::from_arg_matches(&matches))
-        {
-            Ok(arguments) => arguments,
-            Err(usage) => {
-                drop(usage.print());
-                return ExitCode::from(usage.exit_code() as u8);
-            }
-        };
+                _ => self.listing_programs(command),
+            });
+        let arguments =
+            match command.try_get_matches().and_then(|matches| Arguments::from_arg_matches(&matches)) {
+                Ok(arguments) => arguments,
+                Err(usage) => {
+                    drop(usage.print());
+                    return ExitCode::from(usage.exit_code() as u8);
+                }
+            };
         exit::finish(match arguments.command {
             Command::Run(arguments) => run::real(&self.catalogue, arguments),
             Command::Simulate(arguments) => match arguments.seeds.clone() {
-                Some(seeds) => sweep::sweep(&self.catalogue, &arguments.common, seeds, &words),
+                Some(seeds) => sweep::sweep(&self.catalogue, &arguments.common, seeds),
                 None => run::simulated(&self.catalogue, &arguments.common),
             },
             Command::Check(arguments) => check::check(&self.catalogue, &arguments),

@@ -1,19 +1,22 @@
 //! The flags of a network.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
 use natcalc_calculus::value::Data;
-use natcalc_ouroboros::{Network, Protocol, Scenario, Selection, Shape};
+use natcalc_network::{Network, Node, Scenario, Shape, Topology};
+use natcalc_ouroboros::Selection;
 use serde::de::DeserializeOwned;
 
 use super::args::CommonArgs;
-use super::catalogue::{Launch, NetworkRun, Plan, assign};
-use super::exit::{Failure, note};
+use super::catalogue::{Launch, NetworkRun, Plan};
+use super::exit::Failure;
 
-/// Without `--slots`, a run by the real clock is a demonstration that takes six seconds.
-const DEMONSTRATION: (u64, f64) = (300, 50.0);
+/// A run by the real clock that is given no length is a demonstration of some seconds: its length
+/// and its speed, with slots and without.
+const DEMONSTRATIONS: [(&str, f64); 2] = [("slots=300", 50.0), ("duration=10s", 1.0)];
 
 #[derive(Args, Default, PartialEq)]
 pub(super) struct NetworkArgs {
@@ -24,8 +27,26 @@ pub(super) struct NetworkArgs {
     #[arg(long, value_name = "N")]
     nodes: Option<u32>,
     /// The network to generate [default: random]
-    #[arg(long, value_name = "ring|random|mainnet", value_parser = word::<Shape>)]
+    #[arg(long, value_name = "full|ring|random|mainnet", value_parser = word::<Shape>)]
     shape: Option<Shape>,
+    /// Run for this long, as in 30s or 2.5m [default: 60s for simulate, 10s for run]
+    #[arg(long, value_name = "TIME", conflicts_with = "slots")]
+    duration: Option<String>,
+    /// Model TCP's slow start [default: on]
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    tcp: Option<bool>,
+    /// Write a report as one HTML page
+    #[arg(long, value_name = "FILE")]
+    pub(super) report: Option<PathBuf>,
+    /// Write a row of CSV for each metric, or for Ouroboros each block
+    #[arg(long, value_name = "FILE")]
+    pub(super) csv: Option<PathBuf>,
+    #[command(flatten, next_help_heading = "Ouroboros")]
+    ouroboros: OuroborosArgs,
+}
+
+#[derive(Args, Default, PartialEq)]
+struct OuroborosArgs {
     /// Forge for N slots [default: 600 for simulate, 300 for run]
     #[arg(long, value_name = "N")]
     slots: Option<u64>,
@@ -56,18 +77,9 @@ pub(super) struct NetworkArgs {
     /// The time to check a body [default: 95]
     #[arg(long, value_name = "MS")]
     body_check_ms: Option<f64>,
-    /// Model TCP's slow start [default: on]
-    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
-    tcp: Option<bool>,
     /// Announce a header while its body is still being checked [default: off]
     #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     pipelining: Option<bool>,
-    /// Write a report as one HTML page
-    #[arg(long, value_name = "FILE")]
-    pub(super) report: Option<PathBuf>,
-    /// Write a row of CSV for each block
-    #[arg(long, value_name = "FILE")]
-    pub(super) csv: Option<PathBuf>,
 }
 
 /// A choice, spelled as in a scenario file.
@@ -76,53 +88,56 @@ fn word<T: DeserializeOwned>(text: &str) -> Result<T, String> {
 }
 
 impl NetworkArgs {
-    fn apply(&self, scenario: &mut Scenario) {
+    /// Each flag sets the key of its name.
+    fn apply(&self, scenario: &mut Scenario) -> Result<(), Failure> {
         if self.topology.is_some() || self.nodes.is_some() || self.shape.is_some() {
-            scenario.topology.clone_from(&self.topology);
-            scenario.nodes = self.nodes.or(scenario.nodes).filter(|_| self.topology.is_none());
+            scenario.unset("topology");
         }
-        scenario.slots = self.slots.or(scenario.slots);
-        macro_rules! overriding {
-            ($($flag:ident),*) => { $(scenario.$flag = self.$flag.unwrap_or(scenario.$flag);)* };
+        if self.duration.is_some() || self.ouroboros.slots.is_some() {
+            ["duration", "slots"].into_iter().for_each(|key| scenario.unset(key));
         }
-        overriding!(shape, slot_ms, active_slot_coefficient, k, selection, header_bytes, body_bytes);
-        overriding!(forge_ms, header_check_ms, body_check_ms, tcp, pipelining);
+        if let Some(duration) = &self.duration {
+            scenario.set(&format!("duration={duration}"))?;
+        }
+        macro_rules! set {
+            ($flags:expr => $($flag:ident),*) => {$(
+                if let Some(value) = $flags.$flag {
+                    scenario.set(&format!("{}={value:?}", stringify!($flag).replace('_', "-")).to_lowercase())?;
+                }
+            )*};
+        }
+        set!(self => nodes, shape, tcp);
+        set!(self.ouroboros => slots, slot_ms, active_slot_coefficient, k, selection, header_bytes, body_bytes);
+        set!(self.ouroboros => forge_ms, header_check_ms, body_check_ms, pipelining);
+        Ok(())
     }
 }
 
-pub(super) fn plan<P: Protocol>(arguments: &CommonArgs, real_time: bool) -> Result<Plan, Failure> {
+pub(super) fn plan<N: Node>(
+    network: Network<N>,
+    arguments: &CommonArgs,
+    real_time: bool,
+) -> Result<Plan, Failure> {
     let mut scenario = arguments.config.as_ref().map(Scenario::read).transpose()?.unwrap_or_default();
-    if !arguments.set.is_empty() {
-        scenario = assign(&scenario, &arguments.set)?;
-    }
-    arguments.network.apply(&mut scenario);
-    if P::ACTIVE_SLOT_COEFFICIENT.is_some() {
-        if scenario.active_slot_coefficient != Scenario::default().active_slot_coefficient {
-            note(format_args!(
-                "note: `{}` has no lottery, so the active slot coefficient has no effect",
-                P::NAME
-            ));
-        }
-        if scenario.adversary.is_some() {
-            note(format_args!(
-                "note: `{}` has no lottery, so the adversary is one more server, whatever its stake",
-                P::NAME
-            ));
-        }
+    arguments.set.iter().try_for_each(|assignment| scenario.set(assignment))?;
+    arguments.network.apply(&mut scenario)?;
+    // A file is read once for all seeds, while a generated network differs with each.
+    let file = arguments.network.topology.clone().or(scenario.topology_file()?);
+    if let Some(file) = &file {
+        scenario = scenario.on(Topology::open(file)?);
     }
     let mut speed = 1.0;
-    if real_time && scenario.slots.is_none() {
-        (scenario.slots, speed) = (Some(DEMONSTRATION.0), DEMONSTRATION.1);
+    if real_time && !["slots", "duration"].into_iter().any(|key| scenario.document().has(key)) {
+        let has_slots = network.trial(&scenario, arguments.seed)?.layout().slot_at(Duration::ZERO).is_some();
+        let length;
+        (length, speed) = DEMONSTRATIONS[usize::from(!has_slots)];
+        scenario.set(length)?;
     }
-    let inputs = Vec::from_iter(scenario.topology.clone());
-    // A file is read once for all seeds, while a generated network differs with each.
-    let fixed = scenario.topology.is_some().then(|| scenario.load_topology(0)).transpose()?;
     let launch = move |seed, runtime| {
-        let topology = fixed.clone().map_or_else(|| scenario.load_topology(seed), Ok)?;
-        let network = Network::<P>::new(&scenario, topology, seed)?;
-        let (runtime, observation) = network.install(runtime);
-        let run = NetworkRun { observation, slots: network.slots(), duration: network.duration() };
-        Ok(Launch { runtime, program: network.program().into(), network: Some(run) })
+        let trial = network.trial(&scenario, seed)?;
+        let (runtime, watch) = trial.install(runtime);
+        let run = NetworkRun { watch, layout: trial.layout().clone() };
+        Ok(Launch { runtime, program: trial.program(), network: Some(run) })
     };
-    Ok(Plan { launch: Box::new(launch), speed, inputs })
+    Ok(Plan { launch: Box::new(launch), speed, inputs: Vec::from_iter(file), needs_world: true })
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use natcalc_calculus::event::Ending;
 use natcalc_calculus::value::{Data, plain};
-use natcalc_ouroboros::Statistics;
+use natcalc_network::Report;
 use natcalc_runtime::{Outcome, Waiting, WaitingKind};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
@@ -15,7 +15,7 @@ const LISTED: usize = 12;
 
 pub(super) struct RunResult {
     pub(super) outcome: Outcome,
-    pub(super) statistics: Option<Statistics>,
+    pub(super) report: Option<Report>,
 }
 
 impl RunResult {
@@ -26,9 +26,14 @@ impl RunResult {
         }
     }
 
+    /// Those of a network are in its report.
+    pub(super) fn warnings(&self) -> &[String] {
+        self.report.as_ref().map_or(&self.outcome.warnings, |report| &report.warnings)
+    }
+
     /// The gravest thing that went wrong.
     pub(super) fn problem(&self) -> Option<(Status, String)> {
-        let violation = self.statistics.as_ref().and_then(|statistics| statistics.violations.first());
+        let violation = self.report.as_ref().and_then(|report| report.violations.first());
         match (&self.outcome.check, &self.outcome.ending, violation) {
             (Some(Err(rejection)), ..) => Some((Status::Finding, rejection.to_string())),
             (_, ending @ (Ending::Failed(_) | Ending::Aborted(_)), _) => {
@@ -54,7 +59,7 @@ impl RunResult {
 
     /// A network always leaves its servers and some timers behind, which say nothing.
     fn waiting(&self) -> Vec<Waiting> {
-        if self.statistics.is_some() { Vec::new() } else { self.outcome.waiting() }
+        if self.report.is_some() { Vec::new() } else { self.outcome.waiting() }
     }
 }
 
@@ -63,11 +68,16 @@ impl fmt::Display for RunResult {
         for (channel, value) in self.outputs() {
             writeln!(f, "{} ◁ {}", plain(channel), value.named(&|id| self.outcome.channel_name(id)))?;
         }
-        if let Some(statistics) = &self.statistics {
-            write!(f, "{statistics}")?;
+        if let Some(report) = &self.report {
+            write!(f, "{report}")?;
         }
         writeln!(f, "transitions  {}", self.outcome.transitions)?;
-        writeln!(f, "end          at {:.3} s: {}", self.outcome.time.as_secs_f64(), self.outcome.ending)?;
+        let (ending, seconds) = (&self.outcome.ending, self.outcome.time.as_secs_f64());
+        if *ending == Ending::Stopped && self.report.as_ref().is_some_and(|report| report.completed) {
+            writeln!(f, "end          at {seconds:.3} s: its duration is over")?;
+        } else {
+            writeln!(f, "end          at {seconds:.3} s: {ending}")?;
+        }
         let waiting = self.waiting();
         waiting.iter().take(LISTED).try_for_each(|group| writeln!(f, "waiting      {group}"))?;
         if let Some(rest) = waiting.get(LISTED..).filter(|rest| !rest.is_empty()) {
@@ -105,28 +115,32 @@ impl Serialize for Common<'_> {
         map.serialize_entry("ending", outcome.ending.kind())?;
         map.serialize_entry("time_s", &outcome.time.as_secs_f64())?;
         map.serialize_entry("problem", &result.problem().map(|(_, text)| text))?;
-        if result.statistics.is_none() {
+        if result.report.is_none() {
             let (outputs, names) = (result.outputs().collect::<Vec<_>>(), |id| outcome.channel_name(id));
             let outputs: Vec<_> =
                 outputs.iter().map(|(channel, value)| Sent { channel, value: value.named(&names) }).collect();
             map.serialize_entry("outputs", &outputs)?;
             map.serialize_entry("waiting", &result.waiting())?;
+            map.serialize_entry("warnings", result.warnings())?;
         }
         map.end()
     }
 }
 
 impl RunResult {
-    pub(super) fn json(&self) -> String {
+    /// `command` repeats the run.
+    pub(super) fn json(&self, command: Option<&str>) -> String {
         #[derive(serde::Serialize)]
         struct All<'a> {
             #[serde(flatten)]
             common: Common<'a>,
             #[serde(flatten)]
-            network: &'a Option<Statistics>,
+            network: &'a Option<Report>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            command: Option<&'a str>,
         }
 
-        let all = All { common: Common(self), network: &self.statistics };
+        let all = All { common: Common(self), network: &self.report, command };
         serde_json::to_string(&all)
             .unwrap_or_else(|error| serde_json::json!({ "problem": error.to_string() }).to_string())
     }

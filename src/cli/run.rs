@@ -4,6 +4,7 @@ use std::fs::{self, File, OpenOptions};
 use std::path::PathBuf;
 
 use natcalc_calculus::AnyProgram;
+use natcalc_calculus::value::plain;
 use natcalc_runtime::trace::TraceLayer;
 use natcalc_runtime::{Control, Error, Limits, Outcome, Runtime};
 use tracing::level_filters::LevelFilter;
@@ -13,8 +14,9 @@ use tracing_subscriber::layer::SubscriberExt;
 
 use super::args::{CommonArgs, RunArgs};
 use super::catalogue::{Catalogue, Launch, NetworkRun, Plan};
-use super::exit::{Failure, Status, note, print, unwritable};
+use super::exit::{Failure, Status, note, print, unwritable, warn};
 use super::progress::{self, Reading};
+use super::repeat::repeat;
 use super::result::RunResult;
 
 pub(super) fn real(catalogue: &Catalogue, arguments: RunArgs) -> Result<Status, Failure> {
@@ -45,21 +47,27 @@ fn once(
     let control = interruptible(arguments.log_transitions);
     let Launch { runtime, program, network } = (plan.launch)(arguments.seed, settings(arguments, &control))?;
     check_destinations(plan, arguments)?;
+    let early = network.as_ref().map_or(&[][..], |network| network.layout.warnings()).to_vec();
+    warn(&early);
     let outcome =
         progress::showing(real_time, || reading(&control, network.as_ref()), || run(runtime, program));
     let result = conclude(outcome, network)?;
+    warn(result.warnings().iter().skip(early.len()));
+    // Nothing repeats a run by the real clock.
+    let command = (result.status() == Status::Finding && !real_time).then(|| repeat(arguments.seed));
     let status = if arguments.json {
-        print(result.json() + "\n", result.status())
+        print(result.json(command.as_deref()) + "\n", result.status())
     } else {
-        print(&result, result.status())
+        let advice = command.map(|command| format!("repeat with  {}\n", plain(&command))).unwrap_or_default();
+        print(format_args!("{result}{advice}"), result.status())
     }?;
-    if let Some(statistics) = &result.statistics {
+    if let Some(report) = &result.report {
         if let Some(path) = &arguments.network.report {
-            fs::write(path, statistics.html()).map_err(|error| unwritable(path, &error))?;
+            fs::write(path, report.html()).map_err(|error| unwritable(path, &error))?;
         }
         if let Some(path) = &arguments.network.csv {
             File::create(path)
-                .and_then(|file| statistics.write_csv(file))
+                .and_then(|file| report.write_csv(file))
                 .map_err(|error| unwritable(path, &error))?;
         }
     }
@@ -74,7 +82,9 @@ pub(super) fn conclude(
     network: Option<NetworkRun>,
 ) -> Result<RunResult, Failure> {
     let outcome = outcome.or_else(Error::into_outcome).map_err(Failure::bad_input)?;
-    Ok(RunResult { outcome, statistics: network.map(|network| network.observation.statistics()) })
+    let mut report = network.map(|network| network.watch.report());
+    report.iter_mut().for_each(|report| report.warnings.extend_from_slice(&outcome.warnings));
+    Ok(RunResult { outcome, report })
 }
 
 pub(super) fn settings(arguments: &CommonArgs, control: &Control) -> Runtime {
@@ -120,14 +130,18 @@ pub(super) fn interruptible(log_transitions: bool) -> Control {
 
 fn reading(control: &Control, network: Option<&NetworkRun>) -> Reading {
     let (seconds, transitions) = (control.time().as_secs_f64(), control.transitions());
-    let Some(NetworkRun { observation, slots, duration }) = network else {
+    let Some(NetworkRun { watch, layout }) = network else {
         return Reading { share: None, text: format!("{seconds:.1} s, {transitions} transitions") };
     };
-    let (share, (blocks, height)) = ((seconds / duration.as_secs_f64()).min(1.0), observation.progress());
-    let slot = (share * *slots as f64) as u64;
+    let (now, end) = (control.time().min(layout.duration()), layout.duration());
+    let time = match layout.slot_at(now).zip(layout.slot_at(end)) {
+        Some((slot, slots)) => format!("slot {slot} of {slots}"),
+        None => format!("{:.1} of {} s", now.as_secs_f64(), end.as_secs_f64()),
+    };
+    let news: String = watch.progress().iter().map(|news| format!("{}, ", plain(news))).collect();
     Reading {
-        share: Some(share),
-        text: format!("slot {slot} of {slots}: {blocks} blocks, height {height}, {transitions} transitions"),
+        share: Some(now.div_duration_f64(end)),
+        text: format!("{time}: {news}{transitions} transitions"),
     }
 }
 

@@ -1,7 +1,6 @@
 //! `simulate --seeds`: many seeds on all cores.
 
 use std::collections::BTreeMap;
-use std::ffi::OsString;
 use std::ops::RangeInclusive;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -10,9 +9,12 @@ use natcalc_runtime::Control;
 
 use super::args::CommonArgs;
 use super::catalogue::{Catalogue, Launch, Plan};
-use super::exit::{Failure, Status, print};
+use super::exit::{Failure, Status, print, warn};
 use super::progress::{self, Reading};
+use super::repeat::repeat;
+use super::result::RunResult;
 use super::run::{conclude, interruptible, settings};
+use super::totals::Totals;
 
 /// What is kept of one seed's run.
 struct Kept {
@@ -24,19 +26,22 @@ pub(super) fn sweep(
     catalogue: &Catalogue,
     arguments: &CommonArgs,
     seeds: RangeInclusive<u64>,
-    words: &[OsString],
 ) -> Result<Status, Failure> {
     let (plan, control) = (catalogue.plan(arguments, false)?, interruptible(arguments.log_transitions));
     let total = (seeds.end() - seeds.start()).saturating_add(1);
     let (seeds, done, failed) = (Mutex::new(seeds), AtomicU64::new(0), AtomicU64::new(0));
+    let totals: Mutex<Totals> = Mutex::default();
     let work = || {
         let mut kept = Vec::new();
         while let Some(seed) =
             seeds.lock().ok().and_then(|mut seeds| seeds.next()).filter(|_| !control.is_stopped())
         {
             let run = one(&plan, arguments, seed, &control).inspect_err(|_| control.stop())?;
+            let (result, run) =
+                (&run, Kept { problem: run.problem(), json: arguments.json.then(|| run.json(None)) });
             // A run that was interrupted before it found anything proves nothing.
             if run.problem.is_some() || !control.is_stopped() {
+                totals.lock().iter_mut().for_each(|totals| totals.add(result));
                 done.fetch_add(1, Relaxed);
                 failed.fetch_add(run.problem.is_some().into(), Relaxed);
                 kept.extend((run.problem.is_some() || arguments.json).then_some((seed, run)));
@@ -69,14 +74,18 @@ pub(super) fn sweep(
     } else {
         Status::NoVerdict
     };
+    let totals = totals.into_inner().unwrap_or_default();
+    let warnings = totals.warnings();
+    warn(&warnings);
     if arguments.json {
-        let failures = problems.iter().map(|(seed, (_, problem))| serde_json::json!({ "seed": seed, "problem": problem, "command": repeat(words, *seed) }));
+        let failures = problems.iter().map(|(seed, (_, problem))| serde_json::json!({ "seed": seed, "problem": problem, "command": repeat(*seed) }));
         let runs: Vec<&str> = runs.values().filter_map(|run| run.json.as_deref()).collect();
         let failures = serde_json::Value::from_iter(failures);
         return print(
             format_args!(
-                "{{\"seeds\":{},\"failures\":{failures},\"runs\":[{}]}}\n",
+                "{{\"seeds\":{},\"failures\":{failures},\"warnings\":{},\"runs\":[{}]}}\n",
                 done.load(Relaxed),
+                serde_json::Value::from(warnings),
                 runs.join(",")
             ),
             status,
@@ -84,32 +93,16 @@ pub(super) fn sweep(
     }
     let failures: String = problems
         .iter()
-        .map(|(seed, (_, problem))| {
-            format!("seed {seed}: {problem}\n  repeat it with: {}\n", repeat(words, *seed))
-        })
+        .map(|(seed, (_, problem))| format!("seed {seed}: {problem}\n  repeat it with: {}\n", repeat(*seed)))
         .collect();
-    print(format_args!("{failures}{}\n", summary()), status)
+    let doubts = match totals.warned() {
+        0 => String::new(),
+        runs => format!(", {runs} had warnings"),
+    };
+    print(format_args!("{failures}{totals}{}{doubts}\n", summary()), status)
 }
 
-fn one(plan: &Plan, arguments: &CommonArgs, seed: u64, control: &Control) -> Result<Kept, Failure> {
+fn one(plan: &Plan, arguments: &CommonArgs, seed: u64, control: &Control) -> Result<RunResult, Failure> {
     let Launch { runtime, program, network } = (plan.launch)(seed, settings(arguments, control))?;
-    let result = conclude(runtime.simulate(program), network)?;
-    Ok(Kept { problem: result.problem(), json: arguments.json.then(|| result.json()) })
-}
-
-/// This command, for one seed.
-fn repeat(words: &[OsString], seed: u64) -> String {
-    let mut command = Vec::new();
-    let mut words = words.iter().map(|word| word.to_string_lossy());
-    while let Some(word) = words.next() {
-        if word == "--seeds" || word.starts_with("--seeds=") {
-            if word == "--seeds" {
-                words.next();
-            }
-            command.push(format!("--seed {seed}"));
-        } else {
-            command.push(shlex::try_quote(&word).map_or_else(|_| word.to_string(), Into::into));
-        }
-    }
-    command.join(" ")
+    conclude(runtime.simulate(program), network)
 }

@@ -6,7 +6,7 @@ use natcalc_calculus::equivalence::{Lts, Subject};
 use natcalc_calculus::notation::{Literal, MAX_BYTES, Script, Val};
 use natcalc_calculus::value::plain;
 use natcalc_calculus::{AnyProgram, Chan};
-use natcalc_ouroboros::read_text;
+use natcalc_network::read_text;
 use natcalc_runtime::{Error, Runtime, World};
 
 use super::args::CommonArgs;
@@ -127,6 +127,7 @@ pub(super) fn plan(arguments: &CommonArgs) -> Result<Plan, Failure> {
     Ok(Plan {
         launch: Box::new(launch),
         speed: 1.0,
+        needs_world: false,
         inputs: Vec::from_iter(path(&arguments.program).map(PathBuf::from)),
     })
 }

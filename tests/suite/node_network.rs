@@ -134,7 +134,7 @@ fn a_partition_heals_and_the_trace_replays_without_keys_or_network() {
     folder.run("natcalc check node.trace").gave(0, "ok: the semantics allows all");
     folder
         .feed("natcalc replay node.trace", "goto 0.3s\ncontinue channel signer\nwhy\ncontinue")
-        .gave(0, "signer ◁")
+        .gave(0, "signer#5 ◁")
         .gave(0, "the end of the run: stopped");
     let all = folder.run("natcalc show node.trace --values").gave(0, "RollBackward").out;
     assert!(secrets.iter().all(|secret| !all.contains(&secret[..32])));

@@ -3,11 +3,11 @@
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::Path;
 
+use natcalc_network::{Document, InputError};
 use serde::{Deserialize, Serialize};
 
 use super::error::fault;
 use super::genesis::GenesisFile;
-use crate::{InputError, parse_toml, read_text};
 
 pub(super) const FILE: &str = "node.toml";
 pub(super) const LOOPBACK: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
@@ -35,7 +35,7 @@ impl Config {
         if !path.exists() && folder.join("node-0").join(FILE).exists() {
             return Err(fault(folder, "this is a devnet; name one of its nodes, such as its folder node-0"));
         }
-        let config: Self = parse_toml(&read_text(&path, 1)?).map_err(|error| error.in_file(&path))?;
+        let config: Self = Document::read(&path, 1)?.decode()?;
         let is_address = |peer: &&String| {
             peer.rsplit_once(':').is_some_and(|(host, port)| {
                 !host.is_empty()

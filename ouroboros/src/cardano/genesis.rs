@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+use natcalc_network::{Document, InputError};
 use serde::{Deserialize, Serialize};
 
 use super::error::fault;
 use crate::consensus::{Genesis, Hash, Parameters, Pool};
-use crate::{InputError, parse_toml, read_text};
 
 pub(super) const FILE: &str = "genesis.toml";
 
@@ -47,7 +47,7 @@ pub(super) fn unix_time() -> Duration {
 impl GenesisFile {
     pub(super) fn read(folder: &Path) -> Result<Self, InputError> {
         let path = folder.join(FILE);
-        let genesis: Self = parse_toml(&read_text(&path, 16)?).map_err(|error| error.in_file(&path))?;
+        let genesis: Self = Document::read(&path, 16)?.decode()?;
         genesis.validate().map_err(|cause| fault(&path, cause)).map(|()| genesis)
     }
 

@@ -4,6 +4,7 @@ use std::fs::{self, OpenOptions};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use natcalc_network::{InputError, read_text};
 use pallas_crypto::kes::summed_kes::Sum6Kes;
 use pallas_crypto::kes::traits::KesSk;
 use pallas_crypto::key::ed25519::SecretKey;
@@ -18,7 +19,6 @@ use super::error::fault;
 use super::files::rename;
 use super::genesis::Registration;
 use crate::consensus::{Draft, Hash, Nonce};
-use crate::{InputError, read_text};
 
 const COLD: &str = "cold.key";
 const VRF: &str = "vrf.key";

@@ -17,7 +17,7 @@ pub struct Vrf {
 
 /// A verifiable random function and a signature scheme, both under one secret.
 ///
-/// Only the environment calls the methods that take a secret.
+/// In a simulation, a pool's secret follows from the seed.
 pub trait Crypto: Send + Sync {
     /// The public key for `secret`.
     fn public_key(&self, secret: &[u8; 32]) -> Vec<u8>;

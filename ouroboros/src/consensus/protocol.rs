@@ -43,6 +43,10 @@ pub trait Protocol: 'static {
     /// Fixes f, for a protocol that has no lottery. The windows of the monitors depend on it.
     const ACTIVE_SLOT_COEFFICIENT: Option<f64> = None;
 
+    /// The keys of `[protocol]` that it reads from [`Parameters::extra`](super::Parameters::extra). If it
+    /// says, any other gets a warning, and these may be spelt in another case.
+    const PARAMETERS: Option<&'static [&'static str]> = None;
+
     /// The random function and the signatures.
     fn crypto() -> Box<dyn Crypto> {
         Box::new(KeyedHash)
@@ -85,6 +89,7 @@ pub struct Praos;
 impl Protocol for Praos {
     const NAME: &'static str = "praos";
     const REVISION: u32 = 1;
+    const PARAMETERS: Option<&'static [&'static str]> = Some(&[]);
 }
 
 /// Ouroboros BFT: the pools with stake take turns, and only a strictly longer chain is adopted.
@@ -95,6 +100,7 @@ impl Protocol for Bft {
     const NAME: &'static str = "bft";
     const REVISION: u32 = 1;
     const ACTIVE_SLOT_COEFFICIENT: Option<f64> = Some(1.0);
+    const PARAMETERS: Option<&'static [&'static str]> = Some(&[]);
 
     fn leads(genesis: &Genesis, ticket: Ticket) -> bool {
         let servers = genesis.staked();

@@ -1,57 +1,55 @@
-//! The nodes of a network as one program.
+//! The nodes of a network as a program with a type of its own.
 
-use std::marker::PhantomData;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use natcalc_calculus::{Free, Process, Program, fail};
+use natcalc_network::{Cast, Node};
 use serde::{Deserialize, Serialize};
 
-use crate::Strategy;
+use super::Ouroboros;
 use crate::adversary::{self, Plan};
 use crate::consensus::{Genesis, Protocol, Rules};
-use crate::node::{self, Boot, Settings};
+use crate::node::{Boot, Settings};
 
-pub(super) const BOOT: &str = "boot";
-
-/// The program of a [`Network`](super::Network): it starts a node whenever the environment boots
-/// one. Links and costs belong to the environment, so a trace is checked without them.
+/// The program of a [`Network`](super::Network), or of any trace of a network that runs `P`.
 #[derive(Serialize, Deserialize)]
-#[serde(bound = "")]
-pub struct NetworkProgram<P> {
-    genesis: Arc<Genesis>,
-    settings: Settings,
-    adversary: Option<(u32, Plan)>,
-    #[serde(skip)]
-    protocol: PhantomData<fn() -> P>,
-}
+#[serde(transparent, bound = "")]
+pub struct NetworkProgram<P>(pub(super) Form<P>);
 
-impl<P> NetworkProgram<P> {
-    pub(super) fn new(genesis: Arc<Genesis>, settings: Settings, adversary: Option<(u32, Plan)>) -> Self {
-        Self { genesis, settings, adversary, protocol: PhantomData }
-    }
+// The rules inside are a cache, which a panic leaves whole.
+impl<P> UnwindSafe for NetworkProgram<P> {}
+impl<P> RefUnwindSafe for NetworkProgram<P> {}
+
+#[derive(Serialize, Deserialize)]
+#[serde(untagged, bound = "", expecting = "they are not those of an Ouroboros network")]
+pub(super) enum Form<P> {
+    Members(Cast<Ouroboros<P>>),
+    /// In the traces of release 0.1, each node is served by a host, as a real one is.
+    Hosted {
+        genesis: Arc<Genesis>,
+        settings: Settings,
+        adversary: Option<(u32, Plan)>,
+    },
 }
 
 impl<P: Protocol> Program for NetworkProgram<P> {
     const NAME: &'static str = P::NAME;
-    const REVISION: u32 = node::REVISION << 16 | P::REVISION;
+    const REVISION: u32 = Ouroboros::<P>::REVISION;
 
     fn process(&self, free: &mut Free<'_>) -> Process {
-        let rules = Arc::new(Rules::new::<P>(self.genesis.clone()));
-        let (settings, adversary) = (self.settings, self.adversary);
-        free.channel(BOOT).receive_forever(move |boot: Boot| {
+        let (rules, settings, adversary) = match &self.0 {
+            Form::Members(cast) => return Ouroboros::network().process(cast, free),
+            Form::Hosted { genesis, settings, adversary } => {
+                (Arc::new(Rules::new::<P>(genesis.clone())), *settings, *adversary)
+            }
+        };
+        free.channel("boot").receive_forever(move |boot: Boot| {
             let Some(pool) = rules.genesis().pools().get(boot.pool as usize) else {
                 return fail("the genesis has no such pool");
             };
-            let node = match adversary.filter(|&(index, _)| index == boot.pool) {
-                Some((_, plan)) => {
-                    let pipelining = settings.pipelining || plan.strategy == Strategy::WithheldBodies;
-                    node::boot(rules.clone(), Settings { pipelining, ..settings }, boot, move |start| {
-                        adversary::conduct(plan, start)
-                    })
-                }
-                None => node::boot(rules.clone(), settings, boot, node::honest),
-            };
-            node.label(pool.name.as_str())
+            let plan = adversary.filter(|&(index, _)| index == boot.pool).map(|(_, plan)| plan);
+            adversary::boot(rules.clone(), settings, boot.into(), plan).label(pool.name.as_str())
         })
     }
 }

@@ -176,7 +176,7 @@ impl Client {
     fn hold(&mut self, wait: Duration) -> Process {
         self.holding = true;
         let Some(inbox) = self.inbox.clone() else { return stop() };
-        self.node.services.clock.after(wait, move |now| inbox.send(ToSyncClient::Due(now.as_nanos() as u64)))
+        self.node.clock().after(wait, move |now| inbox.send(ToSyncClient::Due(now.as_nanos() as u64)))
     }
 
     fn request(&self, request: SyncRequest) -> Process {

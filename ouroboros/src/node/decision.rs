@@ -216,8 +216,8 @@ impl Decision {
             0 => requests,
             new => {
                 let (decision, from) = (self.node.decision.clone(), chain.height() + 1 - new);
-                let checked = move |()| decision.send(ToDecision::HeadersChecked(seat, from, chain));
-                requests | self.node.services.processor.request(Work::Headers(new), checked)
+                let checked = move || decision.send(ToDecision::HeadersChecked(seat, from, chain));
+                requests | self.node.work(Work::Headers(new), checked)
             }
         }
     }
@@ -269,7 +269,7 @@ impl Decision {
     fn watch(&self, seat: Seat, from: u64, chain: Chain, delivered: u64) -> Process {
         let decision = self.node.decision.clone();
         let overdue = move |_| decision.send(ToDecision::Overdue(seat, from, chain, delivered));
-        self.node.services.clock.after(self.node.settings.fetch_timeout, overdue)
+        self.node.clock().after(self.node.settings.fetch_timeout, overdue)
     }
 
     fn overdue(&mut self, seat: Seat, from: u64, chain: Chain, delivered_before: u64) -> Process {

@@ -31,7 +31,7 @@ impl Forger {
             let epoch = this.node.rules.parameters().epoch_length();
             let until = slot.saturating_add(HORIZON.min(epoch - slot % epoch)).min(this.node.settings.slots);
             let nonce = this.node.rules.nonce(chain.before_slot(slot), slot);
-            this.node.services.lottery.clone().request((nonce, slot, until), move |lead| match lead {
+            this.node.clone().next_lead(nonce, slot..until, move |lead| match lead {
                 Some(lead) => {
                     this.wait_for(
                         lead,
@@ -49,7 +49,7 @@ impl Forger {
             // Another leader's block for this slot may be there already. Ours competes with it.
             let parent = chain.before_slot(slot).clone();
             let drafts = this.bodies.iter().map(|&body| this.node.rules.draft(&parent, slot, body)).collect();
-            this.node.services.signer.clone().request(drafts, move |blocks| {
+            this.node.clone().sign(drafts, move |blocks| {
                 let forged =
                     blocks.iter().filter_map(|block| this.node.rules.append(&parent, block)).collect();
                 // The next block must build on this one, so the forger waits until it is stored.
@@ -67,7 +67,7 @@ impl Forger {
         expected: u64,
         then: impl FnOnce(Self, u64) -> Process + Clone + Send + 'static,
     ) -> Process {
-        self.node.services.clock.clone().now(move |now| {
+        self.node.clock().clone().now(move |now| {
             let parameters = self.node.rules.parameters();
             let current = parameters.slot_at(now);
             if current >= slot {
@@ -75,7 +75,7 @@ impl Forger {
             }
             let wake = if current + 1 < expected { current + 1 } else { slot };
             let delay = parameters.slot_start(wake).saturating_sub(now);
-            self.node.services.clock.clone().after(delay, move |_| self.wait_for(slot, slot, then))
+            self.node.clock().clone().after(delay, move |_| self.wait_for(slot, slot, then))
         })
     }
 

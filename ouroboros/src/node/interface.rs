@@ -1,8 +1,9 @@
-//! What passes between a node and its environment.
+//! What passes between a node and its peers, and between a node and a host that serves it.
 
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Clock, Service, Shared};
+use natcalc_network::ConnectionId;
 use serde::{Deserialize, Serialize};
 
 use super::{ToFetchClient, ToSyncClient, ToSyncServer};
@@ -30,7 +31,7 @@ pub(crate) struct Boot {
     pub(crate) services: Services,
 }
 
-/// The environment of one node. Its secret key stays behind `lottery` and `signer`.
+/// What a host does for one node. Its secret key stays behind `lottery` and `signer`.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Services {
     pub(crate) clock: Clock,
@@ -60,10 +61,6 @@ pub(crate) struct Adoption {
     pub(crate) blocks: Vec<Block>,
     pub(crate) tip: Point,
 }
-
-/// Never used twice in a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct ConnectionId(pub(crate) u64);
 
 /// A new connection, with the channels on which its messages arrive.
 #[derive(Clone, Serialize, Deserialize)]

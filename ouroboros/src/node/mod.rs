@@ -20,12 +20,15 @@ mod forger;
 mod interface;
 mod pair;
 mod store;
+mod stored;
+mod surroundings;
+mod wired;
 
 use std::sync::Arc;
 
-use natcalc_calculus::{Chan, Process, fail, new_named, stop};
+use natcalc_calculus::{Chan, Process, fail, loss, new_named, stop, with};
 
-use crate::consensus::{Body, Chain, Rules};
+use crate::consensus::{Block, Body, Chain, Rules};
 
 pub(crate) use announcer::{Feed, announcer};
 pub(crate) use block_fetch::ToFetchClient;
@@ -33,23 +36,28 @@ pub(crate) use chain_sync_client::ToSyncClient;
 pub(crate) use chain_sync_server::ToSyncServer;
 pub(crate) use forger::forger;
 pub(crate) use interface::{
-    Adoption, Boot, Connection, ConnectionId, FetchReply, LONGEST_RANGE, Outgoing, Range, Services, Settings,
-    SyncReply, SyncRequest, Work,
+    Adoption, Boot, Connection, FetchReply, LONGEST_RANGE, Outgoing, Range, Services, Settings, SyncReply,
+    SyncRequest, Work,
 };
+pub(crate) use natcalc_network::ConnectionId;
 pub use pair::{NumberedReply, chain_sync_pair};
 pub(crate) use store::{ToStore, deposit};
+pub use stored::Stored;
+pub(crate) use surroundings::Surroundings;
+pub use wired::Event;
+pub(crate) use wired::{Costs, Wired};
 
 use decision::ToDecision;
 
 /// Raised whenever the node's processes change, whatever the protocol.
 pub(crate) const REVISION: u32 = 0;
 
-/// What the processes of one node share: the rules, the environment's services, and the node's
+/// What the processes of one node share: the rules, its surroundings, and the node's
 /// private channels.
 pub(crate) struct Context {
     pub(crate) rules: Arc<Rules>,
     pub(crate) settings: Settings,
-    pub(crate) services: Services,
+    outside: Surroundings,
     pub(crate) store: Chan<ToStore>,
     decision: Chan<ToDecision>,
     /// Where the store reports the chain to announce.
@@ -57,18 +65,6 @@ pub(crate) struct Context {
 }
 
 pub(crate) type Node = Arc<Context>;
-
-impl Context {
-    #[inline]
-    fn transmit(&self, to: ConnectionId, message: Outgoing) -> Process {
-        self.services.network.send((to, message))
-    }
-
-    /// Ends a connection to a peer that has broken the protocol.
-    fn disconnect(&self, from: ConnectionId, reason: impl ToString) -> Process {
-        self.transmit(from, Outgoing::Disconnect(reason.to_string()))
-    }
-}
 
 /// What a node has just after it has booted.
 #[derive(Clone)]
@@ -79,14 +75,29 @@ pub(crate) struct Start {
     pub(crate) first_slot: Option<u64>,
 }
 
+/// What a node starts from.
+pub(crate) struct Inheritance {
+    pub(crate) pool: u32,
+    /// Later than every slot in which the node may already have forged.
+    pub(crate) first_slot: u64,
+    pub(crate) stored: Vec<Block>,
+    pub(crate) outside: Surroundings,
+}
+
+impl From<Boot> for Inheritance {
+    fn from(Boot { pool, first_slot, stored, services }: Boot) -> Self {
+        Self { pool, first_slot, stored, outside: Surroundings::Host(services) }
+    }
+}
+
 /// Reads the stored chain, and starts the store and the fetch decision. `conduct` adds the rest.
 pub(crate) fn boot(
     rules: Arc<Rules>,
     settings: Settings,
-    boot: Boot,
+    inheritance: impl Into<Inheritance>,
     conduct: impl FnOnce(Start) -> Process + Clone + Send + 'static,
 ) -> Process {
-    let Boot { pool, first_slot, stored, services } = boot;
+    let Inheritance { pool, first_slot, stored, outside } = inheritance.into();
     let Some(chain) =
         stored.iter().try_fold(rules.origin().clone(), |chain, block| rules.append(&chain, block))
     else {
@@ -96,7 +107,7 @@ pub(crate) fn boot(
     new_named("store", move |store| {
         new_named("decision", move |decision| {
             new_named("feed", move |feed| {
-                let node = Arc::new(Context { rules, settings, services, store, decision, feed });
+                let node = Arc::new(Context { rules, settings, outside, store, decision, feed });
                 store::store(&node, chain.clone()).label("store")
                     | decision::decision(&node, chain.clone()).label("decision")
                     | conduct(Start { node, chain, first_slot })
@@ -132,20 +143,15 @@ pub(crate) fn accept(
     feed: impl Fn(ConnectionId) -> Chan<Feed> + Send + Sync + 'static,
     serve_bodies: bool,
 ) -> Process {
-    let node = node.clone();
-    node.services.connections.clone().receive_forever(move |connection| match connection {
+    node.on_connection(with!(node, move |connection| match connection {
         Connection::Upstream { id, sync, fetch } => {
             chain_sync_client::client(&node, id, sync, fetch.clone()).label("chain-sync-client")
                 | block_fetch::client(&node, id, &fetch).label("block-fetch-client")
         }
         Connection::Downstream { id, sync, fetch } => {
-            let bodies = if serve_bodies {
-                block_fetch::server(&node, id, &fetch)
-            } else {
-                natcalc_calculus::loss(&fetch)
-            };
+            let bodies = if serve_bodies { block_fetch::server(&node, id, &fetch) } else { loss(&fetch) };
             chain_sync_server::server(&node, id, sync, feed(id)).label("chain-sync-server")
                 | bodies.label("block-fetch-server")
         }
-    })
+    }))
 }

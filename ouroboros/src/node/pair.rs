@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::decision::{Seat, ToDecision};
 use super::{
-    ConnectionId, Context, Feed, Node, Outgoing, Services, Settings, SyncReply, ToSyncClient, ToSyncServer,
-    announcer, chain_sync_client, chain_sync_server,
+    ConnectionId, Context, Feed, Node, Outgoing, Services, Settings, Surroundings, SyncReply, ToSyncClient,
+    ToSyncServer, announcer, chain_sync_client, chain_sync_server,
 };
 use crate::consensus::{Body, Chain, Genesis, Hash, Parameters, Pool, Praos, Rules};
 
@@ -44,7 +44,7 @@ pub fn chain_sync_pair(
     let (Some(first), Some(fork)) = (forge(&rules, 0..1), forge(&rules, 1..blocks.saturating_add(1))) else {
         return fail("the chain could not be forged");
     };
-    with_node(rules, move |node| {
+    with_node(rules, move |node, network| {
         new_named("chain-sync-client", move |client: Chan<ToSyncClient>| {
             new_named("chain-sync-server", move |server: Chan<ToSyncServer>| {
                 chain_sync_client::client(&node, CONNECTION, client.clone(), unused(&node.store))
@@ -54,7 +54,7 @@ pub fn chain_sync_pair(
                         .label("server")
                     | announcer(&node.feed, first)
                     | node.feed.send(Feed::Tip(1, fork)).label("store")
-                    | connection(&node, client, server, link)
+                    | connection(network, client, server, link)
             })
         })
     })
@@ -74,11 +74,16 @@ fn unused<T, U>(channel: &Chan<T>) -> Chan<U> {
     channel.clone().cast()
 }
 
-fn with_node(rules: Arc<Rules>, body: impl FnOnce(Node) -> Process + Clone + Send + 'static) -> Process {
+type Outlet = Chan<(ConnectionId, Outgoing)>;
+
+fn with_node(
+    rules: Arc<Rules>,
+    body: impl FnOnce(Node, Outlet) -> Process + Clone + Send + 'static,
+) -> Process {
     new_named("store", move |store| {
         new_named("decision", move |decision| {
             new_named("feed", move |feed| {
-                new_named("network", move |network| {
+                new_named("network", move |network: Outlet| {
                     let services = Services {
                         clock: Clock::new(unused(&store)),
                         processor: unused(&store),
@@ -86,7 +91,7 @@ fn with_node(rules: Arc<Rules>, body: impl FnOnce(Node) -> Process + Clone + Sen
                         signer: unused(&store),
                         disk: unused(&store),
                         connections: unused(&store),
-                        network,
+                        network: network.clone(),
                     };
                     let settings = Settings {
                         slots: 0,
@@ -94,7 +99,8 @@ fn with_node(rules: Arc<Rules>, body: impl FnOnce(Node) -> Process + Clone + Sen
                         pipelining: false,
                         fetch_timeout: Duration::ZERO,
                     };
-                    body(Arc::new(Context { rules, settings, services, store, decision, feed }))
+                    let outside = Surroundings::Host(services);
+                    body(Arc::new(Context { rules, settings, outside, store, decision, feed }), network)
                 })
             })
         })
@@ -112,12 +118,11 @@ fn follower(node: &Node, goal: Chain, synced: Chan<u64>) -> Process {
 }
 
 fn connection(
-    node: &Node,
+    network: Outlet,
     client: Chan<ToSyncClient>,
     server: Chan<ToSyncServer>,
     link: impl FnOnce(&Chan<NumberedReply>, &Chan<NumberedReply>) -> Process + Clone + Send + 'static,
 ) -> Process {
-    let network = node.services.network.clone();
     new_named("sent", move |sent| {
         new_named("delivered", move |delivered| {
             // Every reply arrives at the end of time, so no header is from the future.

@@ -6,7 +6,7 @@ use natcalc_calculus::{Chan, Process, new, parallel, stop};
 use serde::{Deserialize, Serialize};
 
 use super::decision::ToDecision;
-use super::{Adoption, Feed, LONGEST_RANGE, Node, Range, Work};
+use super::{Feed, LONGEST_RANGE, Node, Range, Work};
 use crate::consensus::{Block, Chain, Point};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -103,8 +103,7 @@ impl Store {
             early = self.announce(chain.clone());
         }
         let store = self.node.store.clone();
-        early
-            | self.node.services.processor.request(Work::Body, move |()| store.send(ToStore::Checked(chain)))
+        early | self.node.work(Work::Body, move || store.send(ToStore::Checked(chain)))
     }
 
     fn checked(&mut self, chain: &Chain) -> Process {
@@ -152,11 +151,8 @@ impl Store {
         self.selections += 1;
         self.tentative = None;
         let version = self.selections;
-        self.node.services.disk.send(Adoption {
-            version,
-            blocks: candidate.blocks_above(fork),
-            tip: candidate.point(),
-        }) | self.node.decision.send(ToDecision::Selected(version, candidate.clone()))
+        self.node.record(version, candidate, fork)
+            | self.node.decision.send(ToDecision::Selected(version, candidate.clone()))
             | self.announce(candidate.clone())
     }
 

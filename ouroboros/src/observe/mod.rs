@@ -1,51 +1,55 @@
-//! What the environment sees of a run: who forged and adopted what, and when.
+//! The observer of a network: who forged and adopted what, and when.
 
+mod charts;
 mod monitors;
 mod statistics;
 mod summary;
+mod table;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
+use natcalc_network::report::Details;
+use natcalc_network::{Change, Layout, NodeId, Notes, Observer, Seen};
 use rustc_hash::FxHashMap;
 
-use crate::consensus::{Block, Chain, Hash};
-use crate::network::Layout;
-use crate::node::Adoption;
+use crate::consensus::{Block, Chain, Hash, Point, Rules};
+use crate::node::Event;
+use crate::scenario::Monitors;
 
 pub use monitors::{Property, Violation};
 pub use statistics::{AdoptionTimes, BlockRecord, Statistics};
 
 /// The shares of nodes, in percent, for which adoption times are kept.
 const SHARES: [usize; 4] = [50, 80, 90, 100];
-/// Delays are counted in bins that grow by a factor of 2^(1/16), from a millisecond on.
-const BINS_PER_DOUBLING: f64 = 16.0;
+/// The metric of how soon after the start of its slot a node adopts a block.
+const ADOPTION: &str = "adoption_s";
 
-pub(crate) struct Observer {
+pub(crate) struct Chronicle {
+    protocol: &'static str,
     layout: Arc<Layout>,
+    rules: Arc<Rules>,
+    monitors: Monitors,
     /// Every block, in the order of forging.
-    blocks: Vec<Seen>,
+    blocks: Vec<Entry>,
     index: FxHashMap<Hash, usize>,
     nodes: Vec<NodeState>,
+    /// How many nodes have no role.
     honest: usize,
-    /// How often a node adopted a block, by delay.
-    delays: Vec<u64>,
     /// How often an honest node rolled back, by depth.
     rollbacks: BTreeMap<u64, u64>,
     disconnections: BTreeMap<String, u64>,
     /// The longest chain that is k blocks deep at an honest node, and that node.
-    settled: (Chain, u32),
-    violations: Vec<Violation>,
+    settled: (Chain, NodeId),
     /// The height of the longest honest chain so far.
     highest: u64,
     slot: u64,
-    /// Counted without the observer's lock, since there are so many.
-    pub(crate) messages: Arc<AtomicU64>,
+    /// The last slot in which growth was looked at.
+    inspected: u64,
 }
 
-struct Seen {
+struct Entry {
     chain: Chain,
     /// How many blocks of its chain are honest.
     honest_blocks: u64,
@@ -59,92 +63,117 @@ struct Seen {
 }
 
 struct NodeState {
-    /// What is on its disk.
     chain: Chain,
-    /// Counts its starts and crashes.
-    life: u32,
-    version: u64,
-    up: bool,
+    is_honest: bool,
+    /// Neither down nor paused.
+    running: bool,
     /// The slot until which it is exempt from the monitors, because it has been off.
     exempt_until: u64,
-    last_forged: Option<u64>,
 }
 
-impl Observer {
-    pub(crate) fn new(layout: Arc<Layout>) -> Self {
-        let origin = layout.rules.origin().clone();
-        let node = |_| NodeState {
-            chain: origin.clone(),
-            life: 0,
-            version: 0,
-            up: false,
-            exempt_until: 0,
-            last_forged: None,
-        };
-        let nodes: Vec<NodeState> = layout.topology.nodes.iter().map(node).collect();
-        Self {
-            honest: nodes.len() - usize::from(layout.adversary.is_some()),
-            nodes,
-            blocks: Vec::new(),
-            index: FxHashMap::default(),
-            delays: Vec::new(),
-            rollbacks: BTreeMap::new(),
-            disconnections: BTreeMap::new(),
-            settled: (origin, 0),
-            violations: Vec::new(),
-            highest: 0,
-            slot: 0,
-            messages: Arc::default(),
-            layout,
+impl Observer<Event> for Chronicle {
+    fn see(&mut self, seen: &Seen<'_, Event>, notes: &mut Notes) {
+        self.advance(notes);
+        match seen.event {
+            Event::Booted(tip) => {
+                self.nodes[seen.node].chain = self.chain(tip).unwrap_or(self.rules.origin()).clone()
+            }
+            Event::Forged(block) => self.forged(block),
+            Event::Selected(tip) => self.selected(seen.node, tip, notes),
+            Event::Dropped(reason) => *self.disconnections.entry(reason.clone()).or_default() += 1,
         }
     }
 
-    fn seen(&self, hash: &Hash) -> Option<&Seen> {
+    fn change(&mut self, change: Change, notes: &mut Notes) {
+        self.advance(notes);
+        match change {
+            Change::Booted(node) | Change::Resumed(node) => {
+                let grace_ends = self.slot.saturating_add(self.growth_window());
+                self.nodes[node].running = true;
+                self.nodes[node].exempt_until = if notes.now().is_zero() { 0 } else { grace_ends };
+            }
+            Change::Crashed(node) | Change::Paused(node) => self.nodes[node].running = false,
+            _ => {}
+        }
+    }
+
+    fn conclude(&self, notes: &mut Notes) -> Option<Arc<dyn Details>> {
+        self.monitor_the_end(notes);
+        notes.sample(ADOPTION, None);
+        Some(Arc::new(self.statistics()))
+    }
+
+    fn progress(&self) -> Option<String> {
+        Some(format!("{} blocks, height {}", self.blocks.len(), self.best().height()))
+    }
+}
+
+impl Chronicle {
+    pub(crate) fn new(
+        protocol: &'static str,
+        layout: Arc<Layout>,
+        rules: Arc<Rules>,
+        monitors: Monitors,
+    ) -> Self {
+        let origin = rules.origin().clone();
+        let node = |node: NodeId| NodeState {
+            chain: origin.clone(),
+            is_honest: layout.role(node).is_none(),
+            running: false,
+            exempt_until: 0,
+        };
+        let nodes: Vec<NodeState> = (0..layout.topology().nodes.len()).map(node).collect();
+        Self {
+            honest: nodes.iter().filter(|node| node.is_honest).count(),
+            nodes,
+            blocks: Vec::new(),
+            index: FxHashMap::default(),
+            rollbacks: BTreeMap::new(),
+            disconnections: BTreeMap::new(),
+            settled: (origin, 0),
+            highest: 0,
+            slot: 0,
+            inspected: 0,
+            protocol,
+            layout,
+            rules,
+            monitors,
+        }
+    }
+
+    fn entry(&self, hash: &Hash) -> Option<&Entry> {
         self.index.get(hash).map(|&at| &self.blocks[at])
     }
 
-    fn is_honest(&self, node: u32) -> bool {
-        self.layout.adversary != Some(node)
+    fn chain(&self, tip: &Point) -> Option<&Chain> {
+        self.entry(&tip.hash).map(|entry| &entry.chain)
     }
 
-    /// Returns the node's new life, its stored chain, and the first slot in which it may forge.
-    pub(crate) fn booted(
-        &mut self,
-        node: u32,
-        now: Duration,
-        local_time: Duration,
-    ) -> (u32, Vec<Block>, u64) {
-        let grace_ends = self.layout.rules.parameters().slot_at(now).saturating_add(self.growth_window());
-        let state = &mut self.nodes[node as usize];
-        (state.life, state.version, state.up) = (state.life + 1, 0, true);
-        state.exempt_until = if now.is_zero() { 0 } else { grace_ends };
-        let slot = self.layout.rules.parameters().slot_at(local_time);
-        (state.life, state.chain.blocks_above(0), slot.max(state.last_forged.map_or(0, |last| last + 1)))
+    fn is_honest(&self, issuer: u32) -> bool {
+        self.nodes.get(issuer as usize).is_some_and(|node| node.is_honest)
     }
 
-    pub(crate) fn crashed(&mut self, node: u32) {
-        let state = &mut self.nodes[node as usize];
-        (state.life, state.up) = (state.life + 1, false);
+    fn honest_nodes(&self) -> impl Iterator<Item = (NodeId, &NodeState)> {
+        self.nodes.iter().enumerate().filter(|(_, state)| state.is_honest)
     }
 
-    pub(crate) fn disconnected(&mut self, reason: String) {
-        *self.disconnections.entry(reason).or_default() += 1;
+    fn last_slot(&self) -> u64 {
+        self.rules.parameters().slot_at(self.layout.duration())
     }
 
-    pub(crate) fn forged(&mut self, block: &Block) {
+    fn forged(&mut self, block: &Block) {
         let header = &block.header;
-        self.nodes[header.issuer as usize].last_forged = Some(header.slot);
-        let rules = &self.layout.rules;
-        let (parent, honest_blocks) =
-            self.seen(&header.parent).map_or((rules.origin(), 0), |seen| (&seen.chain, seen.honest_blocks));
-        let Some(chain) = rules.append(parent, block).filter(|_| !self.index.contains_key(&header.hash))
+        let (parent, honest_blocks) = self
+            .entry(&header.parent)
+            .map_or((self.rules.origin(), 0), |entry| (&entry.chain, entry.honest_blocks));
+        let Some(chain) = self.rules.append(parent, block).filter(|_| !self.index.contains_key(&header.hash))
         else {
             return;
         };
         let honest_blocks = honest_blocks + u64::from(self.is_honest(header.issuer));
         self.index.insert(header.hash, self.blocks.len());
         let adopters = vec![0; self.nodes.len().div_ceil(64)];
-        self.blocks.push(Seen {
+        self.blocks.push(Entry {
             chain,
             honest_blocks,
             adopters,
@@ -154,68 +183,52 @@ impl Observer {
         });
     }
 
-    pub(crate) fn adopted(&mut self, node: u32, life: u32, adoption: &Adoption, now: Duration) {
-        let Some(new) = self.seen(&adoption.tip.hash).map(|seen| seen.chain.clone()) else { return };
-        self.slot = self.slot.max(self.layout.rules.parameters().slot_at(now));
-        if self.is_honest(node) {
-            adoption.blocks.iter().for_each(|block| self.count(node, block, now));
-        }
-        let state = &mut self.nodes[node as usize];
-        // Two selections of one instant may come in either order.
-        if life != state.life || adoption.version <= state.version {
+    fn selected(&mut self, node: NodeId, tip: &Point, notes: &mut Notes) {
+        let Some(new) = self.chain(tip).cloned() else { return };
+        let old = std::mem::replace(&mut self.nodes[node].chain, new.clone());
+        if !self.nodes[node].is_honest {
             return;
         }
-        state.version = adoption.version;
-        let old = std::mem::replace(&mut state.chain, new.clone());
-        if self.is_honest(node) {
-            let fork = old.intersection(&new).height();
-            if fork < old.height() {
-                *self.rollbacks.entry(old.height() - fork).or_default() += 1;
-            }
-            for undone in old.above(fork) {
-                let seen = &mut self.blocks[self.index[&undone.point().hash]];
-                seen.undone_at = seen.undone_at.max(old.height() - undone.height() + 1);
-            }
-            self.monitor_adoption(node, &old, &new, fork);
+        let fork = old.intersection(&new).height();
+        new.above(fork).for_each(|block| self.count(node, block, notes));
+        if fork < old.height() {
+            *self.rollbacks.entry(old.height() - fork).or_default() += 1;
         }
+        for undone in old.above(fork) {
+            let entry = &mut self.blocks[self.index[&undone.point().hash]];
+            entry.undone_at = entry.undone_at.max(old.height() - undone.height() + 1);
+        }
+        self.monitor_selection(node, &old, &new, fork, notes);
     }
 
-    /// Counts the node's first adoption of `block`.
-    fn count(&mut self, node: u32, block: &Block, now: Duration) {
-        let Some(seen) = self.index.get(&block.header.hash).map(|&at| &mut self.blocks[at]) else { return };
-        let bit = 1 << (node % 64);
-        let Some(word) = seen.adopters.get_mut(node as usize / 64).filter(|word| **word & bit == 0) else {
-            return;
-        };
+    /// Counts the node's first adoption of the tip of `block`.
+    fn count(&mut self, node: NodeId, block: &Chain, notes: &mut Notes) {
+        let (entry, bit) = (&mut self.blocks[self.index[&block.point().hash]], 1 << (node % 64));
+        let Some(word) = entry.adopters.get_mut(node / 64).filter(|word| **word & bit == 0) else { return };
         *word |= bit;
-        seen.adoptions += 1;
-        let delay = now.saturating_sub(self.layout.rules.parameters().slot_start(block.header.slot));
-        for (reached, share) in seen.reached.iter_mut().zip(SHARES) {
-            if seen.adoptions == (self.honest * share).div_ceil(100) {
+        entry.adoptions += 1;
+        let slot = block.tip().map_or(0, |header| header.slot);
+        let delay = notes.now().saturating_sub(self.rules.parameters().slot_start(slot));
+        for (reached, share) in entry.reached.iter_mut().zip(SHARES) {
+            if entry.adoptions == (self.honest * share).div_ceil(100) {
                 *reached = Some(delay);
             }
         }
-        if seen.adoptions == self.honest {
-            seen.adopters = Vec::new();
+        if entry.adoptions == self.honest {
+            entry.adopters = Vec::new();
         }
-        let bin = (libm::log2(delay.as_secs_f64() * 1e3) * BINS_PER_DOUBLING).ceil().max(0.0) as usize;
-        self.delays.resize(self.delays.len().max(bin + 1), 0);
-        self.delays[bin] += 1;
+        notes.sample(ADOPTION, delay.as_secs_f64());
     }
 
     /// The longest honest chain, and among equals the one that most nodes have.
     fn best(&self) -> &Chain {
         let mut holders: BTreeMap<_, (usize, &Chain)> = BTreeMap::new();
-        for state in &self.nodes[..self.honest] {
+        for (_, state) in self.honest_nodes() {
             holders.entry(state.chain.point()).or_insert((0, &state.chain)).0 += 1;
         }
         holders
             .into_values()
             .max_by_key(|&(count, chain)| (chain.height(), count))
-            .map_or(self.layout.rules.origin(), |(_, chain)| chain)
-    }
-
-    pub(crate) fn progress(&self) -> (u64, u64) {
-        (self.blocks.len() as u64, self.best().height())
+            .map_or(self.rules.origin(), |(_, chain)| chain)
     }
 }

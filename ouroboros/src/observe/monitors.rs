@@ -1,15 +1,16 @@
 //! The three properties that make a blockchain protocol secure, watched on the honest nodes.
 //!
-//! A node that has been off cannot be blamed for its old chain. It is exempt until it has caught
+//! A node that has been off or paused cannot be blamed for its old chain. It is exempt until it has caught
 //! up with the others, for at most one window of chain growth. At the end, a chain that
 //! contradicts the settled one is a violation in any case.
 
 use std::fmt;
 
 use natcalc_calculus::value::plain;
+use natcalc_network::{Breach, NodeId, Notes, report};
 use serde::Serialize;
 
-use super::Observer;
+use super::Chronicle;
 use crate::consensus::Chain;
 
 /// A property that the monitors watch.
@@ -43,11 +44,7 @@ pub struct Violation {
 
 impl fmt::Display for Violation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let property = match self.property {
-            Property::CommonPrefix => "common prefix",
-            Property::ChainGrowth => "chain growth",
-            Property::ChainQuality => "chain quality",
-        };
+        let property = self.property.name().replace('-', " ");
         let Self { slot, seed, detail, .. } = self;
         write!(
             f,
@@ -57,22 +54,41 @@ impl fmt::Display for Violation {
     }
 }
 
-impl Observer {
-    fn violation(&self, property: Property, nodes: &[u32], detail: String) -> Violation {
-        let mut nodes: Vec<String> =
-            nodes.iter().map(|&node| self.layout.topology.nodes[node as usize].name.clone()).collect();
-        nodes.dedup();
-        Violation { property, slot: self.slot, nodes, seed: self.layout.seed, detail }
+impl Property {
+    fn name(self) -> &'static str {
+        match self {
+            Self::CommonPrefix => "common-prefix",
+            Self::ChainGrowth => "chain-growth",
+            Self::ChainQuality => "chain-quality",
+        }
     }
+}
 
-    fn report(&mut self, violation: Option<Violation>) {
-        self.violations
-            .extend(violation.filter(|new| self.violations.iter().all(|old| old.property != new.property)));
+impl Violation {
+    /// `None` for a property that is not one of ours.
+    pub(super) fn of(general: &report::Violation) -> Option<Self> {
+        let all = [Property::CommonPrefix, Property::ChainGrowth, Property::ChainQuality];
+        let property = all.into_iter().find(|property| property.name() == general.property)?;
+        let (nodes, detail) = (general.nodes.clone(), general.detail.clone());
+        Some(Self { property, slot: general.slot?, nodes, seed: general.seed, detail })
     }
+}
 
-    pub(super) fn monitor_adoption(&mut self, node: u32, old: &Chain, new: &Chain, fork: u64) {
-        let k = self.layout.rules.parameters().k;
-        let state = &mut self.nodes[node as usize];
+fn note(notes: &mut Notes, property: Property, breach: Option<Breach>) {
+    breach.into_iter().for_each(|breach| notes.violate(property.name(), breach));
+}
+
+impl Chronicle {
+    pub(super) fn monitor_selection(
+        &mut self,
+        node: NodeId,
+        old: &Chain,
+        new: &Chain,
+        fork: u64,
+        notes: &mut Notes,
+    ) {
+        let k = self.rules.parameters().k;
+        let state = &mut self.nodes[node];
         let was_off = self.slot < state.exempt_until;
         if was_off && (!new.extends(&self.settled.0) || new.height() < self.highest) {
             return;
@@ -80,83 +96,80 @@ impl Observer {
         state.exempt_until = 0;
         self.highest = self.highest.max(new.height());
         let depth = if was_off { 0 } else { old.height() - fork };
-        let deep_rollback = (depth > k).then(|| {
-            self.violation(
-                Property::CommonPrefix,
-                &[node],
-                format!("it rolled back {depth} blocks, and k is {k}"),
-            )
-        });
-        self.report(deep_rollback.or_else(|| self.contradiction(node)));
+        let deep_rollback = (depth > k)
+            .then(|| Breach::new(format!("it rolled back {depth} blocks, and k is {k}")).by([node]));
+        note(notes, Property::CommonPrefix, deep_rollback.or_else(|| self.contradiction(node)));
         let deep = new.prefix(new.height().saturating_sub(k));
         if deep.height() > self.settled.0.height() && deep.extends(&self.settled.0) {
             self.settled = (deep.clone(), node);
         }
-        self.report(new.above(fork).find_map(|chain| self.poor_quality(node, chain)));
+        note(notes, Property::ChainQuality, new.above(fork).find_map(|chain| self.poor_quality(node, chain)));
     }
 
-    fn contradiction(&self, node: u32) -> Option<Violation> {
-        let (chain, (settled, witness)) = (&self.nodes[node as usize].chain, &self.settled);
+    fn contradiction(&self, node: NodeId) -> Option<Breach> {
+        let (chain, (settled, witness)) = (&self.nodes[node].chain, &self.settled);
         let fork = chain.intersection(settled).height();
         (fork < chain.height().min(settled.height())).then(|| {
-            let k = self.layout.rules.parameters().k;
+            let k = self.rules.parameters().k;
             let detail = format!(
                 "their chains differ from block {} on, which lay under at least k = {k} blocks at the first",
                 fork + 1
             );
-            self.violation(Property::CommonPrefix, &[*witness, node], detail)
+            Breach::new(detail).by([*witness, node])
         })
     }
 
-    fn poor_quality(&self, node: u32, chain: &Chain) -> Option<Violation> {
-        let monitors = &self.layout.scenario.monitors;
-        let window = monitors.quality_window.unwrap_or(self.layout.rules.parameters().k);
+    fn poor_quality(&self, node: NodeId, chain: &Chain) -> Option<Breach> {
+        let window = self.monitors.quality_window.unwrap_or(self.rules.parameters().k);
         let before = chain.prefix(chain.height().checked_sub(window)?);
         let honest_up_to =
-            |chain: &Chain| self.seen(&chain.point().hash).map_or(0, |seen| seen.honest_blocks);
+            |chain: &Chain| self.entry(&chain.point().hash).map_or(0, |entry| entry.honest_blocks);
         let (honest, least) =
-            (honest_up_to(chain) - honest_up_to(before), monitors.quality_blocks.unwrap_or(1));
+            (honest_up_to(chain) - honest_up_to(before), self.monitors.quality_blocks.unwrap_or(1));
         (honest < least).then(|| {
             let detail = format!(
                 "{honest} of the {window} blocks up to block {} are honest, and at least {least} should be",
                 chain.height()
             );
-            self.violation(Property::ChainQuality, &[node], detail)
+            Breach::new(detail).by([node])
         })
     }
 
-    pub(crate) fn growth_window(&self) -> u64 {
-        self.layout
-            .scenario
-            .monitors
-            .growth_slots
-            .unwrap_or_else(|| self.layout.rules.parameters().stability_window())
+    pub(super) fn growth_window(&self) -> u64 {
+        self.monitors.growth_slots.unwrap_or_else(|| self.rules.parameters().stability_window())
     }
 
-    pub(crate) fn slot_began(&mut self, slot: u64) {
-        self.slot = self.slot.max(slot);
-        let window = self.growth_window();
-        let Some(first) = slot.checked_sub(window) else { return };
-        let least = self.layout.scenario.monitors.growth_blocks.unwrap_or(self.layout.rules.parameters().k);
-        let watched =
-            (0..).zip(&self.nodes[..self.honest]).filter(|(_, state)| state.up && slot >= state.exempt_until);
+    /// Moves on to the present. Growth is looked at sixteen times in each window, and at the end.
+    /// Nothing has changed since the last event, so that can be done late.
+    pub(super) fn advance(&mut self, notes: &mut Notes) {
+        let now = self.rules.parameters().slot_at(notes.now());
+        if now <= self.slot {
+            return;
+        }
+        self.slot = now;
+        let (stride, end) = (self.growth_window().div_ceil(16), self.last_slot());
+        while self.inspected < end && end.min(self.inspected.saturating_add(stride)) <= now {
+            self.inspected = end.min(self.inspected.saturating_add(stride));
+            note(notes, Property::ChainGrowth, self.poor_growth(self.inspected));
+        }
+    }
+
+    fn poor_growth(&self, slot: u64) -> Option<Breach> {
+        let (window, parameters) = (self.growth_window(), self.rules.parameters());
+        let (first, least) = (slot.checked_sub(window)?, self.monitors.growth_blocks.unwrap_or(parameters.k));
+        let watched = self.honest_nodes().filter(|(_, state)| state.running && slot >= state.exempt_until);
         let growth = watched
             .map(|(node, state)| (state.chain.height() - state.chain.before_slot(first).height(), node));
-        self.report(growth.min().filter(|&(blocks, _)| blocks < least).map(|(blocks, node)| {
-            let detail = format!(
-                "its chain has {blocks} blocks from the last {window} slots, and should have at least {least}"
-            );
-            self.violation(Property::ChainGrowth, &[node], detail)
-        }));
+        let (blocks, node) = growth.min().filter(|&(blocks, _)| blocks < least)?;
+        let detail = format!(
+            "its chain has {blocks} blocks from the last {window} slots, and should have at least {least}"
+        );
+        Some(Breach::new(detail).by([node]).at(parameters.slot_start(slot)))
     }
 
-    /// The violations so far, and any that the chains show as they stand.
-    pub(super) fn final_violations(&self) -> Vec<Violation> {
-        let mut violations = self.violations.clone();
-        if violations.iter().all(|violation| violation.property != Property::CommonPrefix) {
-            let running = (0..).zip(&self.nodes[..self.honest]).filter(|(_, state)| state.up);
-            violations.extend(running.into_iter().find_map(|(node, _)| self.contradiction(node)));
-        }
-        violations
+    /// Holds the chains against each other as they stand.
+    pub(super) fn monitor_the_end(&self, notes: &mut Notes) {
+        let mut running = self.honest_nodes().filter(|(_, state)| state.running);
+        note(notes, Property::CommonPrefix, running.find_map(|(node, _)| self.contradiction(node)));
     }
 }

@@ -2,15 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use natcalc_network::{Layout, Report, Topology};
 use serde::Serialize;
 
-use super::{BINS_PER_DOUBLING, Observer, Violation};
-use crate::Topology;
+use super::{Chronicle, Violation};
 use crate::consensus::Hash;
-use crate::network::Layout;
 
 /// The figures of a run. Only honest nodes count as adopting. It serialises as the summary.
 #[derive(Clone, Serialize)]
@@ -49,11 +47,13 @@ pub struct Statistics {
     /// Every block, in the order of forging.
     #[serde(skip)]
     pub records: Vec<BlockRecord>,
-    /// For rising delays in seconds, how many adoptions took at most that long.
     #[serde(skip)]
-    pub(crate) delays: Vec<(f64, u64)>,
+    pub(super) active_slot_coefficient: f64,
     #[serde(skip)]
-    pub(crate) layout: Arc<Layout>,
+    pub(super) layout: Arc<Layout>,
+    /// The whole that it is a part of. `None` while it stands in there.
+    #[serde(skip)]
+    pub(super) report: Option<Report>,
 }
 
 /// Seconds from the start of a block's slot until a share of the nodes had adopted it. The share
@@ -110,18 +110,29 @@ pub struct BlockRecord {
 }
 
 impl Statistics {
+    /// The figures in the report of an [`Ouroboros`](crate::Ouroboros) network, or `None` for any other.
+    pub fn of(report: &Report) -> Option<Self> {
+        let violations = report.violations.iter().filter_map(Violation::of).collect();
+        Some(Self {
+            messages: report.messages,
+            violations,
+            report: Some(report.clone()),
+            ..report.details::<Self>()?.clone()
+        })
+    }
+
     /// The network, with an adversary as its last node.
     pub fn topology(&self) -> &Topology {
-        &self.layout.topology
+        self.layout.topology()
     }
 }
 
-impl Observer {
-    pub(crate) fn statistics(&self) -> Statistics {
+impl Chronicle {
+    pub(super) fn statistics(&self) -> Statistics {
         let best = self.best();
         let records: Vec<BlockRecord> = (self.blocks.iter())
-            .filter_map(|seen| {
-                let header = seen.chain.tip()?;
+            .filter_map(|entry| {
+                let header = entry.chain.tip()?;
                 Some(BlockRecord {
                     hash: header.hash,
                     parent: header.parent,
@@ -129,29 +140,25 @@ impl Observer {
                     slot: header.slot,
                     issuer: header.issuer,
                     adversarial: !self.is_honest(header.issuer),
-                    on_best_chain: best.extends(&seen.chain),
-                    adopters: seen.adoptions,
-                    undone_at: seen.undone_at,
-                    adoption_s: AdoptionTimes::new(seen.reached.map(|delay| Some(delay?.as_secs_f64()))),
+                    on_best_chain: best.extends(&entry.chain),
+                    adopters: entry.adoptions,
+                    undone_at: entry.undone_at,
+                    adoption_s: AdoptionTimes::new(entry.reached.map(|delay| Some(delay?.as_secs_f64()))),
                 })
             })
             .collect();
-        let everywhere = || self.blocks.iter().filter(|seen| seen.adoptions == self.honest);
+        let everywhere = || self.blocks.iter().filter(|entry| entry.adoptions == self.honest);
         let mean = |share: usize| {
-            let total: Duration = everywhere().filter_map(|seen| seen.reached[share]).sum();
+            let total: Duration = everywhere().filter_map(|entry| entry.reached[share]).sum();
             Some(everywhere().count())
                 .filter(|&count| count > 0)
                 .map(|count| total.as_secs_f64() / count as f64)
         };
-        let delays = (0..).zip(&self.delays).scan(0, |total, (bin, count)| {
-            *total += count;
-            Some((libm::exp2(f64::from(bin) / BINS_PER_DOUBLING) / 1e3, *total))
-        });
         Statistics {
-            protocol: self.layout.protocol,
-            seed: self.layout.seed,
+            protocol: self.protocol,
+            seed: self.layout.seed(),
             nodes: self.nodes.len(),
-            slots: self.slot.min(self.layout.scenario.length()),
+            slots: self.slot.min(self.last_slot()),
             active_slots: records.iter().map(|record| record.slot).collect::<BTreeSet<u64>>().len() as u64,
             blocks: records.len() as u64,
             height: best.height(),
@@ -160,17 +167,15 @@ impl Observer {
                 .iter()
                 .filter(|record| record.adversarial && record.on_best_chain)
                 .count() as u64,
-            nodes_on_best_chain: self.nodes[..self.honest]
-                .iter()
-                .filter(|state| state.chain == *best)
-                .count(),
-            messages: self.messages.load(Relaxed),
+            nodes_on_best_chain: self.honest_nodes().filter(|(_, state)| state.chain == *best).count(),
+            messages: 0,
             rollbacks: self.rollbacks.clone(),
             disconnections: self.disconnections.clone(),
-            violations: self.final_violations(),
+            violations: Vec::new(),
             adoption_s: AdoptionTimes::new([0, 1, 2, 3].map(mean)),
             records,
-            delays: delays.collect(),
+            active_slot_coefficient: self.rules.parameters().active_slot_coefficient,
+            report: None,
             layout: self.layout.clone(),
         }
     }

@@ -101,9 +101,9 @@ pub(super) fn explore(catalogue: &Catalogue, mut arguments: ExploreArgs) -> Resu
     check_destinations(&plan, &common)?;
     is_new.into_iter().for_each(|path| drop(fs::remove_file(path)));
     let common = CommonArgs { trace: None, ..common };
-    let Launch { program, network, .. } = (plan.launch)(arguments.seed, settings(&common, &control))?;
+    let Launch { program, .. } = (plan.launch)(arguments.seed, settings(&common, &control))?;
     quieten_panics();
-    if network.is_some() {
+    if plan.needs_world {
         return arguments.simulate(&plan, &common, &control);
     }
     let explorer = arguments.explorer(catalogue)?.control(&control);

@@ -9,9 +9,11 @@ use serde_json::json;
 use super::{ExploreArgs, Method, advice};
 use crate::cli::args::CommonArgs;
 use crate::cli::catalogue::{Launch, Plan};
-use crate::cli::exit::{Failure, Status, print};
+use crate::cli::exit::{Failure, Status, print, warn};
 use crate::cli::progress::{self, Reading};
+use crate::cli::repeat::repeat;
 use crate::cli::run::{conclude, settings};
+use crate::cli::totals::Totals;
 
 /// How many seeds a network is simulated with, unless that is given.
 const SEEDS: u64 = 20;
@@ -43,16 +45,19 @@ impl ExploreArgs {
             let runtime =
                 file.into_iter().fold(settings(common, control), |runtime, file| runtime.trace_to(file));
             let Launch { runtime, program, network } = (plan.launch)(seed, runtime)?;
-            Ok::<_, Failure>(conclude(runtime.simulate(program), network)?.problem())
+            conclude(runtime.simulate(program), network)
         };
-        let (mut schedules, mut found) = (0, None);
+        let (mut schedules, mut found, mut totals) = (0, None, Totals::default());
         let read =
             || Reading { share: None, text: format!("exploring: {} transitions", control.transitions()) };
         progress::showing(false, read, || {
             while found.is_none() && schedules < self.max_schedules.unwrap_or(SEEDS) && !control.is_stopped()
             {
                 let seed = self.seed.wrapping_add(schedules);
-                found = run(seed, None)?
+                let result = run(seed, None)?;
+                totals.add(&result);
+                found = result
+                    .problem()
                     .map(|(status, problem)| (status, format!("with seed {seed}, {problem}"), seed));
                 schedules += 1;
             }
@@ -68,18 +73,22 @@ impl ExploreArgs {
             found.as_ref().map_or(Status::NoVerdict, |found| found.0),
             "the seeds of a network are only sampled",
         );
+        let warnings = totals.warnings();
+        warn(&warnings);
         if self.json {
             let findings = found
                 .iter()
-                .map(|(_, problem, seed)| json!({ "kind": "failure", "problem": problem, "seed": seed }));
+                .map(|(_, problem, seed)| json!({ "kind": "failure", "problem": problem, "seed": seed, "command": repeat(*seed) }));
             let object = json!({
                 "complete": false, "incomplete": incomplete, "schedules": schedules, "states": 0,
-                "findings": Vec::from_iter(findings), "trace": trace,
+                "findings": Vec::from_iter(findings), "trace": trace, "warnings": warnings,
             });
             return print(format_args!("{object}\n"), status);
         }
-        let summary =
-            found.map_or_else(|| format!("no failure or violation with {schedules} seeds"), |found| found.1);
+        let summary = match found {
+            Some((_, problem, seed)) => format!("{problem}\n  repeat it with: {}", repeat(seed)),
+            None => format!("{totals}no failure or violation with {schedules} seeds"),
+        };
         print(
             format_args!("{summary}\nthe search is not complete: {incomplete}\n{}", advice(trace.as_deref())),
             status,

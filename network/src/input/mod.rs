@@ -1,0 +1,29 @@
+//! What users write: topologies and scenarios.
+
+mod document;
+mod error;
+mod fault;
+mod generate;
+mod leios;
+mod number;
+mod reader;
+mod scenario;
+mod spelling;
+mod text;
+mod time;
+mod topology;
+mod yaml;
+
+pub use document::Document;
+pub use error::InputError;
+pub use fault::FaultKind;
+pub(crate) use fault::{Direction, Fault};
+pub use generate::Shape;
+pub(crate) use scenario::Keys;
+pub use scenario::{Scenario, switch};
+pub use spelling::same_key;
+pub(crate) use spelling::suggestion;
+pub use text::read_text;
+pub use time::milliseconds;
+pub(crate) use time::{DAY_MS, Time};
+pub use topology::{Edge, NodeId, Topology, TopologyNode};

@@ -1,0 +1,285 @@
+//! Reads a tree of TOML into Rust types, whatever the spelling of its keys.
+
+use std::cell::RefCell;
+use std::fmt;
+
+use serde::de::value::{MapAccessDeserializer, MapDeserializer, StrDeserializer};
+use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Error, Visitor};
+
+use super::same_key;
+use super::spelling::respell;
+use super::time::parse_duration;
+
+/// A value, with the byte of the file at which it stands, unless it comes from elsewhere.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Item {
+    pub(super) value: Value,
+    pub(super) offset: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Key {
+    pub(crate) text: String,
+    pub(super) offset: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Value {
+    Boolean(bool),
+    Integer(i128),
+    Huge(u128),
+    Float(f64),
+    Text(String),
+    Date(toml::value::Datetime),
+    List(Vec<Item>),
+    Table(Vec<(Key, Item)>),
+}
+
+impl Default for Value {
+    fn default() -> Self {
+        Self::Table(Vec::new())
+    }
+}
+
+impl Item {
+    pub(super) fn child(&self, segment: &str) -> Option<&Self> {
+        match &self.value {
+            Value::List(items) => items.get(segment.parse::<usize>().ok()?),
+            Value::Table(entries) => {
+                entries.iter().find(|(key, _)| same_key(&key.text, segment)).map(|(_, item)| item)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// A key for which its struct has no field.
+pub(crate) struct Unknown {
+    pub(crate) key: Key,
+    pub(crate) known: &'static [&'static str],
+    /// Whether the struct itself has made an error of it.
+    pub(super) is_refused: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Misread {
+    pub(super) cause: String,
+    /// The way to the value at fault.
+    pub(super) path: Vec<String>,
+    pub(super) offset: Option<usize>,
+    is_placed: bool,
+}
+
+impl Misread {
+    /// The innermost place stands.
+    fn at(self, offset: Option<usize>) -> Self {
+        if self.is_placed { self } else { Self { offset, is_placed: true, ..self } }
+    }
+
+    fn under(mut self, segment: impl ToString) -> Self {
+        self.path.insert(0, segment.to_string());
+        self
+    }
+}
+
+impl fmt::Display for Misread {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.cause)
+    }
+}
+
+impl std::error::Error for Misread {}
+
+impl Error for Misread {
+    fn custom<T: fmt::Display>(cause: T) -> Self {
+        Self { cause: cause.to_string(), path: Vec::new(), offset: None, is_placed: false }
+    }
+}
+
+type Unknowns = RefCell<Vec<Unknown>>;
+
+pub(super) fn read<T: DeserializeOwned>(root: &Item) -> (Result<T, Misread>, Vec<Unknown>) {
+    let unknown = Unknowns::default();
+    (T::deserialize(Reader(root, &unknown)).map_err(|misread| misread.at(root.offset)), unknown.take())
+}
+
+#[derive(Clone, Copy)]
+struct Reader<'a>(&'a Item, &'a Unknowns);
+
+impl<'a> Reader<'a> {
+    fn entries(self, entries: &'a [(Key, Item)], names: Option<&'static [&'static str]>) -> Entries<'a> {
+        Entries { entries: entries.iter(), current: None, names, unknown: self.1 }
+    }
+}
+
+impl<'de> Deserializer<'de> for Reader<'_> {
+    type Error = Misread;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
+        match &self.0.value {
+            &Value::Boolean(truth) => visitor.visit_bool(truth),
+            &Value::Integer(number) => match (i64::try_from(number), u64::try_from(number)) {
+                (Ok(small), _) => visitor.visit_i64(small),
+                (_, Ok(large)) => visitor.visit_u64(large),
+                _ => visitor.visit_i128(number),
+            },
+            &Value::Huge(number) => visitor.visit_u128(number),
+            &Value::Float(number) => visitor.visit_f64(number),
+            Value::Text(text) => visitor.visit_str(text),
+            &Value::Date(date) => {
+                // The form in which `toml` hands a date to its own type.
+                let entry = [("$__toml_private_datetime", date.to_string())];
+                MapDeserializer::new(entry.into_iter()).deserialize_any(visitor)
+            }
+            Value::List(items) => visitor.visit_seq(Items(items.iter().enumerate(), self.1)),
+            Value::Table(entries) => visitor.visit_map(self.entries(entries, None)),
+        }
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
+        visitor.visit_some(self)
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Misread> {
+        visitor.visit_newtype_struct(self)
+    }
+
+    /// What has no fields is an empty table.
+    fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
+        let Value::Table(entries) = &self.0.value else { return self.deserialize_any(visitor) };
+        let unknown = |(key, _): &(Key, Item)| Unknown { key: key.clone(), known: &[], is_refused: false };
+        self.1.borrow_mut().extend(entries.iter().map(unknown));
+        visitor.visit_unit()
+    }
+
+    fn deserialize_unit_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Misread> {
+        self.deserialize_unit(visitor)
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(
+        self,
+        name: &'static str,
+        fields: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Misread> {
+        let is_duration = name == "Duration" && fields == ["secs", "nanos"];
+        match &self.0.value {
+            Value::Table(entries) => visitor.visit_map(self.entries(entries, Some(fields))),
+            Value::Text(text) if is_duration => {
+                let time = parse_duration(text).map_err(Misread::custom)?;
+                let parts = [("secs", time.as_secs()), ("nanos", time.subsec_nanos().into())];
+                MapDeserializer::new(parts.into_iter()).deserialize_any(visitor)
+            }
+            Value::Integer(_) | Value::Float(_) if is_duration => {
+                Err(Misread::custom("a time needs a unit, as in \"30s\" or \"250ms\""))
+            }
+            _ => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        variants: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Misread> {
+        match &self.0.value {
+            Value::Text(text) => {
+                visitor.visit_enum(StrDeserializer::new(respell(text, variants).unwrap_or(text)))
+            }
+            Value::Table(entries) if entries.len() == 1 => {
+                visitor.visit_enum(MapAccessDeserializer::new(self.entries(entries, Some(variants))))
+            }
+            _ => self.deserialize_any(visitor),
+        }
+    }
+
+    serde::forward_to_deserialize_any! {
+        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
+        seq tuple tuple_struct map identifier ignored_any
+    }
+}
+
+struct Items<'a>(std::iter::Enumerate<std::slice::Iter<'a, Item>>, &'a Unknowns);
+
+impl<'de> de::SeqAccess<'de> for Items<'_> {
+    type Error = Misread;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Misread> {
+        let Some((index, item)) = self.0.next() else { return Ok(None) };
+        seed.deserialize(Reader(item, self.1)).map(Some).map_err(|error| error.at(item.offset).under(index))
+    }
+}
+
+struct Entries<'a> {
+    entries: std::slice::Iter<'a, (Key, Item)>,
+    current: Option<&'a (Key, Item)>,
+    /// The fields or variants, or `None` for a map, whose keys are taken as they are.
+    names: Option<&'static [&'static str]>,
+    unknown: &'a Unknowns,
+}
+
+impl<'de> de::MapAccess<'de> for Entries<'_> {
+    type Error = Misread;
+
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Misread> {
+        self.current = self.entries.next();
+        let Some((key, _)) = self.current else { return Ok(None) };
+        let clean = self.names.and_then(|names| respell(&key.text, names));
+        let read = seed.deserialize(Word(clean.unwrap_or(&key.text)));
+        if let Some(known) = self.names.filter(|_| clean.is_none()) {
+            self.unknown.borrow_mut().push(Unknown { key: key.clone(), known, is_refused: read.is_err() });
+        }
+        read.map(Some).map_err(|error| error.at(key.offset))
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Misread> {
+        let (key, item) = self.current.ok_or_else(|| Misread::custom("a value has no key"))?;
+        seed.deserialize(Reader(item, self.unknown)).map_err(|error| error.at(item.offset).under(&key.text))
+    }
+}
+
+/// A key, which stands for a number or a truth value where one is wanted.
+struct Word<'a>(&'a str);
+
+macro_rules! parsed {
+    ($($deserialize:ident $visit:ident),*) => {$(
+        fn $deserialize<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
+            visitor.$visit(self.0.parse().map_err(Misread::custom)?)
+        }
+    )*};
+}
+
+impl<'de> Deserializer<'de> for Word<'_> {
+    type Error = Misread;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
+        visitor.visit_str(self.0)
+    }
+
+    parsed! {
+        deserialize_bool visit_bool,
+        deserialize_i8 visit_i8, deserialize_i16 visit_i16, deserialize_i32 visit_i32,
+        deserialize_i64 visit_i64, deserialize_i128 visit_i128,
+        deserialize_u8 visit_u8, deserialize_u16 visit_u16, deserialize_u32 visit_u32,
+        deserialize_u64 visit_u64, deserialize_u128 visit_u128
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Misread> {
+        visitor.visit_newtype_struct(self)
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        variants: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Misread> {
+        visitor.visit_enum(StrDeserializer::new(respell(self.0, variants).unwrap_or(self.0)))
+    }
+
+    serde::forward_to_deserialize_any! {
+        f32 f64 char str string bytes byte_buf option unit unit_struct seq tuple tuple_struct map struct
+        identifier ignored_any
+    }
+}

@@ -1,0 +1,207 @@
+//! Scenarios: the network, the faults, the roles and the parameters of a run.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde::de::{self, Deserializer};
+
+use super::{DAY_MS, Document, Fault, InputError, Shape, Topology};
+
+const LARGEST_FILE_MIB: u64 = 4;
+/// Every pair has two connections, which makes four million of them.
+const LARGEST_FULL: u32 = 2000;
+
+/// All that defines a run of a network but its protocol and its seed. The manual lists the keys.
+///
+/// # Examples
+///
+/// ```
+/// let mut scenario = natcalc_network::Scenario::parse(r#"
+///     nodes = 5
+///     shape = "full"
+///     duration = "30s"
+///     faults = [{ kind = "pause", nodes = ["node-0"], from = "2s", until = "7.5s" }]
+/// "#)?;
+/// scenario.set("protocol.heartbeat=50ms")?;
+/// # Ok::<(), natcalc_network::InputError>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Scenario {
+    document: Document,
+    topology: Option<Arc<Topology>>,
+}
+
+/// The keys that every network has.
+#[derive(Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+pub(crate) struct Keys {
+    pub(crate) topology: Option<PathBuf>,
+    nodes: Option<u32>,
+    pub(crate) shape: Shape,
+    pub(crate) duration: Option<Duration>,
+    pub(crate) slots: Option<u64>,
+    #[serde(deserialize_with = "switch")]
+    pub(crate) tcp: bool,
+    pub(crate) jitter_ms: f64,
+    pub(crate) disk_ms: Option<f64>,
+    pub(crate) reconnect_ms: f64,
+    pub(crate) faults: Vec<Fault>,
+    pub(crate) roles: Vec<Casting>,
+}
+
+/// An entry of `roles`. Its other keys are the role's parameters.
+#[derive(Deserialize)]
+pub(crate) struct Casting {
+    pub(crate) role: String,
+    pub(crate) nodes: Vec<String>,
+}
+
+impl Default for Keys {
+    fn default() -> Self {
+        Self {
+            topology: None,
+            nodes: None,
+            shape: Shape::default(),
+            duration: None,
+            slots: None,
+            tcp: true,
+            jitter_ms: 0.0,
+            disk_ms: None,
+            reconnect_ms: 10_000.0,
+            faults: Vec::new(),
+            roles: Vec::new(),
+        }
+    }
+}
+
+impl Keys {
+    pub(crate) const NAMES: [&str; 11] = [
+        "topology",
+        "nodes",
+        "shape",
+        "duration",
+        "slots",
+        "tcp",
+        "jitter-ms",
+        "disk-ms",
+        "reconnect-ms",
+        "faults",
+        "roles",
+    ];
+
+    fn validate(&self) -> Result<(), InputError> {
+        if self.topology.is_some() && self.nodes.is_some() {
+            let cause = "`topology` and `nodes` exclude each other: read a network or generate one";
+            return Err(InputError::new(cause).under(&["nodes"]));
+        }
+        if self.duration.is_some() && self.slots.is_some() {
+            return Err(InputError::new("`duration` and `slots` exclude each other").under(&["slots"]));
+        }
+        let most = if self.shape == Shape::Full { LARGEST_FULL } else { 100_000 };
+        InputError::within(&["nodes"], self.nodes.map(f64::from), 1.0..=most.into())?;
+        InputError::within(&["jitter-ms"], self.jitter_ms, 0.0..=DAY_MS)?;
+        InputError::within(&["disk-ms"], self.disk_ms, 0.0..=DAY_MS)?;
+        InputError::within(&["reconnect-ms"], self.reconnect_ms, 1.0..=DAY_MS)?;
+        self.faults.iter().enumerate().try_for_each(|(index, fault)| fault.validate(&index.to_string()))
+    }
+}
+
+/// For `#[serde(deserialize_with)]`: reads `true`, `false`, or the command line's `"on"` and `"off"`.
+///
+/// # Errors
+///
+/// Fails for any other value.
+pub fn switch<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {
+    match toml::Value::deserialize(deserializer)? {
+        toml::Value::Boolean(on) => Ok(on),
+        toml::Value::String(word) if ["on", "true"].contains(&&*word.to_lowercase()) => Ok(true),
+        toml::Value::String(word) if ["off", "false"].contains(&&*word.to_lowercase()) => Ok(false),
+        _ => Err(de::Error::custom("expected \"on\", \"off\", true or false")),
+    }
+}
+
+impl Scenario {
+    /// Reads a TOML file. What depends on the protocol or the topology is checked when they meet.
+    ///
+    /// # Errors
+    ///
+    /// Names the file, the place and the cause.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, InputError> {
+        Document::read(path, LARGEST_FILE_MIB)?.try_into()
+    }
+
+    /// Like [`read`](Self::read), for text.
+    ///
+    /// # Errors
+    ///
+    /// Names the place and the cause.
+    pub fn parse(text: &str) -> Result<Self, InputError> {
+        Document::parse(text)?.try_into()
+    }
+
+    /// Applies `KEY=VALUE`, as [`Document::set`] does.
+    ///
+    /// # Errors
+    ///
+    /// Fails if it is no assignment.
+    pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
+        self.document.set(assignment)
+    }
+
+    /// Gives a key its default back.
+    pub fn unset(&mut self, key: &str) {
+        self.document.unset(key);
+    }
+
+    /// The same scenario on `topology`, in place of the network that its keys give.
+    #[must_use]
+    pub fn on(self, topology: Topology) -> Self {
+        Self { topology: Some(Arc::new(topology)), ..self }
+    }
+
+    /// Its keys.
+    pub fn document(&self) -> &Document {
+        &self.document
+    }
+
+    /// The file that its key `topology` names.
+    ///
+    /// # Errors
+    ///
+    /// Fails if one of its values is bad.
+    pub fn topology_file(&self) -> Result<Option<PathBuf>, InputError> {
+        Ok(self.keys()?.topology)
+    }
+
+    /// Its network. One that is generated depends on `seed`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if one of its values is bad, or the topology is.
+    pub fn topology(&self, seed: u64) -> Result<Topology, InputError> {
+        let keys = self.keys()?;
+        match (&self.topology, &keys.topology) {
+            (Some(given), _) => given.validate().map(|()| Topology::clone(given)),
+            (_, Some(file)) => Topology::open(file),
+            _ => Ok(Topology::generate(keys.shape, keys.nodes.unwrap_or(20), seed)),
+        }
+    }
+
+    pub(crate) fn keys(&self) -> Result<Keys, InputError> {
+        let mut keys: Keys = self.document.read_as().0?;
+        keys.validate().map_err(|error| self.document.place(error))?;
+        keys.topology = keys.topology.map(|file| self.document.folder_of("topology").join(file));
+        Ok(keys)
+    }
+}
+
+impl TryFrom<Document> for Scenario {
+    type Error = InputError;
+
+    fn try_from(document: Document) -> Result<Self, InputError> {
+        let scenario = Self { document, topology: None };
+        scenario.keys().map(|_| scenario)
+    }
+}

@@ -1,0 +1,126 @@
+//! The faults of a run, and the state that they give each node and link at any time.
+//!
+//! That state is worked out afresh at each change, so faults may overlap in any way.
+
+use std::time::Duration;
+
+use super::Names;
+use crate::input::{Direction, Fault, FaultKind, InputError, NodeId, Topology, milliseconds};
+
+/// How long a reordered message is held back at most, unless the fault says.
+const HELD_BACK_MS: f64 = 100.0;
+
+#[derive(Debug)]
+pub(crate) struct Timetable(pub(super) Vec<Entry>);
+
+#[derive(Debug)]
+pub(super) struct Entry {
+    pub(super) fault: Fault,
+    pub(super) from: Duration,
+    until: Duration,
+    struck: Vec<bool>,
+}
+
+/// What the faults do to one direction of an edge.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Condition {
+    pub(crate) severed: bool,
+    pub(crate) delay: Duration,
+    pub(crate) loss: f64,
+    pub(crate) loss_ends: Duration,
+    pub(crate) duplication: f64,
+    pub(crate) reordering: f64,
+    pub(crate) held_back: Duration,
+}
+
+impl Entry {
+    /// Whether it befalls what `from` sends to `to`.
+    pub(super) fn strikes(&self, from: NodeId, to: NodeId) -> bool {
+        let (sender, receiver) = (self.struck[from], self.struck[to]);
+        let is_within = self.fault.kind == FaultKind::Partition && sender == receiver;
+        !is_within
+            && match self.fault.direction.unwrap_or(Direction::Both) {
+                Direction::Both => sender || receiver,
+                Direction::Out => sender,
+                Direction::In => receiver,
+            }
+    }
+}
+
+impl Timetable {
+    pub(super) fn new(
+        faults: &[Fault],
+        topology: &Topology,
+        slot: Option<Duration>,
+    ) -> Result<Self, InputError> {
+        let names = Names::of(topology);
+        let entry = |(index, fault): (usize, &Fault)| {
+            let index = index.to_string();
+            let (from, until) = fault.times(&index, slot)?;
+            let mut struck = vec![fault.nodes.is_empty(); topology.nodes.len()];
+            names
+                .find(&fault.nodes, "fault", "faults", &index)?
+                .into_iter()
+                .for_each(|node| struck[node] = true);
+            Ok(Entry { fault: fault.clone(), from, until, struck })
+        };
+        faults.iter().enumerate().map(entry).collect::<Result<_, _>>().map(Self)
+    }
+
+    fn active(&self, time: Duration) -> impl Iterator<Item = &Entry> {
+        self.0.iter().filter(move |entry| entry.from <= time && time < entry.until)
+    }
+
+    /// The first time after `time` at which a fault begins or ends.
+    pub(crate) fn next_change(&self, time: Duration) -> Option<Duration> {
+        self.0.iter().flat_map(|entry| [entry.from, entry.until]).filter(|&change| change > time).min()
+    }
+
+    /// The faults of `kind` that `node` suffers at `time`.
+    pub(crate) fn of_node(
+        &self,
+        kind: FaultKind,
+        node: NodeId,
+        time: Duration,
+    ) -> impl Iterator<Item = &Fault> {
+        self.active(time)
+            .filter(move |entry| entry.fault.kind == kind && entry.struck[node])
+            .map(|entry| &entry.fault)
+    }
+
+    pub(crate) fn of_link(&self, from: NodeId, to: NodeId, time: Duration) -> Condition {
+        let mut condition = Condition::default();
+        for Entry { fault, until, .. } in self.active(time).filter(|entry| entry.strikes(from, to)) {
+            let either = |so_far: f64| 1.0 - (1.0 - so_far) * (1.0 - fault.probability.unwrap_or(1.0));
+            let delay = milliseconds(fault.delay_ms.unwrap_or(HELD_BACK_MS));
+            match fault.kind {
+                FaultKind::Partition => condition.severed = true,
+                FaultKind::Delay => condition.delay += delay,
+                FaultKind::Duplication => condition.duplication = either(condition.duplication),
+                FaultKind::Loss => {
+                    (condition.loss, condition.loss_ends) =
+                        (either(condition.loss), condition.loss_ends.max(*until));
+                }
+                FaultKind::Reordering => {
+                    condition.reordering = either(condition.reordering);
+                    condition.held_back = condition.held_back.max(delay);
+                }
+                FaultKind::Crash | FaultKind::Pause | FaultKind::Skew => {}
+            }
+        }
+        condition
+    }
+
+    /// Whether each node that `entry` strikes is held down by one crash for as long as it lasts.
+    pub(super) fn is_moot(&self, entry: &Entry, end: Duration) -> bool {
+        let covers = |crash: &&Entry| {
+            crash.fault.kind == FaultKind::Crash
+                && crash.from <= entry.from
+                && (crash.until >= entry.until || crash.until > end)
+        };
+        let crashes: Vec<&Entry> = self.0.iter().filter(covers).collect();
+        let mut struck = (0..entry.struck.len()).filter(|&node| entry.struck[node]);
+        entry.fault.kind != FaultKind::Crash
+            && struck.all(|node| crashes.iter().any(|crash| crash.struck[node]))
+    }
+}

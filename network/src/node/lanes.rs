@@ -1,0 +1,232 @@
+//! The lanes that a protocol opens, and how a message gets on its way.
+
+use std::any::{Any, TypeId, type_name};
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use natcalc_calculus::{Chan, Value};
+use natcalc_runtime::{LinkId, MachineId, Parcel, World};
+use smallvec::SmallVec;
+
+use super::{Lane, Side, To};
+use crate::input::NodeId;
+
+/// The lanes of a protocol, one for each type of message. All share the links between two nodes.
+///
+/// # Examples
+///
+/// ```
+/// # use natcalc_network::Lanes;
+/// # #[derive(Clone, serde::Serialize, serde::Deserialize)] struct Vote;
+/// # #[derive(Clone, serde::Serialize, serde::Deserialize)] struct Block { bytes: u64 }
+/// fn lanes(lanes: &mut Lanes) {
+///     lanes.of::<Vote>().unordered();
+///     lanes.of::<Block>().priority(1).bytes(|block| block.bytes);
+/// }
+/// ```
+pub struct Lanes(Vec<Box<dyn Declared>>);
+
+/// A message that arrives on a channel of its connection, for a protocol that has a process for
+/// each peer. That process may take its node's own messages there too.
+pub trait PerConnection: Value {
+    /// What the channel carries.
+    type Inbox: Value;
+
+    /// The end that receives it. The other sends it.
+    const RECEIVER: Side;
+
+    /// The message as it is put on the channel, at `time` by the receiver's clock.
+    fn arrive(self, time: Duration) -> Self::Inbox;
+
+    /// What is put there when the connection closes, if anything.
+    fn closed() -> Option<Self::Inbox> {
+        None
+    }
+}
+
+/// How the messages of a lane travel. By default they keep their order, have the first priority,
+/// and are as long as their CBOR.
+pub struct LaneSettings<T> {
+    name: String,
+    parcel: Parcel,
+    bytes: Option<Arc<Length<T>>>,
+    receiver: Option<Side>,
+    deliver: fn(&mut World, LinkId, Parcel, Chan<()>, NodeId, T),
+    close: fn(&mut World, MachineId, Chan<()>),
+}
+
+type Length<T> = dyn Fn(&T) -> u64 + Send + Sync;
+
+impl<T: Value> LaneSettings<T> {
+    /// Names it in traces and results. By default it has the name of its type.
+    pub fn name(&mut self, name: &str) -> &mut Self {
+        name.clone_into(&mut self.name);
+        self
+    }
+
+    /// Lets its messages be lost, doubled and reordered. On an ordered lane they arrive once each
+    /// and in order for as long as the connection lasts, and a lost one is sent again.
+    pub fn unordered(&mut self) -> &mut Self {
+        self.parcel.ordered = false;
+        self
+    }
+
+    /// On a busy link, lanes with lower numbers go first.
+    pub fn priority(&mut self, priority: u8) -> &mut Self {
+        self.parcel.priority = priority;
+        self
+    }
+
+    /// Gives the length of each message.
+    pub fn bytes(&mut self, bytes: impl Fn(&T) -> u64 + Send + Sync + 'static) -> &mut Self {
+        self.bytes = Some(Arc::new(bytes));
+        self
+    }
+
+    /// Gives each connection an [inbox](Lane::inbox_of) of its own.
+    pub fn per_connection(&mut self) -> &mut Self
+    where
+        T: PerConnection,
+    {
+        self.receiver = Some(T::RECEIVER);
+        self.deliver = |world, link, parcel, inbox, _, message| {
+            world.dispatch(link, parcel, &inbox.cast(), |time| message.arrive(time));
+        };
+        self.close = |world, machine, inbox| {
+            if let Some(last) = T::closed() {
+                world.deliver(machine, Duration::ZERO, &inbox.cast(), last);
+            }
+        };
+        self
+    }
+}
+
+impl Lanes {
+    /// With the lane of `M` as the first.
+    pub(crate) fn new<M: Value>() -> Self {
+        let mut lanes = Self(Vec::new());
+        lanes.of::<M>().name("messages");
+        lanes
+    }
+
+    fn find<T: Value>(&self) -> Option<usize> {
+        self.0.iter().position(|lane| (&**lane as &dyn Any).type_id() == TypeId::of::<LaneSettings<T>>())
+    }
+
+    /// The lane for messages of type `T`, which is opened if there is none.
+    pub fn of<T: Value>(&mut self) -> &mut LaneSettings<T> {
+        let at = self.find::<T>().unwrap_or_else(|| {
+            let path = type_name::<T>().split('<').next().unwrap_or_default();
+            self.0.push(Box::new(LaneSettings::<T> {
+                name: path.rsplit("::").next().unwrap_or_default().to_owned(),
+                parcel: Parcel::new(0),
+                bytes: None,
+                receiver: None,
+                deliver: |world, link, parcel, inbox, from, message| {
+                    world.dispatch(link, parcel, &inbox.cast(), move |_| (from, message));
+                },
+                close: |_, _, _| {},
+            }));
+            self.0.len() - 1
+        });
+        (&mut *self.0[at] as &mut dyn Any).downcast_mut().expect("it was found by its type")
+    }
+
+    pub(crate) fn all(&self) -> &[Box<dyn Declared>] {
+        &self.0
+    }
+
+    /// A node's end of the lane for `T`, from its channels for all lanes.
+    pub(super) fn open<T: Value>(&self, channels: &[(Chan<()>, Chan<()>)]) -> Option<Lane<T>> {
+        let at = self.find::<T>()?;
+        let (out, inbox) = channels.get(at)?.clone();
+        let before = |side| self.0[..at].iter().filter(|lane| lane.receiver() == Some(side)).count();
+        Some(Lane { out: out.cast(), inbox: inbox.cast(), position: self.0[at].receiver().map(before) })
+    }
+}
+
+/// The links that a message is to take, each with the channel at its end.
+pub(crate) type Targets = SmallVec<[(LinkId, Chan<()>); 1]>;
+
+pub(crate) type Router = Box<dyn Fn(&mut World, To, u64) -> Targets + Send + Sync>;
+
+/// A lane without its type.
+pub(crate) trait Declared: Any + Send + Sync {
+    fn name(&self) -> &str;
+
+    fn is_ordered(&self) -> bool;
+
+    /// The end at which each connection has an inbox for it, if any does.
+    fn receiver(&self) -> Option<Side>;
+
+    /// A new channel for `from` to send on. `router` is told the address and the length of each message.
+    fn serve(&self, world: &mut World, from: NodeId, router: Router) -> Chan<()>;
+
+    /// Tells a connection's inbox that it is over.
+    fn close(&self, world: &mut World, machine: MachineId, inbox: Chan<()>);
+}
+
+impl<T: Value> Declared for LaneSettings<T> {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn is_ordered(&self) -> bool {
+        self.parcel.ordered
+    }
+
+    fn receiver(&self) -> Option<Side> {
+        self.receiver
+    }
+
+    fn serve(&self, world: &mut World, from: NodeId, router: Router) -> Chan<()> {
+        let out: Chan<(To, T)> = world.new_named(&self.name);
+        let (parcel, bytes, deliver) = (self.parcel, self.bytes.clone(), self.deliver);
+        world.serve_in_order(&out, move |(to, message), world| {
+            let mut parcel = parcel;
+            parcel.bytes =
+                match bytes.as_ref().map_or_else(|| encoded_length(&message), |bytes| Ok(bytes(&message))) {
+                    Ok(bytes) => bytes,
+                    Err(cause) => {
+                        return world.abort(format!("a {} cannot go to a peer: {cause}", type_name::<T>()));
+                    }
+                };
+            let mut targets = router(world, to, parcel.bytes);
+            let last = targets.pop();
+            targets
+                .into_iter()
+                .for_each(|(link, inbox)| deliver(world, link, parcel, inbox, from, message.clone()));
+            if let Some((link, inbox)) = last {
+                deliver(world, link, parcel, inbox, from, message);
+            }
+        });
+        out.cast()
+    }
+
+    fn close(&self, world: &mut World, machine: MachineId, inbox: Chan<()>) {
+        (self.close)(world, machine, inbox);
+    }
+}
+
+fn encoded_length(message: &impl Value) -> Result<u64, String> {
+    struct Count(u64);
+
+    impl io::Write for Count {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0 += bytes.len() as u64;
+            Ok(bytes.len())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
+    let mut count = Count(0);
+    match ciborium::into_writer(message, &mut count) {
+        Ok(()) => Ok(count.0),
+        Err(ciborium::ser::Error::Value(cause)) => Err(cause),
+        Err(ciborium::ser::Error::Io(cause)) => Err(cause.to_string()),
+    }
+}

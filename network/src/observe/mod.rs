@@ -1,0 +1,72 @@
+//! Observers: plain Rust over the events of all nodes.
+
+mod notes;
+mod properties;
+mod samples;
+mod watch;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::input::NodeId;
+use crate::report::Details;
+
+pub use notes::{Breach, Notes};
+pub use properties::agreement;
+pub(crate) use properties::{Always, Eventually, Measure, Sometimes};
+pub(crate) use watch::Audience;
+pub use watch::Watch;
+
+/// An event, with where and when it happened.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Seen<'a, E> {
+    /// The event.
+    pub event: &'a E,
+    /// The node that reported it.
+    pub node: NodeId,
+    /// That node's name.
+    pub name: &'a str,
+    /// That node's role, or `None` if it follows the protocol.
+    pub role: Option<&'a str>,
+    /// The true time since the start of the run, whatever the node's clock shows.
+    pub time: Duration,
+    /// Whether the last fault has begun, and the last that heals has healed.
+    pub settled: bool,
+}
+
+/// What the environment does to the nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Change {
+    /// A node starts, for the first time or after a crash.
+    Booted(NodeId),
+    /// A node crashes.
+    Crashed(NodeId),
+    /// A node is paused.
+    Paused(NodeId),
+    /// A node goes on after a pause.
+    Resumed(NodeId),
+    /// The duration of the run is over. A run that fails or is interrupted never gets here.
+    Ended,
+}
+
+/// Watches one run. The properties and metrics of a [`Network`](crate::Network) are observers of a
+/// few lines each. Implement this for one that needs to know of crashes, or has figures of its own.
+pub trait Observer<E>: Send + 'static {
+    /// Is told each event, in the order of time.
+    fn see(&mut self, seen: &Seen<'_, E>, notes: &mut Notes);
+
+    /// Is told each change, among the events.
+    fn change(&mut self, _change: Change, _notes: &mut Notes) {}
+
+    /// Adds what holds of the run as a whole. It is called for each report, on a copy of the notes.
+    fn conclude(&self, _notes: &mut Notes) -> Option<Arc<dyn Details>> {
+        None
+    }
+
+    /// A few words on how far the run has got.
+    fn progress(&self) -> Option<String> {
+        None
+    }
+}

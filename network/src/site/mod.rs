@@ -1,0 +1,59 @@
+//! The environment of a network in one process: machines, links, disks and the timetable of faults.
+
+mod boot;
+mod connections;
+mod disk;
+mod faults;
+mod routes;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use natcalc_calculus::Chan;
+use natcalc_runtime::{Error, World};
+use parking_lot::Mutex;
+
+use crate::layout::Layout;
+use crate::node::{Boot, Lanes, Node};
+use crate::observe::Audience;
+use boot::Host;
+use connections::Wiring;
+
+/// The one free channel of a network's program.
+pub(crate) const BOOT: &str = "boot";
+
+pub(crate) struct Site<N: Node> {
+    layout: Arc<Layout>,
+    audience: Arc<Audience<N::Event>>,
+    boot: Chan<Boot<N::Stored, N::Event>>,
+    /// The world calls one handler at a time, so neither lock is ever waited for.
+    hosts: Mutex<Vec<Host<N::Stored>>>,
+    wiring: Arc<Mutex<Wiring>>,
+}
+
+impl<N: Node> Site<N> {
+    pub(crate) fn build(
+        layout: Arc<Layout>,
+        lanes: Arc<Lanes>,
+        audience: Arc<Audience<N::Event>>,
+        world: &mut World,
+    ) -> Result<(), Error> {
+        let site = Arc::new(Self {
+            boot: world.free(BOOT)?,
+            hosts: Mutex::new(
+                layout.topology.nodes.iter().map(|node| Host::new(layout.seed, &node.name)).collect(),
+            ),
+            wiring: Arc::new(Mutex::new(Wiring::new(layout.clone(), lanes, world))),
+            layout,
+            audience,
+        });
+        site.keep_timetable(world, Duration::ZERO);
+        world.at(site.layout.duration, move |world| {
+            site.audience.end(site.layout.duration);
+            if !site.layout.winds_down {
+                world.stop();
+            }
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,120 @@
+//! What a node asks of the world, which is either a network or a host.
+
+use std::ops::Range;
+
+use natcalc_calculus::{Clock, Process, Shared, parallel, with};
+
+use super::stored::Suffix;
+use super::{Adoption, Connection, ConnectionId, Context, Event, Outgoing, Services, Stored, Wired, Work};
+use crate::consensus::{Block, Chain, Draft, Nonce};
+
+#[derive(Clone)]
+#[expect(clippy::large_enum_variant, reason = "a node has one, and reads it for each message")]
+pub(crate) enum Surroundings {
+    /// A member of a network, which draws and signs by itself and is charged for the time.
+    Network(Wired),
+    /// Code outside the calculus holds its keys and speaks to its peers.
+    Host(Services),
+}
+
+use Surroundings::{Host, Network};
+
+impl Context {
+    pub(super) fn clock(&self) -> &Clock {
+        match &self.outside {
+            Network(wired) => &wired.clock,
+            Host(host) => &host.clock,
+        }
+    }
+
+    #[inline]
+    pub(super) fn transmit(&self, to: ConnectionId, message: Outgoing) -> Process {
+        match &self.outside {
+            Network(wired) => wired.transmit(to, message),
+            Host(host) => host.network.send((to, message)),
+        }
+    }
+
+    /// Ends a connection to a peer that has broken the protocol.
+    pub(super) fn disconnect(&self, from: ConnectionId, reason: impl ToString) -> Process {
+        self.transmit(from, Outgoing::Disconnect(reason.to_string()))
+    }
+
+    pub(super) fn on_connection(
+        &self,
+        each: impl Fn(Connection) -> Process + Send + Sync + 'static,
+    ) -> Process {
+        match &self.outside {
+            Network(wired) => wired.on_connection(each),
+            Host(host) => host.connections.receive_forever(each),
+        }
+    }
+
+    /// Continues once `work` has had its time on a core.
+    pub(super) fn work(
+        &self,
+        work: Work,
+        then: impl FnOnce() -> Process + Clone + Send + 'static,
+    ) -> Process {
+        match (&self.outside, work) {
+            (Network(wired), Work::Headers(count)) => {
+                wired.cores.spend(wired.costs.header_check.saturating_mul(count as u32), then)
+            }
+            (Network(wired), Work::Body) => wired.cores.spend(wired.costs.body_check, then),
+            (Host(host), _) => host.processor.request(work, move |()| then()),
+        }
+    }
+
+    /// Continues with the first of `slots` that the node leads under `nonce`.
+    pub(super) fn next_lead(
+        &self,
+        nonce: Nonce,
+        slots: Range<u64>,
+        then: impl FnOnce(Option<u64>) -> Process + Clone + Send + 'static,
+    ) -> Process {
+        match &self.outside {
+            Network(wired) => then(self.rules.next_lead(wired.pool, &wired.secret, nonce, slots)),
+            Host(host) => host.lottery.request((nonce, slots.start, slots.end), then),
+        }
+    }
+
+    /// Continues with the blocks for the drafts of one slot, or with none if the node does not lead it.
+    pub(super) fn sign(
+        &self,
+        drafts: Vec<Draft>,
+        then: impl FnOnce(Vec<Block>) -> Process + Clone + Send + 'static,
+    ) -> Process {
+        let Wired { pool, secret, costs, cores, disk, events, .. } = match &self.outside {
+            Network(wired) => wired,
+            Host(host) => return host.signer.request(drafts, then),
+        };
+        let leads = |draft: &&Draft| {
+            self.rules.next_lead(*pool, secret, draft.nonce, draft.slot..draft.slot + 1).is_some()
+        };
+        let sign =
+            |draft| Block { header: Shared::new(self.rules.sign(*pool, secret, draft)), body: draft.body };
+        let blocks: Vec<Block> = drafts.iter().filter(leads).map(sign).collect();
+        // The slot is on the disk before a block of it is shown, so no crash leads to a second one.
+        let stored = Stored { last_forged: blocks.last().map(|block| block.header.slot), chain: None };
+        disk.write(
+            stored,
+            with!(costs, cores, events, move || {
+                let forged = parallel(blocks.iter().map(|block| events.send(Event::Forged(block.clone()))));
+                forged | cores.spend(costs.forge, move || then(blocks))
+            }),
+        )
+    }
+
+    /// Stores the node's selection number `version`, which leaves the last one at height `fork`.
+    pub(super) fn record(&self, version: u64, chain: &Chain, fork: u64) -> Process {
+        match &self.outside {
+            Network(wired) => {
+                let stored = Stored { last_forged: None, chain: Some(Suffix::Shared(fork, chain.clone())) };
+                wired.disk.write_behind(stored) | wired.events.send(Event::Selected(chain.point()))
+            }
+            Host(host) => {
+                host.disk.send(Adoption { version, blocks: chain.blocks_above(fork), tip: chain.point() })
+            }
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! A node's place in a network: its lanes, its events, and what its work costs.
+
+use std::time::Duration;
+
+use natcalc_calculus::{Chan, Clock, Process, parallel, stop};
+use natcalc_network::{Cores, Disk, Io, Lane, Lanes, PeerChange, Peers, PerConnection, Side};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Connection, ConnectionId, FetchReply, Inheritance, Outgoing, Range, Stored, Surroundings, SyncReply,
+    SyncRequest, ToFetchClient, ToSyncClient, ToSyncServer,
+};
+use crate::consensus::{Block, Parameters, Point};
+
+/// The sizes of small messages on Cardano's wire, with the multiplexer's 8 bytes.
+const REQUEST_NEXT_BYTES: u64 = 10;
+const POINT_BYTES: u64 = 40;
+
+/// What a node tells the observers of its network.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Event {
+    /// It has started, with the chain that ends here.
+    Booted(Point),
+    /// It has signed this block.
+    Forged(Block),
+    /// It has selected the chain that ends here.
+    Selected(Point),
+    /// It has dropped a peer, for this reason.
+    Dropped(String),
+}
+
+/// What is only modelled in a simulation: times on a core, and the size of a header.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Costs {
+    pub(crate) forge: Duration,
+    pub(crate) header_check: Duration,
+    pub(crate) body_check: Duration,
+    pub(crate) header_bytes: u64,
+}
+
+/// A reply of the chain-sync server, with its place in the order of the connection's replies.
+#[derive(Clone, Serialize, Deserialize)]
+struct Numbered(u64, SyncReply);
+
+/// The parts of a node's [`Io`] that its processes use.
+#[derive(Clone)]
+pub(crate) struct Wired {
+    pub(super) pool: u32,
+    pub(super) secret: [u8; 32],
+    pub(super) costs: Costs,
+    pub(super) clock: Clock,
+    pub(super) cores: Cores,
+    pub(super) disk: Disk<Stored>,
+    pub(super) events: Chan<Event>,
+    peers: Peers,
+    sync_requests: Lane<SyncRequest>,
+    sync_replies: Lane<Numbered>,
+    fetch_requests: Lane<Range>,
+    fetch_replies: Lane<FetchReply>,
+}
+
+impl Wired {
+    pub(crate) fn open_lanes(lanes: &mut Lanes, Costs { header_bytes, .. }: Costs) {
+        lanes.of::<SyncRequest>().name("chain-sync-requests").per_connection().bytes(
+            |request| match request {
+                SyncRequest::FindIntersect(points) => POINT_BYTES * points.len() as u64,
+                SyncRequest::RequestNext(count) => REQUEST_NEXT_BYTES * u64::from(*count),
+            },
+        );
+        lanes.of::<Numbered>().name("chain-sync-replies").per_connection().bytes(move |numbered| {
+            if matches!(numbered.1, SyncReply::RollForward(_)) { header_bytes } else { POINT_BYTES }
+        });
+        lanes.of::<Range>().name("block-fetch-requests").per_connection().bytes(|_| 2 * POINT_BYTES);
+        lanes.of::<FetchReply>().name("block-fetch-replies").per_connection().bytes(
+            move |reply| match reply {
+                FetchReply::Block(block) => header_bytes + block.body.size,
+                FetchReply::NoBlocks(_) => POINT_BYTES,
+            },
+        );
+    }
+
+    /// What a node that boots with `io` starts from, and its report of that.
+    pub(crate) fn inherit<N: natcalc_network::Node<Stored = Stored, Event = Event>>(
+        io: &Io<N>,
+        stored: Stored,
+        (parameters, secret, costs): (&Parameters, [u8; 32], Costs),
+    ) -> (Inheritance, Process) {
+        let wired = Self {
+            pool: io.me() as u32,
+            secret,
+            costs,
+            clock: io.clock().clone(),
+            cores: io.cores().clone(),
+            disk: io.disk().clone(),
+            events: io.events().clone(),
+            peers: io.peers().clone(),
+            sync_requests: io.lane(),
+            sync_replies: io.lane(),
+            fetch_requests: io.lane(),
+            fetch_replies: io.lane(),
+        };
+        let first_slot =
+            parameters.slot_at(io.booted_at()).max(stored.last_forged.map_or(0, |last| last + 1));
+        let stored = stored.chain.map(|chain| chain.parts().1).unwrap_or_default();
+        let booted = Event::Booted(stored.last().map(|block| block.header.point()).unwrap_or_default());
+        let inheritance =
+            Inheritance { pool: wired.pool, first_slot, stored, outside: Surroundings::Network(wired) };
+        (inheritance, io.events().send(booted))
+    }
+
+    #[inline]
+    pub(super) fn transmit(&self, to: ConnectionId, message: Outgoing) -> Process {
+        match message {
+            Outgoing::SyncRequest(request) => self.sync_requests.send(to, request),
+            Outgoing::SyncReply(number, reply) => self.sync_replies.send(to, Numbered(number, reply)),
+            Outgoing::FetchRequest(range) => self.fetch_requests.send(to, range),
+            Outgoing::Blocks(range, blocks) if blocks.is_empty() => {
+                self.fetch_replies.send(to, FetchReply::NoBlocks(range))
+            }
+            Outgoing::Blocks(_, blocks) => parallel(
+                blocks.into_iter().map(|block| self.fetch_replies.send(to, FetchReply::Block(block))),
+            ),
+            Outgoing::Disconnect(reason) => {
+                self.events.send(Event::Dropped(reason)) | self.peers.disconnect(to)
+            }
+        }
+    }
+
+    pub(super) fn on_connection(
+        &self,
+        each: impl Fn(Connection) -> Process + Send + Sync + 'static,
+    ) -> Process {
+        let this = self.clone();
+        self.peers.changes().receive_forever(move |change| {
+            // The clients and servers of a connection hear of its end by themselves.
+            let PeerChange::Up(new) = change else { return stop() };
+            let id = new.peer.connection;
+            let clients = this.sync_replies.inbox_of(&new).zip(this.fetch_replies.inbox_of(&new));
+            let servers = this.sync_requests.inbox_of(&new).zip(this.fetch_requests.inbox_of(&new));
+            let upstream = clients.map(|(sync, fetch)| Connection::Upstream { id, sync, fetch });
+            upstream
+                .or(servers.map(|(sync, fetch)| Connection::Downstream { id, sync, fetch }))
+                .map_or_else(stop, &each)
+        })
+    }
+}
+
+impl PerConnection for SyncRequest {
+    type Inbox = ToSyncServer;
+    const RECEIVER: Side = Side::Producer;
+
+    fn arrive(self, _: Duration) -> ToSyncServer {
+        ToSyncServer::Request(self)
+    }
+
+    fn closed() -> Option<ToSyncServer> {
+        Some(ToSyncServer::Closed)
+    }
+}
+
+impl PerConnection for Numbered {
+    type Inbox = ToSyncClient;
+    const RECEIVER: Side = Side::Follower;
+
+    fn arrive(self, time: Duration) -> ToSyncClient {
+        ToSyncClient::Reply(self.0, self.1, time.as_nanos() as u64)
+    }
+
+    fn closed() -> Option<ToSyncClient> {
+        Some(ToSyncClient::Closed)
+    }
+}
+
+impl PerConnection for Range {
+    type Inbox = Self;
+    const RECEIVER: Side = Side::Producer;
+
+    fn arrive(self, _: Duration) -> Self {
+        self
+    }
+}
+
+impl PerConnection for FetchReply {
+    type Inbox = ToFetchClient;
+    const RECEIVER: Side = Side::Follower;
+
+    fn arrive(self, _: Duration) -> ToFetchClient {
+        ToFetchClient::Reply(Box::new(self))
+    }
+}
