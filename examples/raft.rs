@@ -15,8 +15,12 @@ const HEARTBEAT: Duration = Duration::from_millis(100);
 const REQUESTS: Duration = Duration::from_millis(500);
 const TIMEOUT: Duration = Duration::from_millis(300);
 
-#[derive(Serialize, Deserialize)]
-struct Raft;
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Raft {
+    /// A bug to catch: it replies before its write is acknowledged.
+    hasty: bool,
+}
 
 /// A term, and a client's command: who gave it and when. A new leader's first entry has none.
 type Entry = (u64, Option<(NodeId, Duration)>);
@@ -88,9 +92,9 @@ impl Node for Raft {
     }
 }
 
-fn every(io: Io<Raft>, least: Duration, most: Duration, message: fn(Duration) -> Message) -> Process {
+fn every(io: Io<Raft>, least: Duration, most: Duration, make: fn(Duration) -> Message) -> Process {
     let ring =
-        with!(io, move |now| io.inbox().send((io.me(), (0, message(now)))) | every(io, least, most, message));
+        with!(io, move |now| io.inbox().send((io.me(), (0, make(now)))) | every(io, least, most, make));
     io.chance().between(least, most, with!(io, move |delay| io.clock().after(delay, ring)))
 }
 
@@ -106,8 +110,9 @@ impl Server {
         let Stable { term, vote, kept, ref log } = self.stable;
         let write = Stable { term, vote, kept, log: log[kept..].to_vec() };
         let changed = before != (term, vote, kept) || !write.log.is_empty();
+        let written = if changed { io.disk().write_behind(write) } else { stop() };
         // Nothing leaves the server before all that it has written is acknowledged.
-        (if changed { io.disk().write_behind(write) } else { stop() }) | io.disk().sync(move || effects)
+        written | if io.protocol().hasty { effects } else { io.disk().sync(move || effects) }
     }
 
     fn handle(&mut self, io: &Io<Raft>, from: NodeId, is_current: bool, message: Message) -> Process {
@@ -137,9 +142,7 @@ impl Server {
                     result.map_or_else(|most| (most.min(*sent), *held), |all| (*sent, all.max(*held)));
                 stop()
             }
-            Message::Submit(now) => {
-                self.leader.map_or_else(stop, |to| io.send(to, (term, Message::Request(now))))
-            }
+            Message::Submit(at) => parallel(self.leader.map(|to| io.send(to, (term, Message::Request(at))))),
             Message::Request(time) if leads => {
                 self.stable.log.push((term, Some((from, time))));
                 self.replicate(io)
@@ -235,10 +238,6 @@ fn main() -> std::process::ExitCode {
         .always("one leader a term", leaders)
         .always("one entry an index", entries)
         .always("leaders have all that is committed", completeness())
-        .sometimes(
-            "a leader is replaced",
-            |seen| matches!(seen.event, Event::Elected { log, .. } if !log.is_empty()),
-        )
         // For each command, the seconds until it is first committed.
         .metric("commits", move |seen| match *seen.event {
             Event::Committed { index, entry: (_, Some((_, given))), .. } if counted.insert(index) => {

@@ -243,7 +243,9 @@ fn a_users_program_has_the_whole_command_line() {
     // This program's serde attributes would let an unknown key pass.
     folder.run("alternating_bit run abp --set word=1").gave(2, "there is no parameter `word`");
     folder.write("typo.toml", "losses = 1\nword = 2");
-    folder.run("alternating_bit run abp --config typo.toml").gave(2, "typo.toml: unknown key `word`");
+    folder
+        .run("alternating_bit run abp --config typo.toml")
+        .gave(2, "typo.toml:2:1: there is no parameter `word`");
     folder.run("alternating_bit run abp --config typo.toml --set words=2").gave(2, "no parameter `word`");
     folder.run("election run election --slots 5").gave(2, "not a network");
 }
@@ -257,4 +259,36 @@ fn a_users_variant_changes_the_rules() {
     let rows = csv::Reader::from_path(folder.path("b.csv")).unwrap().into_records().map(Result::unwrap);
     let issuers: Vec<String> = rows.filter(|row| &row[6] == "true").map(|row| row[4].to_owned()).collect();
     assert!(issuers.len() > 50 && issuers.windows(2).all(|pair| pair[0] != pair[1]));
+}
+
+#[test]
+fn a_users_program_gets_its_world_and_one_that_never_communicates_says_so() {
+    let folder = Folder::new();
+    let sweep = folder
+        .run("machines simulate machines --set off-after=2.5s --seeds 0..3 --check --json")
+        .gave(0, "")
+        .json();
+    assert!(
+        sweep["runs"].as_array().unwrap().iter().all(|run| run["outputs"].as_array().unwrap().len() == 2 + 5)
+    );
+    assert_eq!(sweep["warnings"], serde_json::json!([]));
+    folder
+        .run("machines explore machines --set off-after=1s")
+        .gave(3, "no failure or violation with 20 seeds");
+
+    folder
+        .run("natcalc simulate 'boot ?* x. out ! x' --seeds 0..100")
+        .gave(0, "100 of 100 seeds run, 0 failed, 100 had warnings")
+        .gave(0, "warning: no process ever communicated; left waiting is 1 idle server on `boot`");
+    assert_eq!(
+        folder.run("natcalc run 'new c. c ! 1' --json").json()["warnings"].as_array().unwrap().len(),
+        1
+    );
+}
+
+#[test]
+fn a_flood_of_sends_stops_near_the_limit_on_messages() {
+    let flood = "natcalc simulate 'new c. (c!0 | c ?* x. (c!x | c!x))' --max-messages 100 --json";
+    let run = Folder::new().run(flood).gave(3, "more than 100 messages are queued").json();
+    assert!((100..130).contains(&run["transitions"].as_u64().unwrap()), "{run}");
 }

@@ -57,8 +57,21 @@ fn each_built_in_program_still_does_what_its_revision_did() {
         for trace in traces {
             let ran = Folder::new().run(&format!("natcalc check {}", quoted(&trace)));
             assert_eq!(ran.code, 0, "{program:?} has changed, so raise its revision: {trace:?} {ran:#?}");
+            let replayed = Folder::new().feed(&format!("natcalc replay {}", quoted(&trace)), "continue");
+            replayed.gave(0, "this is the end of the run");
         }
     }
+}
+
+#[test]
+fn the_typed_program_of_a_network_checks_every_stored_trace_of_it() {
+    let readers = fixtures("traces").into_iter().map(|trace| TraceReader::open(trace).unwrap());
+    let verdicts = readers.filter(|reader| reader.header().program == "praos").map(|reader| {
+        let program: NetworkProgram<Praos> = reader.header().parameters.decode().unwrap();
+        reader.check(program).is_ok()
+    });
+    let verdicts = Vec::from_iter(verdicts);
+    assert!(verdicts.len() >= 5 && !verdicts.contains(&false));
 }
 
 #[test]

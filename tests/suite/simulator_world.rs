@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::support::sorted;
 use natcalc::{
     Chan, Error, Limits, Link, LinkId, MachineId, Process, Runtime, Transport, World, lazy, new, parallel,
-    program, stop,
+    program, stop, with,
 };
 
 const MS: Duration = Duration::from_millis(1);
@@ -212,4 +212,62 @@ fn a_crash_at_the_very_start_takes_every_kind_of_component() {
         Ok(())
     });
     assert!(runtime.simulate(doomed).unwrap().outputs.is_empty());
+}
+
+#[test]
+fn a_machine_may_be_named_by_a_path_and_one_that_strikes_nothing_is_reported() {
+    let sleepers = program(|free| {
+        let (clock, out) = (free.clock(), free.output::<String>("out"));
+        let sleeper =
+            |name: &'static str| clock.after(2 * MS, with!(out, move |_| out.send(name.to_owned())));
+        (sleeper("dc/a").label("a") | sleeper("dc/b").label("b")).label("dc") | sleeper("x/y").label("x/y")
+    });
+    let all = ["dc/a", "dc/b", "x/y"];
+    for (label, survivors) in
+        [("dc/a", &all[1..]), ("dc", &all[2..]), ("x/y", &all[..2]), ("a", &all), ("out", &all)]
+    {
+        let runtime = Runtime::new().check(true).environment(move |world| {
+            let machine = world.machine(label, None);
+            world.at(MS, move |world| world.power_off(machine));
+            Ok(())
+        });
+        let outcome = runtime.simulate(sleepers.clone()).unwrap();
+        assert_eq!(sorted::<String>(&outcome), survivors);
+        let missed = format!("the crash of `{label}` struck nothing: no process has that label");
+        assert_eq!(outcome.warnings, Vec::from_iter((survivors.len() == 3).then_some(missed)));
+    }
+}
+
+#[test]
+fn a_probability_out_of_range_ends_the_run_with_its_value() {
+    let setters: [fn(&mut World, LinkId, f64); 3] = [
+        |world, link, probability| world.set_loss(link, probability, MS),
+        |world, link, probability| world.set_duplication(link, probability),
+        |world, link, probability| world.set_reordering(link, probability, MS),
+    ];
+    for (set, probability) in setters.into_iter().flat_map(|set| [2.0, -1.0, f64::NAN].map(|bad| (set, bad)))
+    {
+        let runtime = Runtime::new().environment(move |world| {
+            let machine = world.machine("a", None);
+            let link = world.link(machine, machine, Link::new(MS));
+            set(world, link, probability);
+            Ok(())
+        });
+        let error = runtime.simulate(program(|_| stop())).unwrap_err().to_string();
+        assert!(error.ends_with(&format!("is {probability}, but must be from 0 to 1")), "{error}");
+    }
+}
+
+#[test]
+fn only_the_programs_own_channels_go_by_their_bare_names() {
+    let trace = crate::support::Buffer::default();
+    let runtime = Runtime::new().trace_to(trace.clone()).environment(|world| {
+        let nets: [Chan<u8>; 2] = [world.new_named("net"), world.new_named("net")];
+        world.send(&world.free("boot")?, nets);
+        Ok(())
+    });
+    runtime.simulate(program(|free| free.channel("boot").receive(|_: [Chan<u8>; 2]| stop()))).unwrap();
+    let folder = crate::support::Folder::new();
+    folder.write("t", trace.bytes());
+    folder.run("natcalc show t").gave(0, "boot ▷ (net#2, net#3)");
 }

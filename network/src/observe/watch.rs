@@ -29,8 +29,10 @@ impl Tally {
     }
 }
 
+type Observers<E> = Vec<Box<dyn Observer<E>>>;
+
 pub(crate) struct Audience<E> {
-    seats: Mutex<(Vec<Box<dyn Observer<E>>>, Notes)>,
+    seats: Mutex<(Observers<E>, Notes)>,
     layout: Arc<Layout>,
     /// When the timetable makes its last change.
     settles: Duration,
@@ -38,7 +40,7 @@ pub(crate) struct Audience<E> {
 }
 
 impl<E: 'static> Audience<E> {
-    pub(crate) fn new(layout: Arc<Layout>, observers: Vec<Box<dyn Observer<E>>>, lanes: Vec<String>) -> Self {
+    pub(crate) fn new(layout: Arc<Layout>, observers: Observers<E>, lanes: Vec<String>) -> Self {
         let changes = std::iter::successors(Some(Duration::ZERO), |&time| layout.timetable.next_change(time));
         Self {
             seats: Mutex::new((observers, Notes::new(layout.clone()))),

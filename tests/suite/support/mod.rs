@@ -2,6 +2,7 @@
 
 pub(crate) mod imports;
 pub(crate) mod nodes;
+pub(crate) mod probe;
 pub(crate) mod scripts;
 pub(crate) mod terms;
 
