@@ -1,4 +1,4 @@
-//! Two-phase commit, as `docs/tutorial.md` builds it.
+//! Two-phase commit, as `docs/processes.md` builds it.
 //!
 //! ```text
 //! cargo run --example commit -- run commit --set 'votes=[true, false, true]' --check

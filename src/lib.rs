@@ -72,5 +72,4 @@ pub use natcalc_runtime::{
 #[doc = include_str!("../docs/debugging.md")]
 #[doc = include_str!("../docs/processes.md")]
 #[doc = include_str!("../docs/semantics.md")]
-#[doc = include_str!("../docs/tutorial.md")]
 struct Manual;

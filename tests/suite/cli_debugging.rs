@@ -19,6 +19,9 @@ fn fits(pattern: &str, line: &str) -> bool {
 /// Runs the `count` commands that a page shows, and compares their output.
 fn follow(page: &str, count: usize) -> Folder {
     let (page, folder) = (std::fs::read_to_string(project(page)).unwrap(), Folder::new());
+    if let Some(scenario) = page.split("```toml\n").find(|block| block.contains("[[faults]]")) {
+        folder.write("faults.toml", scenario.split("```").next().unwrap());
+    }
     let blocks = page.split("```console").skip(1).map(|block| block.split("\n```").next().unwrap());
     let runs: Vec<&str> = blocks.flat_map(|block| block.split("\n$ ").skip(1)).collect();
     assert_eq!(runs.len(), count);
@@ -37,7 +40,16 @@ fn follow(page: &str, count: usize) -> Folder {
 
 #[test]
 fn the_tutorial_goes_as_it_is_told() {
-    follow("docs/tutorial.md", 6)
+    let page = std::fs::read_to_string(project("docs/tutorial.md")).unwrap();
+    let blocks = page.split("```rust,ignore\n").skip(1).map(|block| block.split("```").next().unwrap());
+    let example = std::fs::read_to_string(project("examples/backup.rs")).unwrap();
+    assert_eq!(Vec::from_iter(blocks).join("\n"), example.split_once("\n\n").unwrap().1);
+    follow("docs/tutorial.md", 4).run("backup check bug.trace").gave(0, "ok: ");
+}
+
+#[test]
+fn the_first_program_goes_as_it_is_told() {
+    follow("docs/processes.md", 6)
         .run("commit explore commit --set 'votes=[true, false, true]'")
         .gave(0, "is complete");
 }

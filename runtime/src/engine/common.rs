@@ -37,6 +37,8 @@ pub(crate) struct Common {
     pub(crate) control: Control,
     pub(crate) limits: Limits,
     pub(super) labels: RwLock<Labels>,
+    /// The labels that first came up as the name of a channel.
+    pub(super) channel_names: Mutex<Vec<LabelId>>,
     pub(super) free: OnceLock<Vec<FreeChannel>>,
     /// The outputs that no host code took, with the index of their free channel.
     pub(super) outputs: Arc<Mutex<Vec<(usize, Message)>>>,
@@ -65,6 +67,7 @@ impl Common {
             control,
             limits,
             labels: RwLock::default(),
+            channel_names: Mutex::default(),
             free: OnceLock::new(),
             outputs: Arc::default(),
             load: Arc::default(),
@@ -146,7 +149,13 @@ impl Common {
     /// The label that stands for a channel's name.
     #[inline]
     pub(super) fn name(&self, text: Option<&str>) -> LabelId {
-        text.map_or(LabelId::ROOT, |text| self.label(LabelId::ROOT, text))
+        let Some(text) = text else { return LabelId::ROOT };
+        let known = self.labels.read().find(LabelId::ROOT, text);
+        known.unwrap_or_else(|| {
+            let name = self.label(LabelId::ROOT, text);
+            self.channel_names.lock().push(name);
+            name
+        })
     }
 
     pub(super) fn free(&self) -> &[FreeChannel] {

@@ -83,7 +83,8 @@ pub(crate) fn crash(strands: &mut [&mut Strand], ready: Vec<Item>, path: &[Strin
         }
     }
 
-    if victims.is_empty() {
+    // Any other label has had a process, which may have ended by itself.
+    if victims.is_empty() && common.channel_names.lock().contains(&label) {
         missed();
     }
 

@@ -143,8 +143,8 @@ impl World {
     /// Removes every process whose label begins with the segments of `path`, with all that it has
     /// sent and nobody has yet received. This takes time in proportion to the whole program.
     ///
-    /// `"dc/a"` stands for `"dc", "a"`, unless there is a segment of just that text. A crash that
-    /// strikes no process gives a [warning](crate::Outcome::warnings).
+    /// `"dc/a"` stands for `"dc", "a"`, unless there is a segment of just that text. A label that no
+    /// process has had gives a [warning](crate::Outcome::warnings).
     pub fn crash(&mut self, path: &[&str]) {
         self.effects.push_back(Effect::Crash(path.iter().map(|&segment| segment.to_owned()).collect()));
     }
