@@ -1,6 +1,7 @@
-//! The simulator beside sim-rs, and at scale. Parts: `peer`, `length`, `size`.
+//! The simulator beside sim-rs, and at scale. Parts: `peer`, `earlier`, `length`, `size`.
 //!
-//! `SIM_CLI` names the `sim-cli` executable of IOHK's sim-rs.
+//! `SIM_CLI` names the `sim-cli` executable of IOHK's sim-rs, and `NATCALC_EARLIER` that of an
+//! earlier natcalc.
 
 mod support;
 
@@ -48,6 +49,16 @@ fn main() -> Result<()> {
             println!("sim-rs: {:.2} s, {:.0} MiB", runs[1].seconds, runs[1].mebibytes());
             println!("natcalc is {:.2} times as fast", runs[1].seconds / runs[0].seconds);
         }
+    }
+    if let Some(executable) =
+        std::env::var_os("NATCALC_EARLIER").filter(|_| wanted("earlier") && topology.exists())
+    {
+        let mut earlier = Command::new(executable);
+        earlier.args(mainnet(3600).get_args());
+        let runs = side_by_side(5, &mut [mainnet(3600), earlier])?;
+        report("natcalc", &runs[0])?;
+        report("the earlier one", &runs[1])?;
+        println!("natcalc is {:.2} times as fast", runs[1].seconds / runs[0].seconds);
     }
     if wanted("length") && topology.exists() {
         let runs = side_by_side(1, &mut [mainnet(3600), mainnet(36_000)])?;

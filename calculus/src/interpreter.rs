@@ -24,6 +24,9 @@ pub trait ChanExt {
 
     /// The channel as an interpreter sees it.
     fn name(&self) -> &Name;
+
+    /// The same, without a clone.
+    fn into_name(self) -> Name;
 }
 
 impl<T> ChanExt for Chan<T> {
@@ -35,6 +38,11 @@ impl<T> ChanExt for Chan<T> {
     #[inline]
     fn name(&self) -> &Name {
         Self::name(self)
+    }
+
+    #[inline]
+    fn into_name(self) -> Name {
+        Self::into_name(self)
     }
 }
 

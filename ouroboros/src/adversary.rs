@@ -89,7 +89,7 @@ fn private_chain(plan: Plan, start: Start, body: Body) -> Process {
     new_named("feed", move |feed: Chan<Feed>| {
         let (node, chain, followed) = (start.node.clone(), start.chain.clone(), feed.clone());
         let race = Race { public: (0, chain.clone()), private: chain.clone(), shown: 0 };
-        announcer(&feed, chain)
+        announcer(&node, &feed, chain)
             | accept(&node, move |_| followed.clone(), true)
             | intercept(start, vec![body], move |heard| {
                 heard.serve(race, move |race, message| {
@@ -139,8 +139,8 @@ fn equivocation(start: Start, body: Body) -> Process {
     new_named("feed", move |even: Chan<Feed>| {
         new_named("feed", move |odd: Chan<Feed>| {
             let (node, chain, feeds) = (start.node.clone(), start.chain.clone(), [even.clone(), odd.clone()]);
-            announcer(&even, chain.clone())
-                | announcer(&odd, chain)
+            announcer(&node, &even, chain.clone())
+                | announcer(&node, &odd, chain)
                 | accept(&node, move |id| feeds[(id.0 % 2) as usize].clone(), true)
                 | intercept(start, vec![body, Body { contents: 1, ..body }], move |heard| {
                     heard.serve(Vec::new(), move |twins: &mut Vec<Chain>, message| match message {

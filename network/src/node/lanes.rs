@@ -91,7 +91,7 @@ impl<T: Value> LaneSettings<T> {
     {
         self.receiver = Some(T::RECEIVER);
         self.deliver = |world, link, parcel, inbox, _, message| {
-            world.dispatch(link, parcel, &inbox.cast(), |time| message.arrive(time));
+            world.dispatch(link, parcel, inbox.cast(), |time| message.arrive(time));
         };
         self.close = |world, machine, inbox| {
             if let Some(last) = T::closed() {
@@ -124,7 +124,7 @@ impl Lanes {
                 bytes: None,
                 receiver: None,
                 deliver: |world, link, parcel, inbox, from, message| {
-                    world.dispatch(link, parcel, &inbox.cast(), move |_| (from, message));
+                    world.dispatch(link, parcel, inbox.cast(), move |_| (from, message));
                 },
                 close: |_, _, _| {},
             }));

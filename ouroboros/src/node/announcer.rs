@@ -1,41 +1,69 @@
-//! The announcer: passes the node's latest chain on to each of its chain-sync servers.
+//! The announcer: tells the node's followers of its latest chain.
 
-use natcalc_calculus::{Chan, Process, broadcast, stop};
+use natcalc_calculus::{Chan, Process, broadcast, parallel, stop};
 use serde::{Deserialize, Serialize};
 
-use super::{ConnectionId, ToSyncServer};
+use super::chain_sync_server::Follower;
+use super::{ConnectionId, Node, SyncRequest, ToSyncServer};
 use crate::consensus::Chain;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Feed {
     /// A chain, numbered so that an older one that comes late is known.
     Tip(u64, Chain),
-    /// Answered with the latest chain.
+    /// From a follower that the announcer serves itself.
+    Request(ConnectionId, SyncRequest),
+    /// From the server of a follower. It is answered with the latest chain.
     Follow(ConnectionId, Chan<ToSyncServer>),
     Unfollow(ConnectionId),
 }
 
-pub(crate) fn announcer(feed: &Chan<Feed>, chain: Chain) -> Process {
-    let (ids, followers): (Vec<ConnectionId>, Vec<Chan<ToSyncServer>>) = Default::default();
-    let server =
-        feed.serve((0, chain, ids, followers), |(latest, chain, ids, followers), message| match message {
-            Feed::Tip(version, tip) if version > *latest => {
-                (*latest, *chain) = (version, tip.clone());
-                broadcast(followers, &ToSyncServer::Tip(version, tip))
+#[derive(Clone)]
+struct Announcer {
+    node: Node,
+    version: u64,
+    chain: Chain,
+    followers: Vec<Follower>,
+    served: Vec<ConnectionId>,
+    servers: Vec<Chan<ToSyncServer>>,
+}
+
+pub(crate) fn announcer(node: &Node, feed: &Chan<Feed>, chain: Chain) -> Process {
+    let (followers, served, servers) = Default::default();
+    let announcer = Announcer { node: node.clone(), version: 0, chain, followers, served, servers };
+    feed.serve(announcer, Announcer::handle).label("announcer")
+}
+
+impl Announcer {
+    fn handle(&mut self, message: Feed) -> Process {
+        match message {
+            Feed::Tip(version, tip) if version > self.version => {
+                (self.version, self.chain) = (version, tip.clone());
+                parallel(self.followers.iter_mut().map(|follower| follower.advance(&self.node, &tip)))
+                    | broadcast(&self.servers, &ToSyncServer::Tip(version, tip))
             }
             Feed::Tip(..) => stop(),
-            Feed::Follow(id, follower) => {
-                ids.push(id);
-                followers.push(follower.clone());
-                follower.send(ToSyncServer::Tip(*latest, chain.clone()))
+            Feed::Request(id, request) => {
+                let at = self.followers.partition_point(|follower| follower.id < id);
+                if self.followers.get(at).is_none_or(|follower| follower.id != id) {
+                    self.followers.insert(at, Follower::new(&self.node, id));
+                }
+                self.followers[at].note(request);
+                self.followers[at].advance(&self.node, &self.chain)
+            }
+            Feed::Follow(id, server) => {
+                self.served.push(id);
+                self.servers.push(server.clone());
+                server.send(ToSyncServer::Tip(self.version, self.chain.clone()))
             }
             Feed::Unfollow(id) => {
-                if let Some(at) = ids.iter().position(|other| *other == id) {
-                    ids.swap_remove(at);
-                    followers.swap_remove(at);
+                self.followers.retain(|follower| follower.id != id);
+                if let Some(at) = self.served.iter().position(|other| *other == id) {
+                    self.served.swap_remove(at);
+                    self.servers.swap_remove(at);
                 }
                 stop()
             }
-        });
-    server.label("announcer")
+        }
+    }
 }

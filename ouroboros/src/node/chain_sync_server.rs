@@ -3,7 +3,7 @@
 use natcalc_calculus::{Chan, Process, stop};
 use serde::{Deserialize, Serialize};
 
-use super::{ConnectionId, Feed, Node, Outgoing, SyncReply, SyncRequest};
+use super::{ConnectionId, Feed, Node, Outgoing, Surroundings, SyncReply, SyncRequest};
 use crate::consensus::{Chain, SlotPoint};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -13,64 +13,69 @@ pub(crate) enum ToSyncServer {
     Tip(u64, Chain),
 }
 
+/// What the node knows of one follower.
 #[derive(Clone)]
-struct Server {
-    node: Node,
-    id: ConnectionId,
-    feed: Chan<Feed>,
-    /// The node's chain with its version, once the announcer has answered.
-    tip: Option<(u64, Chain)>,
-    /// The chain that the follower has been told of, until it has gone.
-    known: Option<Chain>,
+pub(super) struct Follower {
+    pub(super) id: ConnectionId,
+    /// The chain that it has been told of.
+    known: Chain,
     /// The points among which it has asked for an intersection.
     search: Option<Box<[SlotPoint]>>,
-    /// How many updates the follower has asked for and not yet got.
+    /// How many updates it has asked for and not yet got.
     credit: u32,
     replies: u64,
 }
 
+/// In a network the announcer keeps all followers itself, which saves a step for each of them
+/// whenever the chain changes. Under a host, each has a server of its own.
 pub(super) fn server(node: &Node, id: ConnectionId, inbox: Chan<ToSyncServer>, feed: Chan<Feed>) -> Process {
-    let server = Server {
-        node: node.clone(),
-        id,
-        feed: feed.clone(),
-        tip: None,
-        known: Some(node.rules.origin().clone()),
-        search: None,
-        credit: 0,
-        replies: 0,
-    };
+    if matches!(node.outside, Surroundings::Network(_)) {
+        return inbox.receive_forever(move |message| match message {
+            ToSyncServer::Request(request) => feed.send(Feed::Request(id, request)),
+            _ => feed.send(Feed::Unfollow(id)),
+        });
+    }
+    let (node, follower) = (node.clone(), Some(Follower::new(node, id)));
     feed.send(Feed::Follow(id, inbox.clone()))
-        | inbox.serve(server, |server, message| {
-            server.note(message);
-            server.advance()
+        | inbox.serve((None, follower), move |(tip, follower): &mut (Option<(u64, Chain)>, _), message| {
+            match message {
+                ToSyncServer::Tip(version, chain)
+                    if tip.as_ref().is_none_or(|(latest, _)| version > *latest) =>
+                {
+                    *tip = Some((version, chain));
+                }
+                ToSyncServer::Tip(..) => {}
+                ToSyncServer::Request(request) => {
+                    follower.as_mut().map_or((), |follower| follower.note(request))
+                }
+                ToSyncServer::Closed => *follower = None,
+            }
+            match (tip, follower) {
+                // Waiting for the announcer's answer also keeps `Unfollow` from overtaking `Follow`.
+                (None, _) => stop(),
+                (Some(_), None) => feed.send(Feed::Unfollow(id)),
+                (Some((_, tip)), Some(follower)) => follower.advance(&node, tip),
+            }
         })
 }
 
-impl Server {
-    fn note(&mut self, message: ToSyncServer) {
-        match message {
-            ToSyncServer::Tip(version, chain)
-                if self.tip.as_ref().is_none_or(|(latest, _)| version > *latest) =>
-            {
-                self.tip = Some((version, chain));
-            }
-            ToSyncServer::Request(SyncRequest::FindIntersect(points)) => self.search = Some(points.into()),
-            ToSyncServer::Request(SyncRequest::RequestNext(count)) => {
-                self.credit = self.credit.saturating_add(count)
-            }
-            ToSyncServer::Closed => self.known = None,
-            ToSyncServer::Tip(..) => {}
+impl Follower {
+    pub(super) fn new(node: &Node, id: ConnectionId) -> Self {
+        Self { id, known: node.rules.origin().clone(), search: None, credit: 0, replies: 0 }
+    }
+
+    pub(super) fn note(&mut self, request: SyncRequest) {
+        match request {
+            SyncRequest::FindIntersect(points) => self.search = Some(points.into()),
+            SyncRequest::RequestNext(count) => self.credit = self.credit.saturating_add(count),
         }
     }
 
-    /// Sends all that the follower has asked for and does not know yet.
-    fn advance(&mut self) -> Process {
-        // Waiting for the announcer's answer also keeps `Unfollow` from overtaking `Follow`.
-        let Some((_, tip)) = &self.tip else { return stop() };
-        let Some(known) = &mut self.known else { return self.feed.send(Feed::Unfollow(self.id)) };
+    /// Sends all of `tip` that the follower has asked for and does not know yet.
+    pub(super) fn advance(&mut self, node: &Node, tip: &Chain) -> Process {
         let mut replies = stop();
         loop {
+            let known = &self.known;
             let (reply, told) = match self.search.take() {
                 Some(points) => {
                     let common = points.iter().find_map(|point| tip.locate(point));
@@ -94,8 +99,8 @@ impl Server {
                 }
                 None => return replies,
             };
-            *known = told.clone();
-            replies |= self.node.transmit(self.id, Outgoing::SyncReply(self.replies, reply));
+            self.known = told.clone();
+            replies |= node.transmit(self.id, Outgoing::SyncReply(self.replies, reply));
             self.replies += 1;
         }
     }

@@ -126,7 +126,7 @@ pub(crate) fn openly(start: &Start, body: Body, serve_bodies: bool) -> Process {
     let Start { node, chain, .. } = start;
     let feed = node.feed.clone();
     forge(start, &node.store, vec![body])
-        | announcer(&feed, chain.clone())
+        | announcer(node, &feed, chain.clone())
         | accept(node, move |_| feed.clone(), serve_bodies)
 }
 

@@ -52,7 +52,7 @@ pub fn chain_sync_pair(
                     | follower(&node, fork.clone(), synced).label("follower")
                     | chain_sync_server::server(&node, CONNECTION, server.clone(), node.feed.clone())
                         .label("server")
-                    | announcer(&node.feed, first)
+                    | announcer(&node, &node.feed, first)
                     | node.feed.send(Feed::Tip(1, fork)).label("store")
                     | connection(network, client, server, link)
             })

@@ -76,7 +76,7 @@ impl World {
     /// It is dropped if the link is cut or a machine at either end is down.
     pub fn transmit<T: Value>(&mut self, link: LinkId, bytes: u64, channel: &Chan<T>, value: T) {
         let parcel = Parcel { ordered: self.link_mut(link).reliable, ..Parcel::new(bytes) };
-        self.dispatch(link, parcel, channel, |_| value);
+        self.dispatch(link, parcel, channel.clone(), |_| value);
     }
 
     /// Like [`transmit`](Self::transmit), for a value that holds its time of arrival by the
@@ -102,7 +102,7 @@ impl World {
         &mut self,
         link: LinkId,
         parcel: Parcel,
-        channel: &Chan<T>,
+        channel: Chan<T>,
         value: impl FnOnce(Duration) -> T + Send + 'static,
     ) {
         let now = self.now;
@@ -110,7 +110,7 @@ impl World {
         if !state.open {
             return;
         }
-        let channel = channel.name().clone();
+        let channel = channel.into_name();
         let send = move |time| offer(channel, Message::new(value(time)));
         let is_first = parcel.priority == 0 && !state.has_uplink;
         if is_first || (parcel.bytes <= SEGMENT && state.free_at <= now && state.backlog.is_none()) {
