@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::consensus::{Body, Chain, Rules};
 use crate::node::{
-    self, Feed, Inheritance, Settings, Start, ToStore, accept, announcer, deposit, forge, openly,
+    self, Feed, Inheritance, Ports, Settings, Start, ToStore, accept, announcer, deposit, forge, openly,
 };
 
 /// What an adversary does.
@@ -27,27 +27,44 @@ pub enum Strategy {
 
 /// A strategy with its parameters.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Plan {
-    pub(crate) strategy: Strategy,
+#[non_exhaustive]
+pub struct Attack {
+    /// What it does.
+    pub strategy: Strategy,
     /// How many blocks a private chain must undo.
-    pub(crate) depth: u64,
-    /// When it is this many blocks behind, it starts again from the public tip.
-    pub(crate) give_up: Option<u64>,
+    pub depth: u64,
+    /// When that is this many blocks behind, it starts again from the public tip.
+    pub give_up: Option<u64>,
 }
 
-/// Starts a node that follows `plan`, or the protocol if there is none.
-pub(crate) fn boot(rules: Arc<Rules>, settings: Settings, from: Inheritance, plan: Option<Plan>) -> Process {
-    let Some(plan) = plan else { return node::boot(rules, settings, from, node::honest) };
-    let pipelining = settings.pipelining || plan.strategy == Strategy::WithheldBodies;
-    node::boot(rules, Settings { pipelining, ..settings }, from, move |start| conduct(plan, start))
+impl From<Strategy> for Attack {
+    fn from(strategy: Strategy) -> Self {
+        Self { strategy, depth: 3, give_up: Some(3) }
+    }
 }
 
-fn conduct(plan: Plan, start: Start) -> Process {
+/// Starts a node that follows `attack`, or the protocol if there is none.
+pub(crate) fn boot(
+    rules: Arc<Rules>,
+    settings: Settings,
+    from: Inheritance,
+    attack: Option<Attack>,
+    plug: impl FnOnce(&mut Ports) -> Process + Clone + Send + 'static,
+) -> Process {
+    let pipelining =
+        settings.pipelining || attack.is_some_and(|attack| attack.strategy == Strategy::WithheldBodies);
+    node::boot(rules, Settings { pipelining, ..settings }, from, plug, move |start| match attack {
+        Some(attack) => conduct(attack, start),
+        None => node::honest(start),
+    })
+}
+
+fn conduct(attack: Attack, start: Start) -> Process {
     let body = Body::new(start.node.settings.body_bytes);
-    match plan.strategy {
+    match attack.strategy {
         Strategy::WithheldBodies => openly(&start, body, false),
         Strategy::InvalidBlocks => openly(&start, Body { valid: false, ..body }, true),
-        Strategy::PrivateChain => private_chain(plan, start, body),
+        Strategy::PrivateChain => private_chain(attack, start, body),
         Strategy::Equivocation => equivocation(start, body),
     }
 }
@@ -85,7 +102,7 @@ struct Race {
     shown: u64,
 }
 
-fn private_chain(plan: Plan, start: Start, body: Body) -> Process {
+fn private_chain(attack: Attack, start: Start, body: Body) -> Process {
     new_named("feed", move |feed: Chan<Feed>| {
         let (node, chain, followed) = (start.node.clone(), start.chain.clone(), feed.clone());
         let race = Race { public: (0, chain.clone()), private: chain.clone(), shown: 0 };
@@ -96,14 +113,14 @@ fn private_chain(plan: Plan, start: Start, body: Body) -> Process {
                     let answer = race.note(message);
                     let (public, private) = (&race.public.1, &race.private);
                     let undone = public.height() - public.intersection(private).height();
-                    if private.height() > public.height() && undone >= plan.depth {
+                    if private.height() > public.height() && undone >= attack.depth {
                         race.shown += 1;
                         // The store must have the blocks before anyone asks for them.
                         let (feed, tip) = (feed.clone(), Feed::Tip(race.shown, private.clone()));
                         return answer
                             | deposit(node.store.clone(), vec![private.clone()], move || feed.send(tip));
                     }
-                    if plan
+                    if attack
                         .give_up
                         .is_some_and(|margin| public.height() >= private.height().saturating_add(margin))
                     {

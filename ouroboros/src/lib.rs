@@ -20,7 +20,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! To change a rule, implement [`Protocol`]. Bodies are opaque and have a size; there is no ledger.
+//! To change a rule, implement [`Protocol`]. To add processes to the node, implement [`Part`], as
+//! [`Transactions`] does.
 //! With the feature `cardano`, the module of that name runs the same node over TCP.
 
 mod adversary;
@@ -31,14 +32,18 @@ mod network;
 mod node;
 mod observe;
 mod scenario;
+mod transactions;
+mod variant;
 
-pub use adversary::Strategy;
+pub use adversary::{Attack, Strategy};
 pub use consensus::{
-    Bft, Block, Body, Chain, Crypto, Draft, Genesis, Hash, Header, Invalid, KeyedHash, Nonce, Parameters,
-    Point, Pool, Praos, Protocol, Rules, Selection, Ticket, Vrf,
+    Attach, Attachment, Attachments, Bft, Block, Body, Chain, Crypto, Draft, Genesis, Hash, Header, Invalid,
+    KeyedHash, Nonce, Parameters, Point, Pool, Praos, Protocol, Rules, Selection, Ticket, Vrf,
 };
 pub use natcalc_network::{Edge, FaultKind, InputError, Shape, Topology, TopologyNode};
-pub use network::{Network, NetworkProgram, Observation, Ouroboros};
-pub use node::{Event, NumberedReply, Stored, chain_sync_pair};
-pub use observe::{AdoptionTimes, BlockRecord, Property, Statistics, Violation};
+pub use network::{Network, NetworkProgram, Observation, network};
+pub use node::{Event, Forging, NumberedReply, Ports, PraosNode, Stored, chain_sync_pair};
+pub use observe::{AdoptionTimes, BlockRecord, BlockTree, Forged, Property, Statistics, Violation};
 pub use scenario::{Adversary, Fault, Monitors, Scenario};
+pub use transactions::{Batch, Endorsed, Inputs, Ledger, Mempool, Transaction, Transactions};
+pub use variant::{Base, Ouroboros, Part};

@@ -2,8 +2,8 @@
 //!
 //! Time passes only when nothing can move. Sends wait in a pool from which the seed picks, and it
 //! picks the receiver too. That reaches every order that the calculus allows: to get a given one,
-//! hold each send back until its communication is due. Only what the environment takes
-//! [promptly](World::serve_in_order) passes the pool by.
+//! hold each send back until its communication is due. Only a send to a
+//! [queue](World::keep_order) passes the pool by.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -38,7 +38,7 @@ impl Scheduler for Seeded {
 
     #[inline(always)]
     fn posts(&self, send: &Item) -> bool {
-        self.world.is_ever_prompt() && send.channel().and_then(Mailbox::of).is_some_and(Mailbox::is_prompt)
+        self.world.has_queues() && send.channel().and_then(Mailbox::of).is_some_and(Mailbox::is_ordered)
     }
 
     #[inline(always)]

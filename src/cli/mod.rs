@@ -30,7 +30,7 @@ use std::sync::Arc;
 use clap::{CommandFactory, FromArgMatches};
 use natcalc_calculus::Program;
 use natcalc_network::{Network, Node};
-use natcalc_ouroboros::{Bft, Ouroboros, Praos, Protocol};
+use natcalc_ouroboros::{Bft, Praos, Protocol};
 use natcalc_runtime::{Error, World};
 
 use args::{Arguments, Command};
@@ -69,8 +69,10 @@ pub struct Cli {
 
 impl Default for Cli {
     fn default() -> Self {
-        let built_in =
-            vec![Entry::network(Ouroboros::<Praos>::network()), Entry::network(Ouroboros::<Bft>::network())];
+        let built_in = vec![
+            Entry::network(natcalc_ouroboros::network::<Praos>()),
+            Entry::network(natcalc_ouroboros::network::<Bft>()),
+        ];
         Self { catalogue: Catalogue::new(built_in) }
     }
 }
@@ -110,7 +112,7 @@ impl Cli {
 
     /// Adds a network of Ouroboros nodes that run `P`, with all the flags that `praos` has.
     pub fn protocol<P: Protocol>(self) -> Self {
-        self.network(Ouroboros::<P>::network())
+        self.network(natcalc_ouroboros::network::<P>())
     }
 
     /// `command` with the programs in its help. A user's own come first.

@@ -54,7 +54,10 @@ fn eventually_is_judged_at_the_end_on_the_nodes_that_run() {
 fn a_run_that_is_cut_short_breaks_no_eventually() {
     let trial =
         Network::<Probe>::new().eventually("never", |_| false).trial(&scenario(None, "", ""), 0).unwrap();
-    let stop_early = |world: &mut natcalc::World| Ok(world.at(Duration::from_secs(1), natcalc::World::stop));
+    let stop_early = |world: &mut natcalc::World| {
+        world.at(Duration::from_secs(1), natcalc::World::stop);
+        Ok(())
+    };
     let (runtime, watch) = trial.install(Runtime::new().environment(stop_early));
     runtime.simulate(trial.program()).unwrap();
     assert!(watch.report().violations.is_empty() && !watch.report().completed);

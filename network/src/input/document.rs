@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::reader::{self, Item, Key, Unknown, Value};
+use super::reader::{self, Found, Item, Key, Unknown, Value};
 use super::{InputError, read_text, same_key, suggestion};
 
 /// A TOML table that knows where each of its keys came from.
@@ -77,13 +77,23 @@ impl Document {
     ///
     /// Fails if it is no assignment.
     pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
-        let complain = |cause: &str| InputError::new(format_args!("cannot set `{assignment}`: {cause}"));
-        let (key, value) = assignment.split_once('=').ok_or_else(|| complain("expected KEY=VALUE"))?;
-        let quoted = || tree(&format!("{key} = {}", serde_json::Value::from(value)), false);
-        let change =
-            tree(assignment, false).or_else(|error| quoted().map_err(|_| complain(error.cause())))?;
-        merge(&mut self.root, change);
+        merge(&mut self.root, change(assignment)?, true);
         Ok(())
+    }
+
+    /// The same, but a value that is there stays.
+    pub(crate) fn set_default(&mut self, assignment: &str) -> Result<(), InputError> {
+        merge(&mut self.root, change(assignment)?, false);
+        Ok(())
+    }
+
+    /// Moves a key of the outermost table into `table`.
+    pub(crate) fn move_under(&mut self, table: &str, key: &str) {
+        let Value::Table(entries) = &mut self.root.value else { return };
+        let nest = |entries| Item { value: Value::Table(entries), offset: None };
+        let moved = Vec::from_iter(entries.extract_if(.., |(known, _)| same_key(&known.text, key)));
+        let table = Key { text: table.to_owned(), offset: None };
+        merge(&mut self.root, nest(vec![(table, nest(moved))]), true);
     }
 
     /// Removes a key of the outermost table.
@@ -104,20 +114,20 @@ impl Document {
     ///
     /// Fails if a value does not fit, or `T` has no place for a key.
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T, InputError> {
-        let (decoded, unknown) = self.read_as();
-        let Some(first) = unknown.first().filter(|first| !first.is_refused) else { return decoded };
+        let (decoded, found) = self.read_as();
+        let Some(first) = found.unknown.first().filter(|first| !first.is_refused) else { return decoded };
         let hint = suggestion(&first.key.text, first.known);
         Err(self.about(first, format_args!("there is no parameter `{}`{hint}", first.key.text)))
     }
 
     /// The same, but the keys that `T` passes over are only listed.
-    pub(crate) fn read_as<T: DeserializeOwned>(&self) -> (Result<T, InputError>, Vec<Unknown>) {
-        let (decoded, unknown) = reader::read(&self.root);
+    pub(crate) fn read_as<T: DeserializeOwned>(&self) -> (Result<T, InputError>, Found) {
+        let (decoded, found) = reader::read(&self.root);
         let placed = decoded.map_err(|misread| match (misread.offset, self.path(&misread.path)) {
             (None, path) if !path.is_empty() => InputError::new(format_args!("`{path}`: {}", misread.cause)),
             (offset, _) => self.at(offset, InputError::new(misread.cause)).with_hint(&self.text),
         });
-        (placed, unknown)
+        (placed, found)
     }
 
     fn path(&self, inner: &[String]) -> String {
@@ -163,6 +173,13 @@ impl Document {
         let is_in_file = self.root.child(key).is_some_and(|item| item.offset.is_some());
         self.file.as_deref().and_then(Path::parent).filter(|_| is_in_file).unwrap_or(Path::new(""))
     }
+}
+
+fn change(assignment: &str) -> Result<Item, InputError> {
+    let complain = |cause: &str| InputError::new(format_args!("cannot set `{assignment}`: {cause}"));
+    let (key, value) = assignment.split_once('=').ok_or_else(|| complain("expected KEY=VALUE"))?;
+    let quoted = || tree(&format!("{key} = {}", serde_json::Value::from(value)), false);
+    tree(assignment, false).or_else(|error| quoted().map_err(|_| complain(error.cause())))
 }
 
 fn tree(text: &str, with_places: bool) -> Result<Item, InputError> {
@@ -211,18 +228,19 @@ fn convert(from: &Spanned<DeValue<'_>>, text: Option<&str>) -> Result<Item, Inpu
     Ok(Item { value, offset: text.map(|_| from.span().start) })
 }
 
-fn merge(into: &mut Item, from: Item) {
+fn merge(into: &mut Item, from: Item, replaces: bool) {
     match (&mut into.value, from.value) {
         (Value::Table(entries), Value::Table(changes)) => {
             for (key, change) in changes {
                 let exact = entries.iter().position(|(known, _)| known.text == key.text);
                 match exact.or_else(|| entries.iter().position(|(known, _)| same_key(&known.text, &key.text)))
                 {
-                    Some(at) => merge(&mut entries[at].1, change),
+                    Some(at) => merge(&mut entries[at].1, change, replaces),
                     None => entries.push((key, change)),
                 }
             }
         }
-        (_, value) => *into = Item { value, offset: None },
+        (_, value) if replaces => *into = Item { value, offset: from.offset },
+        _ => {}
     }
 }

@@ -10,11 +10,11 @@ use serde_saphyr::{Location, Spanned};
 use super::number::Number;
 use super::spelling::nearest;
 use super::topology::Origin;
-use super::yaml::{Fields, Given, Link, Map, Node, Place, error, read};
+use super::yaml::{Fields, Given, Lenient, Link, Map, Node, error, read};
 use super::{DAY_MS, Edge, InputError, Topology, TopologyNode, milliseconds, suggestion};
 
 /// Keys of the format that are there for other simulators.
-const FOREIGN_KEYS: [&str; 4] = ["tx-generation-weight", "tx-conflict-fraction", "adversarial", "behaviours"];
+const FOREIGN_KEYS: [&str; 3] = ["tx-conflict-fraction", "adversarial", "behaviours"];
 
 pub(super) fn parse(text: &str) -> Result<Topology, InputError> {
     if text.lines().all(|line| line.trim().is_empty() || line.trim_start().starts_with('#')) {
@@ -111,7 +111,17 @@ fn interpret<const TOLERANT: bool>(text: &str) -> Result<Topology, InputError> {
             }
         }
         topology.edges[first_edge..].sort_by_key(|edge| edge.producer);
-        topology.nodes.push(member(name, node)?);
+        let load_weight = node.load_weight.take().and_then(|given| match given.value {
+            Lenient::Read(weight) if (0.0..f64::INFINITY).contains(&weight.float()) => Some(weight.float()),
+            _ => {
+                idle.note(
+                    given.referenced,
+                    "`tx-generation-weight` has no effect unless it is a number from 0 on".to_owned(),
+                );
+                None
+            }
+        });
+        topology.nodes.push(TopologyNode { load_weight, ..member(name, node)? });
     }
     topology.validate().map_err(|cause| error(nodes.referenced, cause))?;
     topology.source.0.place = (nodes.referenced.line(), nodes.referenced.column());
@@ -140,9 +150,12 @@ fn member<const TOLERANT: bool>(
         cores: whole(cores, "cpu-core-count", 1)?.and_then(|cores| NonZeroUsize::new(cores as usize)),
         uplink: rate(uplink, format_args!("`{name}` has an uplink"))?,
         location: match location {
-            Some(Place::At(at)) => Some(at.map(Number::float)).filter(|at| at.iter().all(|x| x.is_finite())),
+            Some(Lenient::Read(at)) => {
+                Some(at.map(Number::float)).filter(|at| at.iter().all(|x| x.is_finite()))
+            }
             _ => None,
         },
+        load_weight: None,
         place: Origin((at.line(), at.column())),
         name,
     })

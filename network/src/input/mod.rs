@@ -19,6 +19,7 @@ pub use error::InputError;
 pub use fault::FaultKind;
 pub(crate) use fault::{Direction, Fault};
 pub use generate::Shape;
+pub(crate) use reader::Unknown;
 pub(crate) use scenario::Keys;
 pub use scenario::{Scenario, switch};
 pub use spelling::same_key;

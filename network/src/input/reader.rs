@@ -59,6 +59,15 @@ pub(crate) struct Unknown {
     pub(crate) known: &'static [&'static str],
     /// Whether the struct itself has made an error of it.
     pub(super) is_refused: bool,
+    pub(crate) is_outermost: bool,
+}
+
+/// What reading has shown of the keys.
+#[derive(Default)]
+pub(crate) struct Found {
+    pub(crate) unknown: Vec<Unknown>,
+    /// The fields of the outermost struct, or `None` if it takes any key.
+    pub(crate) fields: Option<&'static [&'static str]>,
 }
 
 #[derive(Debug)]
@@ -96,19 +105,26 @@ impl Error for Misread {
     }
 }
 
-type Unknowns = RefCell<Vec<Unknown>>;
+struct Reading<'a> {
+    root: &'a Item,
+    found: RefCell<Found>,
+}
 
-pub(super) fn read<T: DeserializeOwned>(root: &Item) -> (Result<T, Misread>, Vec<Unknown>) {
-    let unknown = Unknowns::default();
-    (T::deserialize(Reader(root, &unknown)).map_err(|misread| misread.at(root.offset)), unknown.take())
+pub(super) fn read<T: DeserializeOwned>(root: &Item) -> (Result<T, Misread>, Found) {
+    let reading = Reading { root, found: RefCell::default() };
+    (T::deserialize(Reader(root, &reading)).map_err(|misread| misread.at(root.offset)), reading.found.take())
 }
 
 #[derive(Clone, Copy)]
-struct Reader<'a>(&'a Item, &'a Unknowns);
+struct Reader<'a>(&'a Item, &'a Reading<'a>);
 
 impl<'a> Reader<'a> {
     fn entries(self, entries: &'a [(Key, Item)], names: Option<&'static [&'static str]>) -> Entries<'a> {
-        Entries { entries: entries.iter(), current: None, names, unknown: self.1 }
+        let is_outermost = std::ptr::eq(self.0, self.1.root);
+        if is_outermost {
+            self.1.found.borrow_mut().fields = names;
+        }
+        Entries { entries: entries.iter(), current: None, names, is_outermost, reading: self.1 }
     }
 }
 
@@ -147,8 +163,8 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     /// What has no fields is an empty table.
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
         let Value::Table(entries) = &self.0.value else { return self.deserialize_any(visitor) };
-        let unknown = |(key, _): &(Key, Item)| Unknown { key: key.clone(), known: &[], is_refused: false };
-        self.1.borrow_mut().extend(entries.iter().map(unknown));
+        let mut entries = self.entries(entries, Some(&[]));
+        while de::MapAccess::next_key::<de::IgnoredAny>(&mut entries)?.is_some() {}
         visitor.visit_unit()
     }
 
@@ -200,7 +216,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     }
 }
 
-struct Items<'a>(std::iter::Enumerate<std::slice::Iter<'a, Item>>, &'a Unknowns);
+struct Items<'a>(std::iter::Enumerate<std::slice::Iter<'a, Item>>, &'a Reading<'a>);
 
 impl<'de> de::SeqAccess<'de> for Items<'_> {
     type Error = Misread;
@@ -216,7 +232,8 @@ struct Entries<'a> {
     current: Option<&'a (Key, Item)>,
     /// The fields or variants, or `None` for a map, whose keys are taken as they are.
     names: Option<&'static [&'static str]>,
-    unknown: &'a Unknowns,
+    is_outermost: bool,
+    reading: &'a Reading<'a>,
 }
 
 impl<'de> de::MapAccess<'de> for Entries<'_> {
@@ -228,14 +245,15 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
         let clean = self.names.and_then(|names| respell(&key.text, names));
         let read = seed.deserialize(Word(clean.unwrap_or(&key.text)));
         if let Some(known) = self.names.filter(|_| clean.is_none()) {
-            self.unknown.borrow_mut().push(Unknown { key: key.clone(), known, is_refused: read.is_err() });
+            let (key, is_refused, is_outermost) = (key.clone(), read.is_err(), self.is_outermost);
+            self.reading.found.borrow_mut().unknown.push(Unknown { key, known, is_refused, is_outermost });
         }
         read.map(Some).map_err(|error| error.at(key.offset))
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Misread> {
         let (key, item) = self.current.ok_or_else(|| Misread::custom("a value has no key"))?;
-        seed.deserialize(Reader(item, self.unknown)).map_err(|error| error.at(item.offset).under(&key.text))
+        seed.deserialize(Reader(item, self.reading)).map_err(|error| error.at(item.offset).under(&key.text))
     }
 }
 

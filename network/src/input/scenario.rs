@@ -31,6 +31,7 @@ const LARGEST_FULL: u32 = 2000;
 pub struct Scenario {
     document: Document,
     topology: Option<Arc<Topology>>,
+    warnings: Vec<InputError>,
 }
 
 /// The keys that every network has.
@@ -48,12 +49,12 @@ pub(crate) struct Keys {
     pub(crate) disk_ms: Option<f64>,
     pub(crate) reconnect_ms: f64,
     pub(crate) faults: Vec<Fault>,
-    pub(crate) roles: Vec<Casting>,
+    pub(crate) roles: Vec<RoleEntry>,
 }
 
 /// An entry of `roles`. Its other keys are the role's parameters.
 #[derive(Deserialize)]
-pub(crate) struct Casting {
+pub(crate) struct RoleEntry {
     pub(crate) role: String,
     pub(crate) nodes: Vec<String>,
 }
@@ -77,7 +78,7 @@ impl Default for Keys {
 }
 
 impl Keys {
-    pub(crate) const NAMES: [&str; 11] = [
+    pub(crate) const NAMES: [&str; 12] = [
         "topology",
         "nodes",
         "shape",
@@ -89,7 +90,15 @@ impl Keys {
         "reconnect-ms",
         "faults",
         "roles",
+        "protocol",
     ];
+
+    pub(crate) fn of(document: &Document) -> Result<Self, InputError> {
+        let mut keys: Self = document.read_as().0?;
+        keys.validate().map_err(|error| document.place(error))?;
+        keys.topology = keys.topology.map(|file| document.folder_of("topology").join(file));
+        Ok(keys)
+    }
 
     fn validate(&self) -> Result<(), InputError> {
         if self.topology.is_some() && self.nodes.is_some() {
@@ -190,10 +199,16 @@ impl Scenario {
     }
 
     pub(crate) fn keys(&self) -> Result<Keys, InputError> {
-        let mut keys: Keys = self.document.read_as().0?;
-        keys.validate().map_err(|error| self.document.place(error))?;
-        keys.topology = keys.topology.map(|file| self.document.folder_of("topology").join(file));
-        Ok(keys)
+        Keys::of(&self.document)
+    }
+
+    /// Adds a warning to every run of it, as for input that has been turned into its keys.
+    pub fn warn(&mut self, warning: InputError) {
+        self.warnings.push(warning);
+    }
+
+    pub(crate) fn warnings(&self) -> &[InputError] {
+        &self.warnings
     }
 }
 
@@ -201,7 +216,7 @@ impl TryFrom<Document> for Scenario {
     type Error = InputError;
 
     fn try_from(document: Document) -> Result<Self, InputError> {
-        let scenario = Self { document, topology: None };
+        let scenario = Self { document, ..Self::default() };
         scenario.keys().map(|_| scenario)
     }
 }

@@ -54,13 +54,23 @@ pub struct TopologyNode {
     pub location: Option<[f64; 2]>,
     /// The bytes per second that it can send over all its links together, or no limit.
     pub uplink: Option<NonZeroU64>,
+    /// Its share of the network's load, as `tx-generation-weight` gives it.
+    pub load_weight: Option<f64>,
     pub(super) place: Origin<(u64, u64)>,
 }
 
 impl TopologyNode {
     /// A node with no limits.
     pub fn new(name: impl Into<String>, stake: u64) -> Self {
-        Self { name: name.into(), stake, cores: None, location: None, uplink: None, place: Origin::default() }
+        Self {
+            name: name.into(),
+            stake,
+            cores: None,
+            location: None,
+            uplink: None,
+            load_weight: None,
+            place: Origin::default(),
+        }
     }
 }
 

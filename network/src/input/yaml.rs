@@ -86,19 +86,28 @@ pub(super) struct Node<const TOLERANT: bool> {
     pub(super) stake: Given,
     pub(super) cores: Given,
     pub(super) uplink: Given,
-    pub(super) location: Option<Place>,
+    pub(super) load_weight: Option<Spanned<Lenient<Number>>>,
+    pub(super) location: Option<Lenient<[Number; 2]>>,
     pub(super) producers: Named<Map<Link, TOLERANT>>,
 }
 
 impl<const TOLERANT: bool> Fields for Node<TOLERANT> {
     const EXPECTING: &str = "a node, which is a map with keys such as `stake` and `producers`";
-    const KEYS: &[&str] = &["stake", "cpu-core-count", "uplink-bytes-per-second", "location", "producers"];
+    const KEYS: &[&str] = &[
+        "stake",
+        "cpu-core-count",
+        "uplink-bytes-per-second",
+        "tx-generation-weight",
+        "location",
+        "producers",
+    ];
 
     fn take<'de, A: MapAccess<'de>>(&mut self, key: &str, map: &mut A) -> Result<(), A::Error> {
         match key {
             "stake" => self.stake = map.next_value()?,
             "cpu-core-count" => self.cores = map.next_value()?,
             "uplink-bytes-per-second" => self.uplink = map.next_value()?,
+            "tx-generation-weight" => self.load_weight = map.next_value()?,
             "location" => self.location = map.next_value()?,
             _ => self.producers = map.next_value()?,
         }
@@ -122,11 +131,11 @@ impl Fields for Link {
     }
 }
 
-/// A place only serves the drawing, so one in another form is no error.
+/// A value that is no error in another form.
 #[derive(Deserialize)]
 #[serde(untagged)]
-pub(super) enum Place {
-    At([Number; 2]),
+pub(super) enum Lenient<T> {
+    Read(T),
     Other(IgnoredAny),
 }
 

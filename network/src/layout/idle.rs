@@ -6,7 +6,7 @@ use super::timetable::{Entry, Timetable};
 use crate::input::{FaultKind, NodeId, Shape};
 use crate::node::{Lanes, Setup};
 
-pub(super) fn warn(setup: &mut Setup<'_>, timetable: &Timetable, lanes: &Lanes) {
+pub(super) fn warn(setup: &mut Setup, timetable: &Timetable, lanes: &Lanes) {
     if setup.keys.topology.is_some() && setup.keys.shape != Shape::default() {
         setup.warn(&["shape"], "`shape` has no effect, since the network is read from `topology`");
     }
@@ -36,7 +36,7 @@ pub(super) fn warn(setup: &mut Setup<'_>, timetable: &Timetable, lanes: &Lanes) 
 
 /// The key that leaves a fault without effect, and how.
 fn idle(
-    setup: &Setup<'_>,
+    setup: &Setup,
     timetable: &Timetable,
     entry: &Entry,
     lanes: &Lanes,

@@ -10,7 +10,7 @@ use natcalc_runtime::{Link, Transport};
 use rustc_hash::FxHashMap;
 
 use crate::input::{Edge, InputError, NodeId, Topology, milliseconds};
-use crate::node::{Lanes, Part, Setup};
+use crate::node::{Casting, Lanes, Setup};
 
 pub(crate) use timetable::{Condition, Timetable};
 
@@ -64,9 +64,9 @@ impl<'a> Names<'a> {
 impl Layout {
     pub(crate) fn new(
         protocol: &'static str,
-        mut setup: Setup<'_>,
+        mut setup: Setup,
         lanes: &Lanes,
-    ) -> Result<(Self, Vec<Part>), InputError> {
+    ) -> Result<(Self, Vec<Casting>), InputError> {
         // A node often sends to all its followers at once, so their links are kept together.
         setup.topology.edges.sort_by_key(|edge| edge.producer);
         let timetable = Timetable::new(&setup.keys.faults, &setup.topology, setup.slot)?;
@@ -82,6 +82,9 @@ impl Layout {
                 let cause = format!("`{name}` is given two roles, `{first}` and `{role}`");
                 return Err(InputError::new(cause).under(&["roles"]));
             }
+        }
+        for part in setup.parts.iter().filter(|part| part.is_honest) {
+            part.nodes.iter().for_each(|node| drop(roles.remove(node)));
         }
         let layout = Self {
             protocol,

@@ -23,14 +23,15 @@ type Load = fn(&Data) -> Result<AnyProgram, ValueError>;
 
 /// A role without its type.
 struct KnownRole<N: Node> {
+    is_honest: bool,
     /// Reads its parameters from a scenario.
-    read: fn(&mut Setup<'_>, &Document) -> Result<serde_json::Value, InputError>,
+    read: fn(&mut Setup, &Document) -> Result<serde_json::Value, InputError>,
     make: fn(&serde_json::Value) -> Result<Conduct<N>, serde_json::Error>,
 }
 
 impl<N: Node> Clone for KnownRole<N> {
     fn clone(&self) -> Self {
-        Self { read: self.read, make: self.make }
+        Self { is_honest: self.is_honest, read: self.read, make: self.make }
     }
 }
 
@@ -65,6 +66,7 @@ impl<N: Node> Network<N> {
     /// Lets scenarios give members the role `R`.
     pub fn role<R: Role<N>>(mut self) -> Self {
         let role = KnownRole {
+            is_honest: R::IS_HONEST,
             read: |setup, keys| {
                 serde_json::to_value(setup.read::<R>(keys, R::NAME)?).map_err(InputError::new)
             },

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Conduct, Network};
 use crate::input::NodeId;
-use crate::node::{Boot, Io, Lanes, Member, Node, Part};
+use crate::node::{Boot, Casting, Io, Lanes, Member, Node};
 use crate::site::BOOT;
 
 impl<N: Node> Network<N> {
@@ -44,7 +44,7 @@ impl<N: Node> Network<N> {
             Err(error) => return fail(format_args!("the parameters cannot be read back: {error}")),
         };
         let mut conducts: BTreeMap<NodeId, Conduct<N>> = BTreeMap::new();
-        for Part { role, parameters, nodes } in &cast.roles {
+        for Casting { role, parameters, nodes, .. } in &cast.roles {
             match self.roles.get(&**role).map(|role| (role.make)(parameters)) {
                 Some(Ok(conduct)) => conducts.extend(nodes.iter().map(|&node| (node, conduct.clone()))),
                 Some(Err(error)) => {
@@ -82,7 +82,7 @@ pub(super) fn lanes_of<N: Node>(protocol: &N) -> Lanes {
 pub struct Cast<N> {
     pub(super) protocol: Arc<N>,
     pub(super) members: Arc<[Member]>,
-    pub(super) roles: Vec<Part>,
+    pub(super) roles: Vec<Casting>,
 }
 
 impl<N> Clone for Cast<N> {

@@ -9,7 +9,7 @@ use super::program::lanes_of;
 use super::{Cast, Network};
 use crate::input::{Document, InputError, Scenario, TopologyNode, same_key, suggestion};
 use crate::layout::{Layout, Names};
-use crate::node::{Lanes, Member, Node, Part, Setup};
+use crate::node::{Casting, Lanes, Member, Node, Setup};
 use crate::observe::{Audience, Watch};
 use crate::report::Report;
 use crate::site::Site;
@@ -42,7 +42,7 @@ impl<N: Node> Network<N> {
 
     fn prepare(&self, scenario: &Scenario, seed: u64) -> Result<Trial<N>, InputError> {
         let mut setup = Setup::new(N::NAME, scenario, seed)?;
-        let protocol = N::configure(&mut setup)?;
+        let protocol = N::configure(&mut setup).map_err(|error| setup.document.place(error))?;
         setup.finish()?;
         self.cast_roles(&mut setup, scenario.document())?;
         let lanes = Arc::new(lanes_of(&protocol));
@@ -53,7 +53,7 @@ impl<N: Node> Network<N> {
         Ok(Trial { network: self.clone(), cast, lanes, layout: Arc::new(layout) })
     }
 
-    fn cast_roles(&self, setup: &mut Setup<'_>, document: &Document) -> Result<(), InputError> {
+    fn cast_roles(&self, setup: &mut Setup, document: &Document) -> Result<(), InputError> {
         for (index, casting) in std::mem::take(&mut setup.keys.roles).into_iter().enumerate() {
             let (index, known) = (index.to_string(), Vec::from_iter(self.roles.keys().copied()));
             let Some((&name, role)) = self.roles.iter().find(|(name, _)| same_key(name, &casting.role))
@@ -72,7 +72,7 @@ impl<N: Node> Network<N> {
                     .warn(&["roles", &index, "nodes"], format_args!("the role `{name}` is given to no node"));
             }
             let parameters = (role.read)(setup, &document.part(&["roles", &index], &["role", "nodes"]))?;
-            setup.parts.push(Part { role: name.to_owned(), parameters, nodes });
+            setup.parts.push(Casting { role: name.to_owned(), is_honest: role.is_honest, parameters, nodes });
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use natcalc_calculus::{Chan, Clock, Process, Value};
 use serde::{Deserialize, Serialize};
 
+use super::lanes::Sink;
 use super::{Chance, Cores, Disk, Lane, Lanes, Node, Peers, To};
 use crate::input::NodeId;
 
@@ -143,6 +144,11 @@ impl<N: Node> Io<N> {
             Some(lane) => lane,
             None => panic!("`{}` has no lane for {}: open one in `Node::lanes`", N::NAME, type_name::<T>()),
         }
+    }
+
+    /// The inbox for values of type `I`, if [`Lanes::inbox`] has opened one.
+    pub fn inbox_for<I: Value>(&self) -> Option<Chan<I>> {
+        self.0.declared.open::<Sink<I>>(&self.0.lanes).map(|lane| lane.inbox.cast())
     }
 
     /// Its neighbours, and their coming and going.

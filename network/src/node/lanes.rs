@@ -2,15 +2,16 @@
 
 use std::any::{Any, TypeId, type_name};
 use std::io;
+use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Value};
 use natcalc_runtime::{LinkId, MachineId, Parcel, World};
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{Lane, Side, To};
-use crate::input::NodeId;
+use super::{Lane, Peer, Side, To};
 
 /// The lanes of a protocol, one for each type of message. All share the links between two nodes.
 ///
@@ -52,9 +53,19 @@ pub struct LaneSettings<T> {
     parcel: Parcel,
     bytes: Option<Arc<Length<T>>>,
     receiver: Option<Side>,
-    deliver: fn(&mut World, LinkId, Parcel, Chan<()>, NodeId, T),
+    priority: Option<fn(&T) -> u8>,
+    /// The lane whose inbox it uses in place of its own.
+    sink: Option<usize>,
+    deliver: Arc<Deliver<T>>,
     close: fn(&mut World, MachineId, Chan<()>),
 }
+
+type Deliver<T> = dyn Fn(&mut World, Target, Parcel, T) + Send + Sync;
+
+/// Stands for a lane that is only there for its inbox, which carries `I`.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub(super) struct Sink<I>(PhantomData<fn() -> I>);
 
 type Length<T> = dyn Fn(&T) -> u64 + Send + Sync;
 
@@ -78,6 +89,12 @@ impl<T: Value> LaneSettings<T> {
         self
     }
 
+    /// The same for each message by itself. Messages keep their order only within a priority.
+    pub fn priority_of(&mut self, priority: fn(&T) -> u8) -> &mut Self {
+        self.priority = Some(priority);
+        self
+    }
+
     /// Gives the length of each message.
     pub fn bytes(&mut self, bytes: impl Fn(&T) -> u64 + Send + Sync + 'static) -> &mut Self {
         self.bytes = Some(Arc::new(bytes));
@@ -90,9 +107,10 @@ impl<T: Value> LaneSettings<T> {
         T: PerConnection,
     {
         self.receiver = Some(T::RECEIVER);
-        self.deliver = |world, link, parcel, inbox, _, message| {
+        self.sink = None;
+        self.deliver = Arc::new(|world, Target { link, inbox, .. }, parcel, message| {
             world.dispatch(link, parcel, inbox.cast(), |time| message.arrive(time));
-        };
+        });
         self.close = |world, machine, inbox| {
             if let Some(last) = T::closed() {
                 world.deliver(machine, Duration::ZERO, &inbox.cast(), last);
@@ -123,14 +141,38 @@ impl Lanes {
                 parcel: Parcel::new(0),
                 bytes: None,
                 receiver: None,
-                deliver: |world, link, parcel, inbox, from, message| {
-                    world.dispatch(link, parcel, inbox.cast(), move |_| (from, message));
-                },
+                priority: None,
+                sink: None,
+                deliver: Arc::new(|world, Target { link, inbox, from }, parcel, message| {
+                    world.dispatch(link, parcel, inbox.cast(), move |_| (from.node, message));
+                }),
                 close: |_, _, _| {},
             }));
             self.0.len() - 1
         });
         (&mut *self.0[at] as &mut dyn Any).downcast_mut().expect("it was found by its type")
+    }
+
+    /// Gives each node an [inbox](super::Io::inbox_for) for values of type `I`. It is a queue, for a
+    /// server that takes messages from several lanes and from its own node.
+    pub fn inbox<I: Value>(&mut self, name: &str) {
+        self.of::<Sink<I>>().name(name);
+    }
+
+    /// The lane for `T`, whose messages go to that inbox in place of their own. `wrap` is given the
+    /// sender, and the time of arrival by the receiver's clock.
+    pub fn into_inbox<T: Value, I: Value>(
+        &mut self,
+        wrap: fn(Peer, Duration, T) -> I,
+    ) -> &mut LaneSettings<T> {
+        self.of::<Sink<I>>();
+        let sink = self.find::<Sink<I>>();
+        let lane = self.of::<T>();
+        (lane.sink, lane.receiver) = (sink, None);
+        lane.deliver = Arc::new(move |world, Target { link, inbox, from }, parcel, message| {
+            world.dispatch(link, parcel, inbox.cast(), move |time| wrap(from, time, message));
+        });
+        lane
     }
 
     pub(crate) fn all(&self) -> &[Box<dyn Declared>] {
@@ -146,8 +188,14 @@ impl Lanes {
     }
 }
 
-/// The links that a message is to take, each with the channel at its end.
-pub(crate) type Targets = SmallVec<[(LinkId, Chan<()>); 1]>;
+/// A link that a message is to take, the channel at its end, and the sender as seen from there.
+pub(crate) struct Target {
+    pub(crate) link: LinkId,
+    pub(crate) inbox: Chan<()>,
+    pub(crate) from: Peer,
+}
+
+pub(crate) type Targets = SmallVec<[Target; 1]>;
 
 pub(crate) type Router = Box<dyn Fn(&mut World, To, u64) -> Targets + Send + Sync>;
 
@@ -160,8 +208,11 @@ pub(crate) trait Declared: Any + Send + Sync {
     /// The end at which each connection has an inbox for it, if any does.
     fn receiver(&self) -> Option<Side>;
 
-    /// A new channel for `from` to send on. `router` is told the address and the length of each message.
-    fn serve(&self, world: &mut World, from: NodeId, router: Router) -> Chan<()>;
+    /// The lane whose inbox it uses in place of its own, if any.
+    fn sink(&self) -> Option<usize>;
+
+    /// A new channel for a node to send on. `router` is told the address and the length of each message.
+    fn serve(&self, world: &mut World, router: Router) -> Chan<()>;
 
     /// Tells a connection's inbox that it is over.
     fn close(&self, world: &mut World, machine: MachineId, inbox: Chan<()>);
@@ -180,9 +231,14 @@ impl<T: Value> Declared for LaneSettings<T> {
         self.receiver
     }
 
-    fn serve(&self, world: &mut World, from: NodeId, router: Router) -> Chan<()> {
+    fn sink(&self) -> Option<usize> {
+        self.sink
+    }
+
+    fn serve(&self, world: &mut World, router: Router) -> Chan<()> {
         let out: Chan<(To, T)> = world.new_named(&self.name);
-        let (parcel, bytes, deliver) = (self.parcel, self.bytes.clone(), self.deliver);
+        let (parcel, priority) = (self.parcel, self.priority);
+        let (bytes, deliver) = (self.bytes.clone(), self.deliver.clone());
         world.serve_in_order(&out, move |(to, message), world| {
             let mut parcel = parcel;
             parcel.bytes =
@@ -192,13 +248,12 @@ impl<T: Value> Declared for LaneSettings<T> {
                         return world.abort(format!("a {} cannot go to a peer: {cause}", type_name::<T>()));
                     }
                 };
+            parcel.priority = priority.map_or(parcel.priority, |priority| priority(&message));
             let mut targets = router(world, to, parcel.bytes);
             let last = targets.pop();
-            targets
-                .into_iter()
-                .for_each(|(link, inbox)| deliver(world, link, parcel, inbox, from, message.clone()));
-            if let Some((link, inbox)) = last {
-                deliver(world, link, parcel, inbox, from, message);
+            targets.into_iter().for_each(|target| deliver(world, target, parcel, message.clone()));
+            if let Some(target) = last {
+                deliver(world, target, parcel, message);
             }
         });
         out.cast()

@@ -16,12 +16,12 @@ use crate::input::InputError;
 pub(crate) use io::Boot;
 pub use io::{Io, Member};
 pub use lane::{Lane, To};
-pub(crate) use lanes::{Declared, Targets};
+pub(crate) use lanes::{Declared, Target, Targets};
 pub use lanes::{LaneSettings, Lanes, PerConnection};
 pub use peers::{Connection, ConnectionId, Peer, PeerChange, Peers, Side};
 pub(crate) use services::ToDisk;
 pub use services::{Chance, Cores, Disk};
-pub(crate) use setup::Part;
+pub(crate) use setup::Casting;
 pub use setup::Setup;
 
 /// A protocol, as the processes of one of its nodes. The implementing type holds the parameters,
@@ -64,7 +64,7 @@ pub trait Node: Serialize + DeserializeOwned + Send + Sync + Sized + 'static {
     /// # Errors
     ///
     /// An error that is [under](InputError::under) a key is given that key's place.
-    fn configure(setup: &mut Setup<'_>) -> Result<Self, InputError> {
+    fn configure(setup: &mut Setup) -> Result<Self, InputError> {
         setup.protocol()
     }
 }
@@ -97,6 +97,10 @@ pub trait Node: Serialize + DeserializeOwned + Send + Sync + Sized + 'static {
 pub trait Role<N: Node>: Serialize + DeserializeOwned + Send + Sync + 'static {
     /// What scenarios call it.
     const NAME: &'static str;
+
+    /// Whether observers hold it to the protocol, as they should another implementation. To them it
+    /// then has no role.
+    const IS_HONEST: bool = false;
 
     /// Takes the place of [`Node::boot`], which it can call on [`Io::protocol`].
     fn boot(&self, io: Io<N>, stored: Option<N::Stored>) -> Process;

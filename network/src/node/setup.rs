@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Node, Role};
-use crate::input::{DAY_MS, Document, InputError, Keys, NodeId, Scenario, Topology, suggestion};
+use crate::input::{DAY_MS, Document, InputError, Keys, NodeId, Scenario, Topology, Unknown, suggestion};
 
 /// A hundred years, well within the 584 that the clock can show.
 const LONGEST_RUN_MS: f64 = 36_525.0 * DAY_MS;
@@ -16,36 +16,40 @@ const DEFAULT_SLOTS: u64 = 600;
 
 /// A role with its parameters, and the members that have it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Part {
+pub(crate) struct Casting {
     pub(crate) role: String,
+    pub(crate) is_honest: bool,
     pub(crate) parameters: serde_json::Value,
     pub(crate) nodes: Vec<NodeId>,
 }
 
 /// What [`Node::configure`] can read and change.
-pub struct Setup<'a> {
+pub struct Setup {
     name: &'static str,
     seed: u64,
-    document: &'a Document,
+    pub(crate) document: Document,
+    /// The keys of `[protocol]` that have been asked for, or `None` if all have.
+    asked: Option<Vec<&'static str>>,
     pub(crate) keys: Keys,
     pub(crate) topology: Topology,
     pub(crate) duration: Duration,
     pub(crate) slot: Option<Duration>,
     pub(crate) winds_down: bool,
-    pub(crate) parts: Vec<Part>,
+    pub(crate) parts: Vec<Casting>,
     pub(crate) warnings: Vec<InputError>,
     has_read_keys: bool,
 }
 
-impl<'a> Setup<'a> {
-    pub(crate) fn new(name: &'static str, scenario: &'a Scenario, seed: u64) -> Result<Self, InputError> {
+impl Setup {
+    pub(crate) fn new(name: &'static str, scenario: &Scenario, seed: u64) -> Result<Self, InputError> {
         let (keys, topology) = (scenario.keys()?, scenario.topology(seed)?);
         Ok(Self {
             name,
             seed,
-            document: scenario.document(),
+            document: scenario.document().clone(),
+            asked: Some(Vec::new()),
             duration: keys.duration.unwrap_or(DEFAULT_DURATION),
-            warnings: topology.warnings().collect(),
+            warnings: scenario.warnings().iter().cloned().chain(topology.warnings()).collect(),
             keys,
             topology,
             slot: None,
@@ -65,17 +69,52 @@ impl<'a> Setup<'a> {
         &mut self.topology
     }
 
-    /// The scenario's `[protocol]` table. A key that `T` passes over gets a warning.
+    /// The scenario's `[protocol]` table. Several types may be read from it, and a key that all of
+    /// them pass over gets a warning.
     ///
     /// # Errors
     ///
     /// Fails if a value does not fit.
     pub fn protocol<T: DeserializeOwned>(&mut self) -> Result<T, InputError> {
-        self.read(&self.document.part(&["protocol"], &[]), self.name)
+        self.read_protocol(&[])
     }
 
-    /// The keys of the scenario that are not those of every network, `protocol` among them. Unless
-    /// this is called, they are errors.
+    /// The same without the keys that have been read.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a value does not fit.
+    pub fn rest_of_protocol<T: DeserializeOwned>(&mut self) -> Result<T, InputError> {
+        self.read_protocol(&self.asked.clone().unwrap_or_default())
+    }
+
+    fn read_protocol<T: DeserializeOwned>(&mut self, except: &[&str]) -> Result<T, InputError> {
+        let table = self.document.part(&["protocol"], except);
+        let (value, mut found) = table.read_as();
+        self.asked = self.asked.take().zip(found.fields).map(|(asked, more)| [&asked, more].concat());
+        found.unknown.retain(|unknown| !unknown.is_outermost);
+        self.warn_of(&table, &found.unknown, self.name);
+        value
+    }
+
+    /// Applies `KEY=VALUE` to the scenario, unless that has the key.
+    ///
+    /// # Errors
+    ///
+    /// Fails if it is no assignment, or a bad value for a key of every network.
+    pub fn default(&mut self, assignment: &str) -> Result<(), InputError> {
+        self.document.set_default(assignment)?;
+        self.keys = Keys::of(&self.document)?;
+        Ok(())
+    }
+
+    /// Lets a key of `[protocol]` stand at the top of the scenario too, where a flag puts it.
+    pub fn allow_at_top(&mut self, key: &str) {
+        self.document.move_under("protocol", key);
+    }
+
+    /// The keys of the scenario that are not those of every network. Unless this is called, they are
+    /// errors.
     ///
     /// # Errors
     ///
@@ -91,13 +130,19 @@ impl<'a> Setup<'a> {
         part: &Document,
         reader: &str,
     ) -> Result<T, InputError> {
-        let (value, unknown) = part.read_as();
-        let warnings = unknown.iter().map(|unknown| {
-            let (key, hint) = (&unknown.key.text, suggestion(&unknown.key.text, unknown.known));
-            part.about(unknown, format_args!("`{reader}` reads no `{key}`, so it has no effect{hint}"))
-        });
-        self.warnings.extend(warnings);
+        let (value, found) = part.read_as();
+        self.warn_of(part, &found.unknown, reader);
         value
+    }
+
+    fn warn_of(&mut self, part: &Document, unknown: &[Unknown], reader: &str) {
+        for unknown in unknown {
+            let known =
+                [unknown.known, self.asked.as_deref().filter(|_| unknown.is_outermost).unwrap_or_default()];
+            let (key, hint) = (&unknown.key.text, suggestion(&unknown.key.text, &known.concat()));
+            let cause = format!("`{reader}` reads no `{key}`, so it has no effect{hint}");
+            self.warnings.push(part.about(unknown, cause));
+        }
     }
 
     /// Lets the scenario count time in slots of `length`, and says how many the run has. They are
@@ -124,11 +169,6 @@ impl<'a> Setup<'a> {
         self.winds_down = true;
     }
 
-    /// Changes the default of the key `disk-ms`, which is 1.
-    pub fn default_disk_ms(&mut self, milliseconds: f64) {
-        self.keys.disk_ms.get_or_insert(milliseconds);
-    }
-
     /// Gives `node` a role that the [`Network`](crate::Network) has.
     ///
     /// # Errors
@@ -136,7 +176,12 @@ impl<'a> Setup<'a> {
     /// Fails if `role` cannot be serialised.
     pub fn cast<N: Node, R: Role<N>>(&mut self, node: NodeId, role: &R) -> Result<(), InputError> {
         let parameters = serde_json::to_value(role).map_err(InputError::new)?;
-        self.parts.push(Part { role: R::NAME.to_owned(), parameters, nodes: vec![node] });
+        self.parts.push(Casting {
+            role: R::NAME.to_owned(),
+            is_honest: R::IS_HONEST,
+            parameters,
+            nodes: vec![node],
+        });
         Ok(())
     }
 
@@ -151,18 +196,14 @@ impl<'a> Setup<'a> {
     }
 
     /// Checks what the protocol has left to the network.
-    pub(crate) fn finish(&self) -> Result<(), InputError> {
-        #[derive(Deserialize)]
-        struct OnlyProtocol {
-            #[serde(rename = "protocol")]
-            _protocol: Option<serde::de::IgnoredAny>,
-        }
-
+    pub(crate) fn finish(&mut self) -> Result<(), InputError> {
         let name = self.name;
+        if let Some(rest) = self.asked.as_ref().map(|asked| self.document.part(&["protocol"], asked)) {
+            self.read::<()>(&rest, name)?;
+        }
         let further = self.document.part(&[], &Keys::NAMES);
-        if let Some(first) = further.read_as::<OnlyProtocol>().1.first().filter(|_| !self.has_read_keys) {
-            let (key, mut hint) =
-                (&first.key.text, suggestion(&first.key.text, &[&Keys::NAMES[..], first.known].concat()));
+        if let Some(first) = further.read_as::<()>().1.unknown.first().filter(|_| !self.has_read_keys) {
+            let (key, mut hint) = (&first.key.text, suggestion(&first.key.text, &Keys::NAMES));
             if hint.is_empty() {
                 hint = format!("; the parameters of `{name}` go under `protocol`");
             }

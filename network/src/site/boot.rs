@@ -112,7 +112,7 @@ impl<N: Node> Site<N> {
                 audience.traffic[lane].1.add(targets.len() as u64, bytes);
                 targets
             };
-            declared.serve(world, node, Box::new(router))
+            declared.serve(world, Box::new(router))
         };
         lanes.all().iter().map(|lane| &**lane).enumerate().map(outlet).collect()
     }

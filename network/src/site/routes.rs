@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use natcalc_calculus::Chan;
 use natcalc_calculus::value::plain;
-use natcalc_runtime::{Link, LinkId, World};
+use natcalc_runtime::{Link, World};
 
 use super::connections::Wiring;
 use crate::input::NodeId;
-use crate::node::{Side, Targets, To};
+use crate::node::{ConnectionId, Peer, Side, Target, Targets, To};
 
 impl Wiring {
     /// The ways for a message on `lane` that `from` has sent in the given life.
@@ -20,17 +19,14 @@ impl Wiring {
         lane: usize,
         to: To,
     ) -> Targets {
-        let receiver = self.lanes.all()[lane].receiver();
+        let declared = &self.lanes.all()[lane];
+        let (receiver, sink) = (declared.receiver(), declared.sink().unwrap_or(lane));
         let across = |wiring: &Self, index: usize, side: Side| {
-            let (wire, far) = (&wiring.wires[index], side.other());
-            let at = match receiver {
-                None => wire.ends[far as usize] as usize,
-                Some(_) => index,
-            };
-            wiring.inboxes[lane][at]
-                .clone()
-                .filter(|_| wire.is_open)
-                .map(|inbox| (wire.links[far as usize], inbox))
+            let (wire, far) = (&wiring.wires[index], side.other() as usize);
+            let at = if receiver.is_some() { index } else { wire.ends[far] as usize };
+            let inbox = wiring.inboxes[sink][at].as_ref().filter(|_| wire.is_open)?.clone();
+            let from = Peer { node: from, side, connection: wire.connection(index) };
+            Some(Target { link: wire.links[far], inbox, from })
         };
         let fits = |side: Side| receiver != Some(side);
         match to {
@@ -46,7 +42,7 @@ impl Wiring {
                 return served.filter_map(|index| across(self, index, Side::Producer)).collect();
             }
             To::Node(node) if node == from && receiver.is_none() => {
-                return self.loopback(world, from, lane).into_iter().collect();
+                return self.loopback(world, from, sink).into_iter().collect();
             }
             To::Node(node) => {
                 let neighbours = &self.ports[from].neighbours;
@@ -66,12 +62,13 @@ impl Wiring {
         Targets::new()
     }
 
-    fn loopback(&mut self, world: &mut World, node: NodeId, lane: usize) -> Option<(LinkId, Chan<()>)> {
+    fn loopback(&mut self, world: &mut World, node: NodeId, lane: usize) -> Option<Target> {
         let port = &mut self.ports[node];
         let link = *port
             .loopback
             .get_or_insert_with(|| world.link(port.machine, port.machine, Link::new(Duration::ZERO)));
-        Some((link, self.inboxes[lane][node].clone()?))
+        let from = Peer { node, side: Side::Producer, connection: ConnectionId(u64::MAX) };
+        Some(Target { link, inbox: self.inboxes[lane][node].clone()?, from })
     }
 
     #[cold]

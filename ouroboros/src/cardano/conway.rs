@@ -100,6 +100,7 @@ impl Conway {
 
     fn summary(&self, Parsed { body, .. }: &Parsed<'_>, bytes: &[u8]) -> Header {
         Header {
+            attachments: Default::default(),
             // Cardano's first block has the number 0.
             number: body.block_number.saturating_add(1),
             slot: body.slot,

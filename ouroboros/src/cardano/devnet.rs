@@ -172,8 +172,17 @@ impl Devnet {
             if let Some((_, leader)) =
                 (0..).zip(&keys).find(|(pool, keys)| keys.vrf.leads(&era, *pool, nonce, slot))
             {
-                let signed =
-                    leader.sign(&era, &Draft { parent, slot, nonce, counter: 0, body: empty_body() });
+                let signed = leader.sign(
+                    &era,
+                    &Draft {
+                        parent,
+                        slot,
+                        nonce,
+                        counter: 0,
+                        body: empty_body(),
+                        attachments: Default::default(),
+                    },
+                );
                 let signed =
                     signed.map_err(|_| InputError::new("the history is longer than a certificate lasts"))?;
                 let header = era.header(&signed).map_err(InputError::new)?;

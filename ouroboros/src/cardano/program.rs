@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::{Free, Process, Program, fail};
+use natcalc_calculus::{Free, Process, Program, fail, stop};
 use serde::{Deserialize, Serialize};
 
 use super::conway::Conway;
@@ -35,6 +35,7 @@ impl Program for NodeProgram {
             pipelining: false,
             fetch_timeout: Duration::from_secs(10),
         };
-        free.channel(BOOT).receive(move |boot: Boot| node::boot(rules, settings, boot, node::honest))
+        free.channel(BOOT)
+            .receive(move |boot: Boot| node::boot(rules, settings, boot, |_| stop(), node::honest))
     }
 }

@@ -130,7 +130,14 @@ fn the_haskell_headers_get_the_right_verdict_for_the_right_reason() {
             let certificate =
                 certify(&Seed::new(bytes(&context["coldSignKey"])), &kes, header.counter, start);
             let parent = Point { number: header.number - 1, hash: header.parent };
-            let draft = Draft { parent, slot: header.slot, nonce, counter: 0, body: empty_body() };
+            let draft = Draft {
+                attachments: Default::default(),
+                parent,
+                slot: header.slot,
+                nonce,
+                counter: 0,
+                body: empty_body(),
+            };
             let mut ours = header_body(&draft, &VrfKey::new(&bytes(&context["vrfSignKey"])), &certificate);
             (ours.block_body_size, ours.block_body_hash, ours.protocol_version) =
                 (theirs.block_body_size, theirs.block_body_hash, theirs.protocol_version);

@@ -1,12 +1,12 @@
-//! Blocks. Bodies are opaque and have a size; there is no ledger.
+//! Blocks. A body has a size, and names what it holds by a digest.
 
 use std::fmt;
 
 use natcalc_calculus::Shared;
 use serde::{Deserialize, Serialize};
 
-use super::Vrf;
 use super::chain::Memo;
+use super::{Attachments, Vrf};
 
 /// A BLAKE2b-256 hash. The default, all zeros, stands for the origin of every chain.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -79,6 +79,9 @@ pub struct Header {
     pub body_size: u64,
     /// The hash of the body.
     pub body_hash: Hash,
+    /// What [parts](crate::Part) have added.
+    #[serde(default, skip_serializing_if = "Attachments::is_empty")]
+    pub attachments: Attachments,
     /// The issuer's signature of all the above.
     #[serde(with = "serde_bytes")]
     pub signature: Vec<u8>,
@@ -112,8 +115,8 @@ impl Header {
             output.len() as u64,
             proof.len() as u64,
         ];
-        [numbers.map(u64::to_be_bytes).as_flattened(), &self.parent.0, &self.body_hash.0, output, proof]
-            .concat()
+        let (numbers, added) = (numbers.map(u64::to_be_bytes), self.attachments.hashes());
+        [numbers.as_flattened(), &self.parent.0, &self.body_hash.0, output, proof, &added].concat()
     }
 
     pub(super) fn true_hash(&self) -> Hash {

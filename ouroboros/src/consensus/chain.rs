@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::nonce::Nonces;
-use super::{Block, Body, Hash, Header, Nonce, Point, SlotPoint};
+use super::{Attachments, Block, Body, Hash, Header, Nonce, Point, SlotPoint};
 
 /// A chain whose headers have been validated. Cloning it is cheap.
 ///
@@ -25,7 +25,7 @@ struct Link {
     /// The last certificate counter of each pool, unless that is 0.
     counters: Arc<BTreeMap<u32, u64>>,
     /// The header's hash fixes the body, so whoever sets it sets the same.
-    body: OnceLock<Body>,
+    body: OnceLock<(Body, Attachments)>,
 }
 
 struct Top {
@@ -210,20 +210,33 @@ impl Chain {
             .take_while(move |chain| chain.height() > height)
     }
 
-    /// Attaches the body, if it is the one that the tip names.
+    /// Attaches a body that holds nothing, if it is the one that the tip names.
+    #[cfg(any(test, feature = "cardano"))]
     pub(crate) fn attach(&self, body: Body) -> bool {
-        let fits = self.0.body.get() == Some(&body)
+        self.fill(body, &Attachments::default())
+    }
+
+    /// The same for one that holds `contents`.
+    pub(crate) fn fill(&self, body: Body, contents: &Attachments) -> bool {
+        let is_named = self.0.body.get().is_some_and(|(known, _)| *known == body)
             || self.tip().is_some_and(|tip| tip.body_size == body.size && tip.body_hash == body.hash());
+        let fits = is_named && body.contents & !1 == contents.digest() && contents.bytes() <= body.size;
         if fits {
-            self.0.body.get_or_init(|| body);
+            self.0.body.get_or_init(|| (body, contents.clone()));
         }
         fits
+    }
+
+    /// What the body of the last block holds. Ask only of a chain that the node has selected, is
+    /// checking or is forging on, since it may not have the bodies of others.
+    pub fn contents(&self) -> Option<&Attachments> {
+        self.0.body.get().map(|(_, contents)| contents)
     }
 
     /// The last block. Links are shared, so a node may ask only for a block that it has itself
     /// received or forged.
     pub(crate) fn block(&self) -> Option<Block> {
-        Some(Block { header: self.tip()?.clone(), body: *self.0.body.get()? })
+        Some(Block { header: self.tip()?.clone(), body: self.0.body.get()?.0 })
     }
 
     /// The blocks above `height`, oldest first, under the same condition.
@@ -231,6 +244,12 @@ impl Chain {
         let mut blocks: Vec<Block> = self.above(height).filter_map(Self::block).collect();
         blocks.reverse();
         blocks
+    }
+
+    /// The same with what their bodies hold.
+    pub(crate) fn filled_above(&self, height: u64) -> Vec<(Block, Attachments)> {
+        let filled = self.above(height).filter_map(|chain| Some((chain.block()?, chain.contents()?.clone())));
+        Vec::from_iter(filled).into_iter().rev().collect()
     }
 }
 

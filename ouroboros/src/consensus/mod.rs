@@ -1,5 +1,6 @@
 //! The pure part of a protocol: blocks, chains, and the rules that judge them.
 
+mod attachment;
 mod block;
 mod chain;
 mod crypto;
@@ -11,6 +12,7 @@ mod protocol;
 mod rules;
 mod selection;
 
+pub use attachment::{Attach, Attachment, Attachments};
 pub(crate) use block::SlotPoint;
 pub use block::{Block, Body, Hash, Header, Point};
 pub use chain::Chain;

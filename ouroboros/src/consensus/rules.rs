@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::chain::Chains;
 use super::nonce::Nonces;
 use super::{
-    Block, Body, Chain, Crypto, Era, Genesis, Hash, Header, Invalid, Nonce, Parameters, Point, Protocol,
-    Ticket,
+    Attachments, Block, Body, Chain, Crypto, Era, Genesis, Hash, Header, Invalid, Nonce, Parameters, Point,
+    Protocol, Ticket,
 };
 
 /// The rules of one network.
@@ -46,6 +46,9 @@ pub struct Draft {
     pub counter: u64,
     /// Its body.
     pub body: Body,
+    /// What is added to its header.
+    #[serde(default, skip_serializing_if = "Attachments::is_empty")]
+    pub attachments: Attachments,
 }
 
 fn vrf_input(slot: u64, nonce: Nonce) -> [u8; 40] {
@@ -95,7 +98,14 @@ impl Rules {
 
     /// A block of `slot` on `chain`.
     pub fn draft(&self, chain: &Chain, slot: u64, body: Body) -> Draft {
-        Draft { parent: chain.point(), slot, nonce: self.nonce(chain, slot), counter: 0, body }
+        Draft {
+            parent: chain.point(),
+            slot,
+            nonce: self.nonce(chain, slot),
+            counter: 0,
+            body,
+            attachments: Attachments::default(),
+        }
     }
 
     /// The first of `slots` that the pool leads under `nonce`.
@@ -110,9 +120,17 @@ impl Rules {
             return None;
         }
         slots.find(|&slot| {
-            let draw = self.crypto.draw(&self.crypto.prove(secret, &vrf_input(slot, nonce)));
+            let draw = self.draw(secret, &vrf_input(slot, nonce));
             (self.leads)(&self.genesis, Ticket { pool, slot, draw })
         })
+    }
+
+    pub(crate) fn draw(&self, secret: &[u8; 32], input: &[u8]) -> f64 {
+        self.crypto.draw(&self.crypto.prove(secret, input))
+    }
+
+    pub(crate) fn rollback_limit(&self) -> Option<u64> {
+        self.rollback_limit
     }
 
     /// Signs `draft` for the pool, whether or not it leads the slot.
@@ -126,6 +144,7 @@ impl Rules {
             vrf: self.crypto.prove(secret, &vrf_input(draft.slot, draft.nonce)),
             body_size: draft.body.size,
             body_hash: draft.body.hash(),
+            attachments: draft.attachments.clone(),
             signature: Vec::new(),
             hash: Hash::default(),
             encoding: Vec::new(),
@@ -197,8 +216,19 @@ impl Rules {
     }
 
     /// Appends a block whose header is valid and names its body. The body is not judged.
+    #[cfg(feature = "cardano")]
     pub(crate) fn append(&self, chain: &Chain, block: &Block) -> Option<Chain> {
         self.extend(chain, &block.header).ok().filter(|chain| chain.attach(block.body))
+    }
+
+    /// The same for a block whose body holds `contents`.
+    pub(crate) fn append_filled(
+        &self,
+        chain: &Chain,
+        block: &Block,
+        contents: &Attachments,
+    ) -> Option<Chain> {
+        self.extend(chain, &block.header).ok().filter(|chain| chain.fill(block.body, contents))
     }
 
     pub(crate) fn has_valid_body(&self, chain: &Chain) -> bool {

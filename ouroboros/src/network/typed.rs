@@ -7,12 +7,12 @@ use natcalc_network::{Cast, InputError, Layout, Topology, Watch};
 use natcalc_runtime::Runtime;
 
 use super::program::Form;
-use super::{NetworkProgram, Ouroboros};
+use super::{NetworkProgram, Plain};
 use crate::consensus::Protocol;
 use crate::observe::Statistics;
 use crate::scenario::Scenario;
 
-/// One run of [`Ouroboros::network`], from a [`Scenario`] that has its keys as fields.
+/// One run of [`network`](super::network), from a [`Scenario`] that has its keys as fields.
 ///
 /// # Examples
 ///
@@ -28,7 +28,7 @@ use crate::scenario::Scenario;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Network<P> {
-    cast: Cast<Ouroboros<P>>,
+    cast: Cast<Plain<P>>,
     layout: Arc<Layout>,
     install: Box<dyn Fn(Runtime) -> (Runtime, Watch) + Send + Sync>,
 }
@@ -57,7 +57,7 @@ impl<P: Protocol> Network<P> {
     ///
     /// Fails if a value is out of range, or the scenario names a node that is not there.
     pub fn new(scenario: &Scenario, topology: Topology, seed: u64) -> Result<Self, InputError> {
-        let trial = Ouroboros::network().trial(&scenario.general()?.on(topology), seed);
+        let trial = Plain::network().trial(&scenario.general()?.on(topology), seed);
         let trial = trial.map_err(|error| scenario.place(error))?;
         let (cast, layout) = (trial.cast().clone(), trial.layout().clone());
         Ok(Self { cast, layout, install: Box::new(move |runtime| trial.install(runtime)) })

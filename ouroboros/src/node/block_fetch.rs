@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::decision::ToDecision;
 use super::{ConnectionId, FetchReply, Node, Outgoing, Range, ToStore};
-use crate::consensus::{Block, Chain};
+use crate::consensus::{Attachments, Block, Chain};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum ToFetchClient {
@@ -29,20 +29,8 @@ pub(super) fn client(node: &Node, id: ConnectionId, inbox: &Chan<ToFetchClient>)
             )
         }
         ToFetchClient::Reply(reply) => match *reply {
-            FetchReply::Block(Block { header, body }) => {
-                match expected
-                    .iter()
-                    .position(|chain| chain.point() == header.point())
-                    .map(|at| expected.swap_remove(at))
-                {
-                    Some(chain) if chain.attach(body) => {
-                        node.decision.send(ToDecision::Fetched(id, chain.clone()))
-                            | node.store.send(ToStore::Fetched(chain))
-                    }
-                    Some(_) => node.disconnect(id, "it sent a body that does not fit its header"),
-                    None => node.disconnect(id, "it sent a block that was not asked for"),
-                }
-            }
+            FetchReply::Block(block) => arrived(&node, id, expected, &block, &Attachments::default()),
+            FetchReply::Filled(block, contents) => arrived(&node, id, expected, &block, &contents),
             FetchReply::NoBlocks(Range { from, to }) => {
                 let Some(last) = expected.iter().find(|chain| chain.slot_point() == to).cloned() else {
                     return stop();
@@ -55,10 +43,31 @@ pub(super) fn client(node: &Node, id: ConnectionId, inbox: &Chan<ToFetchClient>)
     })
 }
 
+fn arrived(
+    node: &Node,
+    id: ConnectionId,
+    expected: &mut Vec<Chain>,
+    block: &Block,
+    contents: &Attachments,
+) -> Process {
+    let at = expected.iter().position(|chain| chain.point() == block.header.point());
+    match at.map(|at| expected.swap_remove(at)) {
+        Some(chain) if chain.fill(block.body, contents) => {
+            node.decision.send(ToDecision::Fetched(id, chain.clone()))
+                | node.store.send(ToStore::Fetched(chain))
+        }
+        Some(_) => node.disconnect(id, "it sent a body that does not fit its header"),
+        None => node.disconnect(id, "it sent a block that was not asked for"),
+    }
+}
+
 /// Answers each request from the store.
 pub(super) fn server(node: &Node, id: ConnectionId, inbox: &Chan<Range>) -> Process {
     let node = node.clone();
     inbox.receive_forever(move |range| {
+        if node.wired().is_some() {
+            return node.store.send(ToStore::Serve(id, range));
+        }
         let node = node.clone();
         new(move |found: Chan<Vec<Block>>| {
             node.store.send(ToStore::Lookup(range, found.clone()))

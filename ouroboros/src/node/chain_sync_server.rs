@@ -3,7 +3,7 @@
 use natcalc_calculus::{Chan, Process, stop};
 use serde::{Deserialize, Serialize};
 
-use super::{ConnectionId, Feed, Node, Outgoing, Surroundings, SyncReply, SyncRequest};
+use super::{ConnectionId, Feed, Node, Outgoing, SyncReply, SyncRequest};
 use crate::consensus::{Chain, SlotPoint};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -29,7 +29,7 @@ pub(super) struct Follower {
 /// In a network the announcer keeps all followers itself, which saves a step for each of them
 /// whenever the chain changes. Under a host, each has a server of its own.
 pub(super) fn server(node: &Node, id: ConnectionId, inbox: Chan<ToSyncServer>, feed: Chan<Feed>) -> Process {
-    if matches!(node.outside, Surroundings::Network(_)) {
+    if node.wired().is_some() {
         return inbox.receive_forever(move |message| match message {
             ToSyncServer::Request(request) => feed.send(Feed::Request(id, request)),
             _ => feed.send(Feed::Unfollow(id)),

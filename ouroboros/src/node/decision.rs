@@ -3,12 +3,16 @@
 //! A block is wanted if it is on a peer's chain that the node would prefer to its own. It is asked
 //! of the first peer that announced it, and of another if that one stalls, refuses or leaves.
 
+use std::collections::BTreeSet;
+
 use natcalc_calculus::{Chan, Process, parallel, stop};
 use serde::{Deserialize, Serialize};
 
 use super::downloads::{Downloads, Stage};
+use super::ports::tell;
+use super::weights::Weights;
 use super::{ConnectionId, LONGEST_RANGE, Node, ToFetchClient, ToSyncClient, Work};
-use crate::consensus::Chain;
+use crate::consensus::{Chain, Point};
 
 /// A peer's place in the table, and its connection, since places are used again.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -30,6 +34,7 @@ pub(super) enum ToDecision {
     /// The store's chain, with its version.
     Selected(u64, Chain),
     Invalid(Chain),
+    Boost(Point, u64),
 }
 
 /// Aligned, so that an announcement touches one cache line.
@@ -58,6 +63,9 @@ struct Decision {
     downloads: Downloads,
     /// A chain for which all is done that can be, so that more announcements of it need no look.
     settled: Option<Chain>,
+    weights: Weights,
+    /// The headers that the parts have been told of.
+    told: BTreeSet<Point>,
 }
 
 pub(super) fn decision(node: &Node, current: Chain) -> Process {
@@ -69,6 +77,8 @@ pub(super) fn decision(node: &Node, current: Chain) -> Process {
         arrivals: 0,
         downloads: Downloads::default(),
         settled: None,
+        weights: Weights::default(),
+        told: BTreeSet::new(),
     };
     node.decision.serve(decision, |decision, message| {
         if !matches!(message, ToDecision::Candidate(..)) {
@@ -79,7 +89,13 @@ pub(super) fn decision(node: &Node, current: Chain) -> Process {
                 sync.send(ToSyncClient::Seated(decision.seat(id, fetch), decision.current.clone()))
             }
             ToDecision::Leave(seat) => decision.dismiss(seat),
-            ToDecision::Candidate(seat, version, chain) => decision.candidate(seat, version, chain),
+            ToDecision::Candidate(seat, version, chain) => {
+                decision.tell_of(&chain) | decision.candidate(seat, version, chain)
+            }
+            ToDecision::Boost(block, weight) => {
+                decision.weights.add(block, weight);
+                decision.reconsider()
+            }
             ToDecision::HeadersChecked(seat, from, chain) => {
                 decision.reopen(&chain, from, Stage::Checking);
                 decision.ask_first(seat, &chain, from)
@@ -152,6 +168,15 @@ impl Decision {
         self.ask_around(0)
     }
 
+    #[inline]
+    fn tell_of(&mut self, chain: &Chain) -> Process {
+        if *chain == self.current || self.node.plugs.headers.is_empty() {
+            return stop();
+        }
+        let is_new = !self.current.extends(chain) && self.told.insert(chain.point());
+        chain.tip().filter(|_| is_new).map_or_else(stop, |header| tell(&self.node.plugs.headers, header))
+    }
+
     fn candidate(&mut self, seat: Seat, version: u64, chain: Chain) -> Process {
         // Most announcements are of the chain that we have. There is nothing to fetch from it, and
         // the peer's earlier chain, which stays on record, can at worst earn a refusal.
@@ -182,7 +207,10 @@ impl Decision {
         }
         let old = std::mem::replace(&mut self.current, chain);
         self.version = version;
-        self.downloads.switch(&old, &self.current, self.node.rules.immutable_height(&self.current));
+        let immutable = self.weights.immutable_height(&self.node.rules, &self.current);
+        self.downloads.switch(&old, &self.current, immutable);
+        self.weights.prune(immutable);
+        self.told.retain(|point| point.number > immutable && self.current.find(point).is_none());
         // Preference is not transitive, so a chain that lost to the old one may beat the new.
         if self.current.extends(&old) { stop() } else { self.reconsider() }
     }
@@ -195,12 +223,12 @@ impl Decision {
     fn pursue(&mut self, seat: Seat) -> Process {
         let Some(peer) = self.peers[seat.0 as usize].as_ref() else { return stop() };
         let rules = &self.node.rules;
-        if !rules.prefers(&self.current, &peer.candidate) {
+        if !self.weights.prefers(rules, &self.current, &peer.candidate) {
             return stop();
         }
         let chain = peer.candidate.clone();
         let fork = self.current.intersection(&chain).height();
-        if fork < rules.immutable_height(&self.current) {
+        if fork < self.weights.immutable_height(rules, &self.current) {
             return self.node.disconnect(seat.1, "its chain forks too deep") | self.dismiss(seat);
         }
         match self.downloads.first_invalid(&chain, fork) {

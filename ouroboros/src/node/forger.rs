@@ -1,9 +1,10 @@
 //! The forger: sleeps until a slot that the node leads, and extends the node's chain.
 
-use natcalc_calculus::{Chan, Process, new, stop};
+use natcalc_calculus::{Chan, Process, new, parallel, stop};
 
+use super::ports::{Forging, fill, tell};
 use super::{Node, ToStore, deposit};
-use crate::consensus::{Body, Chain};
+use crate::consensus::{Attachments, Body, Chain, Draft};
 
 /// How many slots ahead the lottery is drawn. The nonce is read again after that many, in case a
 /// deep rollback or catching up has changed it.
@@ -45,16 +46,32 @@ impl Forger {
     }
 
     fn forge(self, slot: u64) -> Process {
-        self.with_chain(move |this, chain| {
-            // Another leader's block for this slot may be there already. Ours competes with it.
-            let parent = chain.before_slot(slot).clone();
-            let drafts = this.bodies.iter().map(|&body| this.node.rules.draft(&parent, slot, body)).collect();
-            this.node.clone().sign(drafts, move |blocks| {
-                let forged =
-                    blocks.iter().filter_map(|block| this.node.rules.append(&parent, block)).collect();
+        // Another leader's block for this slot may be there already. Ours competes with it.
+        self.with_chain(move |this, chain| this.draft(chain.before_slot(slot).clone(), slot, Vec::new()))
+    }
+
+    /// Lets the parts add to the next block of the slot, until there is a draft for each body.
+    fn draft(self, parent: Chain, slot: u64, mut drafts: Vec<(Draft, Attachments)>) -> Process {
+        let Some(&body) = self.bodies.get(drafts.len()) else { return self.sign(parent, slot, drafts) };
+        let (node, forging) =
+            (self.node.clone(), Forging::new(parent.clone(), slot, drafts.len(), body.size));
+        fill(&node.plugs.forging, forging, move |forging| {
+            let plain = self.node.rules.draft(&parent, slot, forging.seal(body));
+            drafts.push((Draft { attachments: forging.header, ..plain }, forging.body));
+            self.draft(parent, slot, drafts)
+        })
+    }
+
+    fn sign(self, parent: Chain, slot: u64, drafts: Vec<(Draft, Attachments)>) -> Process {
+        self.node.clone().sign(drafts, move |blocks| {
+            let node = &self.node;
+            let forged = blocks
+                .iter()
+                .filter_map(|(block, contents)| node.rules.append_filled(&parent, block, contents));
+            let forged: Vec<Chain> = forged.collect();
+            parallel(forged.iter().filter_map(Chain::tip).map(|header| tell(&node.plugs.headers, header)))
                 // The next block must build on this one, so the forger waits until it is stored.
-                deposit(this.store.clone(), forged, move || this.draw(slot + 1))
-            })
+                | deposit(self.store.clone(), forged, move || self.draw(slot + 1))
         })
     }
 

@@ -7,7 +7,7 @@ use natcalc_network::ConnectionId;
 use serde::{Deserialize, Serialize};
 
 use super::{ToFetchClient, ToSyncClient, ToSyncServer};
-use crate::consensus::{Block, Draft, Header, Nonce, Point, SlotPoint};
+use crate::consensus::{Attachments, Block, Draft, Header, Nonce, Point, SlotPoint};
 
 /// How a node behaves, beyond the rules that all must share.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -111,4 +111,6 @@ pub(crate) struct Range {
 pub(crate) enum FetchReply {
     Block(Block),
     NoBlocks(Range),
+    /// A block with what its body holds.
+    Filled(Block, Attachments),
 }

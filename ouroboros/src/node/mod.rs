@@ -19,16 +19,18 @@ mod downloads;
 mod forger;
 mod interface;
 mod pair;
+mod ports;
 mod store;
 mod stored;
 mod surroundings;
+mod weights;
 mod wired;
 
 use std::sync::Arc;
 
 use natcalc_calculus::{Chan, Process, fail, loss, new_named, stop, with};
 
-use crate::consensus::{Block, Body, Chain, Rules};
+use crate::consensus::{Attachment, Attachments, Block, Body, Chain, Rules};
 
 pub(crate) use announcer::{Feed, announcer};
 pub(crate) use block_fetch::ToFetchClient;
@@ -41,6 +43,7 @@ pub(crate) use interface::{
 };
 pub(crate) use natcalc_network::ConnectionId;
 pub use pair::{NumberedReply, chain_sync_pair};
+pub use ports::{Forging, Ports, PraosNode};
 pub(crate) use store::{ToStore, deposit};
 pub use stored::Stored;
 pub(crate) use surroundings::Surroundings;
@@ -48,6 +51,7 @@ pub use wired::Event;
 pub(crate) use wired::{Costs, Wired};
 
 use decision::ToDecision;
+use ports::Plugs;
 
 /// Raised whenever the node's processes change, whatever the protocol.
 pub(crate) const REVISION: u32 = 0;
@@ -58,6 +62,7 @@ pub(crate) struct Context {
     pub(crate) rules: Arc<Rules>,
     pub(crate) settings: Settings,
     outside: Surroundings,
+    plugs: Plugs,
     pub(crate) store: Chan<ToStore>,
     decision: Chan<ToDecision>,
     /// Where the store reports the chain to announce.
@@ -80,37 +85,56 @@ pub(crate) struct Inheritance {
     pub(crate) pool: u32,
     /// Later than every slot in which the node may already have forged.
     pub(crate) first_slot: u64,
-    pub(crate) stored: Vec<Block>,
+    pub(crate) stored: Vec<(Block, Attachments)>,
+    pub(crate) records: Vec<Attachment>,
     pub(crate) outside: Surroundings,
 }
 
 impl From<Boot> for Inheritance {
     fn from(Boot { pool, first_slot, stored, services }: Boot) -> Self {
-        Self { pool, first_slot, stored, outside: Surroundings::Host(services) }
+        let stored = stored.into_iter().map(|block| (block, Attachments::default())).collect();
+        Self { pool, first_slot, stored, records: Vec::new(), outside: Surroundings::Host(services) }
     }
 }
 
-/// Reads the stored chain, and starts the store and the fetch decision. `conduct` adds the rest.
+/// Reads the stored chain, and starts the store and the fetch decision. `plug` starts the parts of a
+/// node in a network, and `conduct` adds the rest.
 pub(crate) fn boot(
     rules: Arc<Rules>,
     settings: Settings,
     inheritance: impl Into<Inheritance>,
+    plug: impl FnOnce(&mut Ports) -> Process + Clone + Send + 'static,
     conduct: impl FnOnce(Start) -> Process + Clone + Send + 'static,
 ) -> Process {
-    let Inheritance { pool, first_slot, stored, outside } = inheritance.into();
-    let Some(chain) =
-        stored.iter().try_fold(rules.origin().clone(), |chain, block| rules.append(&chain, block))
-    else {
+    let Inheritance { pool, first_slot, stored, records, outside } = inheritance.into();
+    let Some(chain) = stored.iter().try_fold(rules.origin().clone(), |chain, (block, contents)| {
+        rules.append_filled(&chain, block, contents)
+    }) else {
         return fail("its stored chain is not valid");
     };
     let first_slot = (rules.genesis().share(pool) > 0.0).then_some(first_slot);
-    new_named("store", move |store| {
+    new_named("store", move |store: Chan<ToStore>| {
         new_named("decision", move |decision| {
             new_named("feed", move |feed| {
-                let node = Arc::new(Context { rules, settings, outside, store, decision, feed });
+                let (parts, plugs) = match &outside {
+                    Surroundings::Network(wired) => {
+                        let praos = PraosNode(Arc::new((
+                            rules.clone(),
+                            wired.clone(),
+                            store.clone(),
+                            settings.slots,
+                        )));
+                        let mut ports =
+                            Ports { praos, chain: chain.clone(), records, plugs: Plugs::default() };
+                        (plug(&mut ports), ports.plugs)
+                    }
+                    Surroundings::Host(_) => Default::default(),
+                };
+                let node = Arc::new(Context { rules, settings, outside, plugs, store, decision, feed });
                 store::store(&node, chain.clone()).label("store")
                     | decision::decision(&node, chain.clone()).label("decision")
                     | conduct(Start { node, chain, first_slot })
+                    | parts
             })
         })
     })

@@ -100,7 +100,18 @@ fn with_node(
                         fetch_timeout: Duration::ZERO,
                     };
                     let outside = Surroundings::Host(services);
-                    body(Arc::new(Context { rules, settings, outside, store, decision, feed }), network)
+                    body(
+                        Arc::new(Context {
+                            rules,
+                            settings,
+                            outside,
+                            plugs: Default::default(),
+                            store,
+                            decision,
+                            feed,
+                        }),
+                        network,
+                    )
                 })
             })
         })

@@ -6,7 +6,9 @@ use natcalc_calculus::{Chan, Process, new, parallel, stop};
 use serde::{Deserialize, Serialize};
 
 use super::decision::ToDecision;
-use super::{Feed, LONGEST_RANGE, Node, Range, Work};
+use super::ports::{judge, tell};
+use super::weights::Weights;
+use super::{ConnectionId, Feed, LONGEST_RANGE, Node, Range, Work};
 use crate::consensus::{Block, Chain, Point};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -20,6 +22,11 @@ pub(crate) enum ToStore {
     Current(Chan<Chain>),
     /// The answer is empty if the store does not have the whole range.
     Lookup(Range, Chan<Vec<Block>>),
+    /// The same, but the answer goes straight to a follower.
+    Serve(ConnectionId, Range),
+    /// The parts' checks have found the tip of this chain valid, or not.
+    Judged(Chain, bool),
+    Boost(Point, u64),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -41,6 +48,7 @@ struct Store {
     forks: BTreeMap<Point, (Chain, Status)>,
     /// A block that has been announced ahead of its check.
     tentative: Option<Point>,
+    weights: Weights,
 }
 
 pub(super) fn store(node: &Node, current: Chain) -> Process {
@@ -51,15 +59,24 @@ pub(super) fn store(node: &Node, current: Chain) -> Process {
         announcements: 0,
         forks: BTreeMap::new(),
         tentative: None,
+        weights: Weights::default(),
     };
     node.store.serve(store, |store, message| match message {
         ToStore::Fetched(chain) => store.fetched(chain),
-        ToStore::Checked(chain) => store.checked(&chain),
+        ToStore::Checked(chain) => store.checked(chain),
+        ToStore::Judged(chain, valid) => store.judged(&chain, valid),
+        ToStore::Boost(block, weight) => store.boost(block, weight),
         ToStore::Forged(chains, stored) => {
             parallel(chains.iter().map(|chain| store.forged(chain))) | stored.send(())
         }
         ToStore::Current(reply) => reply.send(store.current.clone()),
-        ToStore::Lookup(range, reply) => reply.send(store.lookup(range)),
+        ToStore::Lookup(range, reply) => {
+            reply.send(store.lookup(range).map_or_else(Vec::new, |(last, below)| last.blocks_above(below)))
+        }
+        ToStore::Serve(id, range) => {
+            let blocks = store.lookup(range).map_or_else(Vec::new, |(last, below)| last.filled_above(below));
+            store.node.wired().map_or_else(stop, |wired| wired.serve(id, range, blocks))
+        }
     })
 }
 
@@ -106,8 +123,30 @@ impl Store {
         early | self.node.work(Work::Body, move || store.send(ToStore::Checked(chain)))
     }
 
-    fn checked(&mut self, chain: &Chain) -> Process {
-        let valid = self.node.rules.has_valid_body(chain);
+    fn checked(&mut self, chain: Chain) -> Process {
+        let valid = self.node.rules.has_valid_body(&chain);
+        if !valid || self.node.plugs.checks.is_empty() {
+            return self.judged(&chain, valid);
+        }
+        let store = self.node.store.clone();
+        judge(&self.node.plugs.checks, chain.clone(), move |valid| store.send(ToStore::Judged(chain, valid)))
+    }
+
+    fn boost(&mut self, block: Point, weight: u64) -> Process {
+        self.weights.add(block, weight);
+        let rules = &self.node.rules;
+        let immutable = self.weights.immutable_height(rules, &self.current);
+        let valid = self.forks.values().filter(|(chain, status)| {
+            *status == Status::Valid && self.current.intersection(chain).height() >= immutable
+        });
+        let better = |best, (chain, _): &(Chain, Status)| {
+            if self.weights.prefers(rules, &best, chain) { chain.clone() } else { best }
+        };
+        let best = valid.fold(self.current.clone(), better);
+        self.node.decision.send(ToDecision::Boost(block, weight)) | self.select(&best)
+    }
+
+    fn judged(&mut self, chain: &Chain, valid: bool) -> Process {
         let Some((_, status)) = self.forks.get_mut(&chain.point()) else { return stop() };
         *status = if valid { Status::Valid } else { Status::Invalid };
         let mut process = if valid {
@@ -138,14 +177,16 @@ impl Store {
     fn select(&mut self, candidate: &Chain) -> Process {
         let rules = &self.node.rules;
         let fork = self.current.intersection(candidate).height();
-        if !rules.prefers(&self.current, candidate) || fork < rules.immutable_height(&self.current) {
+        if !self.weights.prefers(rules, &self.current, candidate)
+            || fork < self.weights.immutable_height(rules, &self.current)
+        {
             return stop();
         }
         self.forks.extend(self.current.above(fork).map(|left| (left.point(), (left.clone(), Status::Valid))));
         candidate.above(fork).for_each(|adopted| drop(self.forks.remove(&adopted.point())));
-        self.forks
-            .extract_if(..Point::floor(rules.immutable_height(candidate) + 1), |_, _| true)
-            .for_each(drop);
+        let immutable = self.weights.immutable_height(rules, candidate);
+        self.forks.extract_if(..Point::floor(immutable + 1), |_, _| true).for_each(drop);
+        self.weights.prune(immutable);
 
         self.current = candidate.clone();
         self.selections += 1;
@@ -154,6 +195,7 @@ impl Store {
         self.node.record(version, candidate, fork)
             | self.node.decision.send(ToDecision::Selected(version, candidate.clone()))
             | self.announce(candidate.clone())
+            | tell(&self.node.plugs.chain, candidate)
     }
 
     fn announce(&mut self, chain: Chain) -> Process {
@@ -161,11 +203,11 @@ impl Store {
         self.node.feed.send(Feed::Tip(self.announcements, chain))
     }
 
-    fn lookup(&self, Range { from, to }: Range) -> Vec<Block> {
+    /// The chain that ends in the last block to send, and the height below the first.
+    fn lookup(&self, Range { from, to }: Range) -> Option<(&Chain, u64)> {
         let mut forks = self.forks.values().filter(|(_, status)| *status != Status::Waiting);
         let last = self.current.locate(&to).or_else(|| forks.find_map(|(chain, _)| chain.locate(&to)));
         let below = last.and_then(|last| last.locate(&from)?.height().checked_sub(1));
-        last.zip(below)
-            .map_or_else(Vec::new, |(last, below)| last.prefix(below + LONGEST_RANGE).blocks_above(below))
+        last.zip(below).map(|(last, below)| (last.prefix(below + LONGEST_RANGE), below))
     }
 }

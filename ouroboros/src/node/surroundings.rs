@@ -6,7 +6,7 @@ use natcalc_calculus::{Clock, Process, Shared, parallel, with};
 
 use super::stored::Suffix;
 use super::{Adoption, Connection, ConnectionId, Context, Event, Outgoing, Services, Stored, Wired, Work};
-use crate::consensus::{Block, Chain, Draft, Nonce};
+use crate::consensus::{Attachments, Block, Chain, Draft, Nonce};
 
 #[derive(Clone)]
 #[expect(clippy::large_enum_variant, reason = "a node has one, and reads it for each message")]
@@ -20,6 +20,10 @@ pub(crate) enum Surroundings {
 use Surroundings::{Host, Network};
 
 impl Context {
+    pub(super) fn wired(&self) -> Option<&Wired> {
+        if let Network(wired) = &self.outside { Some(wired) } else { None }
+    }
+
     pub(super) fn clock(&self) -> &Clock {
         match &self.outside {
             Network(wired) => &wired.clock,
@@ -27,7 +31,7 @@ impl Context {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn transmit(&self, to: ConnectionId, message: Outgoing) -> Process {
         match &self.outside {
             Network(wired) => wired.transmit(to, message),
@@ -45,7 +49,7 @@ impl Context {
         each: impl Fn(Connection) -> Process + Send + Sync + 'static,
     ) -> Process {
         match &self.outside {
-            Network(wired) => wired.on_connection(each),
+            Network(wired) => wired.on_connection(self.plugs.clone(), each),
             Host(host) => host.connections.receive_forever(each),
         }
     }
@@ -81,25 +85,38 @@ impl Context {
     /// Continues with the blocks for the drafts of one slot, or with none if the node does not lead it.
     pub(super) fn sign(
         &self,
-        drafts: Vec<Draft>,
-        then: impl FnOnce(Vec<Block>) -> Process + Clone + Send + 'static,
+        drafts: Vec<(Draft, Attachments)>,
+        then: impl FnOnce(Vec<(Block, Attachments)>) -> Process + Clone + Send + 'static,
     ) -> Process {
         let Wired { pool, secret, costs, cores, disk, events, .. } = match &self.outside {
             Network(wired) => wired,
-            Host(host) => return host.signer.request(drafts, then),
+            Host(host) => {
+                let (drafts, contents): (Vec<Draft>, Vec<Attachments>) = drafts.into_iter().unzip();
+                return host
+                    .signer
+                    .request(drafts, move |blocks| then(blocks.into_iter().zip(contents).collect()));
+            }
         };
-        let leads = |draft: &&Draft| {
-            self.rules.next_lead(*pool, secret, draft.nonce, draft.slot..draft.slot + 1).is_some()
+        let sign = |(draft, contents): (Draft, Attachments)| {
+            self.rules.next_lead(*pool, secret, draft.nonce, draft.slot..draft.slot + 1)?;
+            Some((
+                Block { header: Shared::new(self.rules.sign(*pool, secret, &draft)), body: draft.body },
+                contents,
+            ))
         };
-        let sign =
-            |draft| Block { header: Shared::new(self.rules.sign(*pool, secret, draft)), body: draft.body };
-        let blocks: Vec<Block> = drafts.iter().filter(leads).map(sign).collect();
+        let blocks: Vec<(Block, Attachments)> = drafts.into_iter().filter_map(sign).collect();
         // The slot is on the disk before a block of it is shown, so no crash leads to a second one.
-        let stored = Stored { last_forged: blocks.last().map(|block| block.header.slot), chain: None };
+        let stored =
+            Stored { last_forged: blocks.last().map(|(block, _)| block.header.slot), ..Stored::default() };
         disk.write(
             stored,
             with!(costs, cores, events, move || {
-                let forged = parallel(blocks.iter().map(|block| events.send(Event::Forged(block.clone()))));
+                let forged = parallel(
+                    blocks
+                        .iter()
+                        .cloned()
+                        .map(|(block, contents)| events.send(Event::Forged(block, contents))),
+                );
                 forged | cores.spend(costs.forge, move || then(blocks))
             }),
         )
@@ -109,7 +126,7 @@ impl Context {
     pub(super) fn record(&self, version: u64, chain: &Chain, fork: u64) -> Process {
         match &self.outside {
             Network(wired) => {
-                let stored = Stored { last_forged: None, chain: Some(Suffix::Shared(fork, chain.clone())) };
+                let stored = Stored { chain: Some(Suffix::Shared(fork, chain.clone())), ..Stored::default() };
                 wired.disk.write_behind(stored) | wired.events.send(Event::Selected(chain.point()))
             }
             Host(host) => {

@@ -1,16 +1,18 @@
 //! A node's place in a network: its lanes, its events, and what its work costs.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Clock, Process, parallel, stop};
 use natcalc_network::{Cores, Disk, Io, Lane, Lanes, PeerChange, Peers, PerConnection, Side};
 use serde::{Deserialize, Serialize};
 
+use super::ports::{Plugs, tell};
 use super::{
     Connection, ConnectionId, FetchReply, Inheritance, Outgoing, Range, Stored, Surroundings, SyncReply,
     SyncRequest, ToFetchClient, ToSyncClient, ToSyncServer,
 };
-use crate::consensus::{Block, Parameters, Point};
+use crate::consensus::{Attach, Attachment, Attachments, Block, Parameters, Point};
 
 /// The sizes of small messages on Cardano's wire, with the multiplexer's 8 bytes.
 const REQUEST_NEXT_BYTES: u64 = 10;
@@ -22,12 +24,21 @@ const POINT_BYTES: u64 = 40;
 pub enum Event {
     /// It has started, with the chain that ends here.
     Booted(Point),
-    /// It has signed this block.
-    Forged(Block),
+    /// It has signed this block, whose body holds this.
+    Forged(Block, Attachments),
     /// It has selected the chain that ends here.
     Selected(Point),
     /// It has dropped a peer, for this reason.
     Dropped(String),
+    /// One of its [parts](crate::Part) reports this.
+    Part(Attachment),
+}
+
+impl Event {
+    /// What a part reports, if that is a `T`.
+    pub fn get<T: Attach>(&self) -> Option<&T> {
+        if let Self::Part(event) = self { event.get() } else { None }
+    }
 }
 
 /// What is only modelled in a simulation: times on a core, and the size of a header.
@@ -69,12 +80,17 @@ impl Wired {
             },
         );
         lanes.of::<Numbered>().name("chain-sync-replies").per_connection().bytes(move |numbered| {
-            if matches!(numbered.1, SyncReply::RollForward(_)) { header_bytes } else { POINT_BYTES }
+            match &numbered.1 {
+                SyncReply::RollForward(header) => header_bytes + header.attachments.bytes(),
+                _ => POINT_BYTES,
+            }
         });
         lanes.of::<Range>().name("block-fetch-requests").per_connection().bytes(|_| 2 * POINT_BYTES);
         lanes.of::<FetchReply>().name("block-fetch-replies").per_connection().bytes(
             move |reply| match reply {
-                FetchReply::Block(block) => header_bytes + block.body.size,
+                FetchReply::Block(block) | FetchReply::Filled(block, _) => {
+                    header_bytes + block.header.attachments.bytes() + block.body.size
+                }
                 FetchReply::NoBlocks(_) => POINT_BYTES,
             },
         );
@@ -102,24 +118,29 @@ impl Wired {
         };
         let first_slot =
             parameters.slot_at(io.booted_at()).max(stored.last_forged.map_or(0, |last| last + 1));
+        let records = stored.records.into_values().collect();
         let stored = stored.chain.map(|chain| chain.parts().1).unwrap_or_default();
-        let booted = Event::Booted(stored.last().map(|block| block.header.point()).unwrap_or_default());
-        let inheritance =
-            Inheritance { pool: wired.pool, first_slot, stored, outside: Surroundings::Network(wired) };
+        let booted = Event::Booted(stored.last().map(|(block, _)| block.header.point()).unwrap_or_default());
+        let inheritance = Inheritance {
+            pool: wired.pool,
+            first_slot,
+            stored,
+            records,
+            outside: Surroundings::Network(wired),
+        };
         (inheritance, io.events().send(booted))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn transmit(&self, to: ConnectionId, message: Outgoing) -> Process {
         match message {
             Outgoing::SyncRequest(request) => self.sync_requests.send(to, request),
             Outgoing::SyncReply(number, reply) => self.sync_replies.send(to, Numbered(number, reply)),
             Outgoing::FetchRequest(range) => self.fetch_requests.send(to, range),
-            Outgoing::Blocks(range, blocks) if blocks.is_empty() => {
-                self.fetch_replies.send(to, FetchReply::NoBlocks(range))
-            }
-            Outgoing::Blocks(_, blocks) => parallel(
-                blocks.into_iter().map(|block| self.fetch_replies.send(to, FetchReply::Block(block))),
+            Outgoing::Blocks(range, blocks) => self.serve(
+                to,
+                range,
+                blocks.into_iter().map(|block| (block, Attachments::default())).collect(),
             ),
             Outgoing::Disconnect(reason) => {
                 self.events.send(Event::Dropped(reason)) | self.peers.disconnect(to)
@@ -127,21 +148,30 @@ impl Wired {
         }
     }
 
+    pub(super) fn serve(&self, to: ConnectionId, range: Range, blocks: Vec<(Block, Attachments)>) -> Process {
+        let refusal = blocks.is_empty().then_some(FetchReply::NoBlocks(range));
+        let replies = blocks.into_iter().map(|(block, contents)| FetchReply::Filled(block, contents));
+        parallel(replies.chain(refusal).map(|reply| self.fetch_replies.send(to, reply)))
+    }
+
     pub(super) fn on_connection(
         &self,
+        plugs: Plugs,
         each: impl Fn(Connection) -> Process + Send + Sync + 'static,
     ) -> Process {
         let this = self.clone();
-        self.peers.changes().receive_forever(move |change| {
+        let each = Arc::new(each);
+        self.peers.changes().serve((), move |(), change| {
+            let told = tell(&plugs.peers, &change);
             // The clients and servers of a connection hear of its end by themselves.
-            let PeerChange::Up(new) = change else { return stop() };
+            let PeerChange::Up(new) = change else { return told };
             let id = new.peer.connection;
             let clients = this.sync_replies.inbox_of(&new).zip(this.fetch_replies.inbox_of(&new));
             let servers = this.sync_requests.inbox_of(&new).zip(this.fetch_requests.inbox_of(&new));
             let upstream = clients.map(|(sync, fetch)| Connection::Upstream { id, sync, fetch });
-            upstream
+            told | upstream
                 .or(servers.map(|(sync, fetch)| Connection::Downstream { id, sync, fetch }))
-                .map_or_else(stop, &each)
+                .map_or_else(stop, &*each)
         })
     }
 }

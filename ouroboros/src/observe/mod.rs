@@ -5,6 +5,7 @@ mod monitors;
 mod statistics;
 mod summary;
 mod table;
+mod tree;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -14,12 +15,13 @@ use natcalc_network::report::Details;
 use natcalc_network::{Change, Layout, NodeId, Notes, Observer, Seen};
 use rustc_hash::FxHashMap;
 
-use crate::consensus::{Block, Chain, Hash, Point, Rules};
+use crate::consensus::{Attachments, Block, Chain, Hash, Point, Rules};
 use crate::node::Event;
 use crate::scenario::Monitors;
 
 pub use monitors::{Property, Violation};
 pub use statistics::{AdoptionTimes, BlockRecord, Statistics};
+pub use tree::{BlockTree, Forged};
 
 /// The shares of nodes, in percent, for which adoption times are kept.
 const SHARES: [usize; 4] = [50, 80, 90, 100];
@@ -78,7 +80,8 @@ impl Observer<Event> for Chronicle {
             Event::Booted(tip) => {
                 self.nodes[seen.node].chain = self.chain(tip).unwrap_or(self.rules.origin()).clone()
             }
-            Event::Forged(block) => self.forged(block),
+            Event::Forged(block, contents) => self.forged(block, contents),
+            Event::Part(_) => {}
             Event::Selected(tip) => self.selected(seen.node, tip, notes),
             Event::Dropped(reason) => *self.disconnections.entry(reason.clone()).or_default() += 1,
         }
@@ -161,12 +164,15 @@ impl Chronicle {
         self.rules.parameters().slot_at(self.layout.duration())
     }
 
-    fn forged(&mut self, block: &Block) {
+    fn forged(&mut self, block: &Block, contents: &Attachments) {
         let header = &block.header;
         let (parent, honest_blocks) = self
             .entry(&header.parent)
             .map_or((self.rules.origin(), 0), |entry| (&entry.chain, entry.honest_blocks));
-        let Some(chain) = self.rules.append(parent, block).filter(|_| !self.index.contains_key(&header.hash))
+        let Some(chain) = self
+            .rules
+            .append_filled(parent, block, contents)
+            .filter(|_| !self.index.contains_key(&header.hash))
         else {
             return;
         };

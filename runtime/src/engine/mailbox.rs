@@ -15,9 +15,7 @@ use crate::sync::Mutex;
 pub(crate) struct Mailbox {
     pub(super) id: ChannelId,
     pub(super) name: LabelId,
-    /// Whether the environment takes each send here as soon as it turns up.
-    pub(super) prompt: AtomicBool,
-    /// Whether the oldest send is always taken first.
+    /// Whether it is a queue: sends join it as they turn up, and the oldest is taken first.
     pub(super) ordered: AtomicBool,
     pub(super) home: Arc<Shard>,
     pub(super) queue: Mutex<Queue>,
@@ -40,17 +38,8 @@ impl Mailbox {
     }
 
     #[inline]
-    pub(super) fn is_ordered(&self) -> bool {
+    pub(crate) fn is_ordered(&self) -> bool {
         self.ordered.load(Relaxed)
-    }
-
-    pub(crate) fn make_prompt(&self) {
-        self.prompt.store(true, Relaxed);
-    }
-
-    #[inline]
-    pub(crate) fn is_prompt(&self) -> bool {
-        self.prompt.load(Relaxed)
     }
 
     /// Takes `handler` out, if it still waits here.

@@ -91,8 +91,8 @@ impl Strand {
         }
         self.last_id += 1;
         let id = if step == 0 { self.last_id } else { step };
-        let (prompt, ordered, home) = (false.into(), false.into(), self.shard.clone());
-        let mailbox = Arc::new(Mailbox { id, name, prompt, ordered, home, queue: Mutex::default() });
+        let (ordered, home) = (false.into(), self.shard.clone());
+        let mailbox = Arc::new(Mailbox { id, name, ordered, home, queue: Mutex::default() });
         self.channels.push(Arc::downgrade(&mailbox));
         mailbox
     }

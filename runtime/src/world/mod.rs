@@ -60,7 +60,7 @@ pub struct World {
     backlogged: usize,
     /// The machines that are paused, or catching up after that.
     held: BTreeMap<MachineId, pause::Held>,
-    is_ever_prompt: bool,
+    has_queues: bool,
 }
 
 /// Saturates at 584 years, which counts as never.
@@ -130,13 +130,13 @@ impl World {
         handler: impl Fn(T, &mut Self) + Send + Sync + 'static,
     ) {
         self.serve(channel, handler);
-        self.is_ever_prompt = true;
-        Mailbox::of(channel.name()).into_iter().for_each(Mailbox::make_prompt);
+        self.keep_order(channel);
     }
 
-    /// Lets receivers take what waits on `channel` oldest first, as they do on Tokio, where the
-    /// simulator would let the seed decide. What is sent at one instant still has no order.
+    /// Makes `channel` a queue, as it is on Tokio, where the simulator would let the seed decide:
+    /// what processes send joins it at once, and receivers take the oldest first.
     pub fn keep_order<T: Value>(&mut self, channel: &Chan<T>) {
+        self.has_queues = true;
         Mailbox::of(channel.name()).into_iter().for_each(Mailbox::keep_order);
     }
 
@@ -182,7 +182,7 @@ impl World {
             links: Vec::new(),
             backlogged: 0,
             held: BTreeMap::new(),
-            is_ever_prompt: false,
+            has_queues: false,
         }
     }
 
@@ -210,8 +210,8 @@ impl World {
     }
 
     #[inline(always)]
-    pub(crate) fn is_ever_prompt(&self) -> bool {
-        self.is_ever_prompt
+    pub(crate) fn has_queues(&self) -> bool {
+        self.has_queues
     }
 
     /// Empties the agenda, and gives the messages that were on their way.

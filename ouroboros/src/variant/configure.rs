@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use natcalc_network::{Edge, InputError, NodeId, Setup, Topology, TopologyNode, milliseconds, same_key};
 
-use super::{Ouroboros, roles, secret};
+use super::{Base, Ouroboros, Part, roles, secret};
 use crate::consensus::{Genesis, Hash, Parameters, Pool, Protocol};
 use crate::node::{Costs, Settings};
 use crate::scenario::{Adversary, Scenario};
@@ -15,17 +15,18 @@ const ADVERSARY: &str = "adversary";
 /// How many nodes that are out of reach get a warning each.
 const MOST_UNHEARD: usize = 5;
 
-pub(super) fn configure<P: Protocol>(setup: &mut Setup<'_>) -> Result<Ouroboros<P>, InputError> {
+pub(super) fn configure<P: Protocol, X: Part>(setup: &mut Setup) -> Result<Ouroboros<P, X>, InputError> {
+    X::prepare(setup)?;
     let keys: Scenario = setup.further_keys()?;
     keys.validate()?;
     setup.topology().require_stake()?;
     let slots = setup.use_slots(milliseconds(keys.slot_ms))?;
     setup.wind_down();
     // The measured times to forge and to check a block include its way to the disk.
-    setup.default_disk_ms(0.0);
+    setup.default("disk-ms=0")?;
     if let Some(adversary) = &keys.adversary {
         let node = add_adversary(adversary, setup.topology())?;
-        roles::cast::<P>(setup, node, adversary)?;
+        roles::cast::<P, X>(setup, node, adversary)?;
     }
     let parameters = Parameters {
         k: keys.k,
@@ -34,7 +35,7 @@ pub(super) fn configure<P: Protocol>(setup: &mut Setup<'_>) -> Result<Ouroboros<
         epoch_slots: keys.epoch_slots,
         max_body_bytes: keys.body_bytes,
         selection: keys.selection,
-        extra: extra::<P>(setup, &keys.protocol),
+        extra: BTreeMap::new(),
     };
     warn_of_idle_keys::<P>(setup, &keys, &parameters, slots);
     warn_of_unheard_nodes(setup);
@@ -43,9 +44,15 @@ pub(super) fn configure<P: Protocol>(setup: &mut Setup<'_>) -> Result<Ouroboros<
     let pool = |(index, node): (u32, &TopologyNode)| {
         Pool::new(&node.name, node.stake, crypto.public_key(&secret(seed, index)))
     };
-    let pools = (0..).zip(&setup.topology().nodes).map(pool).collect();
+    let pools: Vec<Pool> = (0..).zip(&setup.topology().nodes).map(pool).collect();
+    let nonce = Hash::of(&[b"nonce", &seed.to_be_bytes()]);
+    let genesis = Arc::new(Genesis::new(parameters.clone(), pools.clone(), nonce));
+    let mut base = Base { genesis, slots, header_bytes: keys.header_bytes, carriers: vec![keys.body_bytes] };
+    let parts = X::configure(setup, &mut base)?;
+    let parameters = Parameters { extra: extra::<P>(setup)?, ..parameters };
     Ok(Ouroboros {
-        genesis: Arc::new(Genesis::new(parameters, pools, Hash::of(&[b"nonce", &seed.to_be_bytes()]))),
+        genesis: Arc::new(Genesis::new(parameters, pools, nonce)),
+        parts,
         settings: Settings {
             slots,
             body_bytes: keys.body_bytes,
@@ -83,28 +90,28 @@ fn add_adversary(adversary: &Adversary, topology: &mut Topology) -> Result<NodeI
     Ok(index as NodeId)
 }
 
-/// The `[protocol]` table, in the protocol's own spelling.
-fn extra<P: Protocol>(setup: &mut Setup<'_>, given: &BTreeMap<String, f64>) -> BTreeMap<String, f64> {
-    let Some(known) = P::PARAMETERS else { return given.clone() };
-    let mut clean = |key: &String| match known.iter().find(|known| same_key(known, key)) {
+/// What the parts have left of the `[protocol]` table, in the protocol's own spelling.
+fn extra<P: Protocol>(setup: &mut Setup) -> Result<BTreeMap<String, f64>, InputError> {
+    let known = match P::PARAMETERS {
+        None => return setup.rest_of_protocol(),
+        Some([]) => return Ok(BTreeMap::new()),
+        Some(known) => known,
+    };
+    let given: BTreeMap<String, f64> = setup.rest_of_protocol()?;
+    let mut clean = |key: String| match known.iter().find(|known| same_key(known, &key)) {
         Some(&known) => known.to_owned(),
         None => {
             setup.warn(
-                &["protocol", key],
+                &["protocol", &key],
                 format_args!("`{}` reads no `{key}`, so it has no effect", P::NAME),
             );
-            key.clone()
+            key
         }
     };
-    given.iter().map(|(key, &value)| (clean(key), value)).collect()
+    Ok(given.into_iter().map(|(key, value)| (clean(key), value)).collect())
 }
 
-fn warn_of_idle_keys<P: Protocol>(
-    setup: &mut Setup<'_>,
-    keys: &Scenario,
-    parameters: &Parameters,
-    slots: u64,
-) {
+fn warn_of_idle_keys<P: Protocol>(setup: &mut Setup, keys: &Scenario, parameters: &Parameters, slots: u64) {
     if P::ACTIVE_SLOT_COEFFICIENT.is_some() {
         let mut warn =
             |key: &[&str], so: &str| setup.warn(key, format_args!("`{}` has no lottery, so {so}", P::NAME));
@@ -151,7 +158,7 @@ fn reach(nodes: usize, start: NodeId, arrows: impl Iterator<Item = (u32, u32)>) 
 }
 
 /// Every pool's blocks should reach every node. They do if those of one pool do, and all reach it.
-fn warn_of_unheard_nodes(setup: &mut Setup<'_>) {
+fn warn_of_unheard_nodes(setup: &mut Setup) {
     let Topology { nodes, edges, .. } = &*setup.topology();
     let mut is_followed = vec![nodes.len() == 1; nodes.len()];
     edges.iter().for_each(|edge| is_followed[edge.producer as usize] = true);
