@@ -37,8 +37,9 @@
 //! | --- | --- |
 //! | `network` | the module `network`: your own nodes on topologies, with faults, disks and observers |
 //! | `ouroboros` | `network`, and the module `ouroboros`: Praos, Genesis and BFT as such nodes |
+//! | `protocols` | `ouroboros`, and the module `protocols`: Linear Leios and Peras as parts beside Praos |
 //! | `cardano` (default) | `ouroboros`, and in it `cardano`: the same node for real, over TCP |
-//! | `cli` (default) | `ouroboros`, the `natcalc` command, and `Cli` to put your programs in it |
+//! | `cli` (default) | `protocols`, the `natcalc` command, and `Cli` to put your programs in it |
 
 #[cfg(feature = "cli")]
 mod cli;
@@ -61,6 +62,8 @@ pub use natcalc_calculus::{
 pub use natcalc_network as network;
 #[cfg(feature = "ouroboros")]
 pub use natcalc_ouroboros as ouroboros;
+#[cfg(feature = "protocols")]
+pub use natcalc_protocols as protocols;
 pub use natcalc_runtime::{
     Control, Error, Host, Limits, Link, LinkId, MachineId, Outcome, Output, Parcel, Receive, Receiver, Run,
     Runtime, Sender, Transport, Waiting, WaitingKind, World, explore, replay, trace,

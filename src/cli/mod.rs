@@ -72,6 +72,9 @@ impl Default for Cli {
         let built_in = vec![
             Entry::network(natcalc_ouroboros::network::<Praos>()),
             Entry::network(natcalc_ouroboros::network::<Bft>()),
+            Entry::network(natcalc_protocols::leios()),
+            Entry::network(natcalc_protocols::peras()),
+            Entry::network(natcalc_protocols::leios_peras()),
         ];
         Self { catalogue: Catalogue::new(built_in) }
     }
@@ -82,7 +85,7 @@ impl UnwindSafe for Cli {}
 impl RefUnwindSafe for Cli {}
 
 impl Cli {
-    /// The command line with the built-in programs `praos` and `bft`.
+    /// The command line with the built-in programs `praos`, `bft`, `leios`, `peras` and `leios-peras`.
     pub fn new() -> Self {
         Self::default()
     }

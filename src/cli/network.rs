@@ -65,7 +65,7 @@ struct OuroborosArgs {
     /// The size of a header [default: 1024]
     #[arg(long, value_name = "BYTES")]
     header_bytes: Option<u64>,
-    /// The size of a body [default: 90112]
+    /// The size of a body, or under a load its limit [default: 90112]
     #[arg(long, value_name = "BYTES")]
     body_bytes: Option<u64>,
     /// The time to forge a block [default: 1]
@@ -80,6 +80,15 @@ struct OuroborosArgs {
     /// Announce a header while its body is still being checked [default: off]
     #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     pipelining: Option<bool>,
+    /// Submit this much in transactions, over the whole network [default: 0]
+    #[arg(long, value_name = "BYTES")]
+    tx_bytes_per_second: Option<f64>,
+    /// The size of a transaction [default: 1500]
+    #[arg(long, value_name = "BYTES")]
+    tx_bytes: Option<u32>,
+    /// Read parameters from a file for sim-rs; it may be given several times
+    #[arg(long, value_name = "FILE")]
+    sim_rs_config: Vec<PathBuf>,
 }
 
 /// A choice, spelled as in a scenario file.
@@ -108,7 +117,7 @@ impl NetworkArgs {
         }
         set!(self => nodes, shape, tcp);
         set!(self.ouroboros => slots, slot_ms, active_slot_coefficient, k, selection, header_bytes, body_bytes);
-        set!(self.ouroboros => forge_ms, header_check_ms, body_check_ms, pipelining);
+        set!(self.ouroboros => forge_ms, header_check_ms, body_check_ms, pipelining, tx_bytes_per_second, tx_bytes);
         Ok(())
     }
 }
@@ -119,6 +128,8 @@ pub(super) fn plan<N: Node>(
     real_time: bool,
 ) -> Result<Plan, Failure> {
     let mut scenario = arguments.config.as_ref().map(Scenario::read).transpose()?.unwrap_or_default();
+    let sim_rs_config = &arguments.network.ouroboros.sim_rs_config;
+    natcalc_protocols::apply_sim_rs_config(&mut scenario, sim_rs_config)?;
     arguments.set.iter().try_for_each(|assignment| scenario.set(assignment))?;
     arguments.network.apply(&mut scenario)?;
     // A file is read once for all seeds, while a generated network differs with each.
@@ -139,5 +150,10 @@ pub(super) fn plan<N: Node>(
         let run = NetworkRun { watch, layout: trial.layout().clone() };
         Ok(Launch { runtime, program: trial.program(), network: Some(run) })
     };
-    Ok(Plan { launch: Box::new(launch), speed, inputs: Vec::from_iter(file), needs_world: true })
+    Ok(Plan {
+        launch: Box::new(launch),
+        speed,
+        inputs: file.into_iter().chain(sim_rs_config.iter().cloned()).collect(),
+        needs_world: true,
+    })
 }

@@ -287,5 +287,5 @@ fn a_header_from_two_peers_gives_one_link() {
     let [one, two] = [(); 2].map(|()| {
         rules.extend(rules.origin(), &natcalc_calculus::Shared::new(era.header(&signed).unwrap())).unwrap()
     });
-    assert!(one.attach(empty_body()) && two.block().is_some());
+    assert!(one.fill(empty_body(), &Default::default()) && two.block().is_some());
 }

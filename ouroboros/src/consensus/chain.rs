@@ -210,13 +210,7 @@ impl Chain {
             .take_while(move |chain| chain.height() > height)
     }
 
-    /// Attaches a body that holds nothing, if it is the one that the tip names.
-    #[cfg(any(test, feature = "cardano"))]
-    pub(crate) fn attach(&self, body: Body) -> bool {
-        self.fill(body, &Attachments::default())
-    }
-
-    /// The same for one that holds `contents`.
+    /// Attaches the body that holds `contents`, if it is the one that the tip names.
     pub(crate) fn fill(&self, body: Body, contents: &Attachments) -> bool {
         let is_named = self.0.body.get().is_some_and(|(known, _)| *known == body)
             || self.tip().is_some_and(|tip| tip.body_size == body.size && tip.body_hash == body.hash());

@@ -215,19 +215,8 @@ impl Rules {
         Invalid::NotLeader.unless((self.leads)(&self.genesis, ticket))
     }
 
-    /// Appends a block whose header is valid and names its body. The body is not judged.
-    #[cfg(feature = "cardano")]
-    pub(crate) fn append(&self, chain: &Chain, block: &Block) -> Option<Chain> {
-        self.extend(chain, &block.header).ok().filter(|chain| chain.attach(block.body))
-    }
-
-    /// The same for a block whose body holds `contents`.
-    pub(crate) fn append_filled(
-        &self,
-        chain: &Chain,
-        block: &Block,
-        contents: &Attachments,
-    ) -> Option<Chain> {
+    /// Appends a block whose header is valid and names its body, which holds `contents`. The body is not judged.
+    pub(crate) fn append(&self, chain: &Chain, block: &Block, contents: &Attachments) -> Option<Chain> {
         self.extend(chain, &block.header).ok().filter(|chain| chain.fill(block.body, contents))
     }
 

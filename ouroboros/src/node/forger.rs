@@ -65,9 +65,8 @@ impl Forger {
     fn sign(self, parent: Chain, slot: u64, drafts: Vec<(Draft, Attachments)>) -> Process {
         self.node.clone().sign(drafts, move |blocks| {
             let node = &self.node;
-            let forged = blocks
-                .iter()
-                .filter_map(|(block, contents)| node.rules.append_filled(&parent, block, contents));
+            let forged =
+                blocks.iter().filter_map(|(block, contents)| node.rules.append(&parent, block, contents));
             let forged: Vec<Chain> = forged.collect();
             parallel(forged.iter().filter_map(Chain::tip).map(|header| tell(&node.plugs.headers, header)))
                 // The next block must build on this one, so the forger waits until it is stored.

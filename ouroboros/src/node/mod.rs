@@ -107,9 +107,10 @@ pub(crate) fn boot(
     conduct: impl FnOnce(Start) -> Process + Clone + Send + 'static,
 ) -> Process {
     let Inheritance { pool, first_slot, stored, records, outside } = inheritance.into();
-    let Some(chain) = stored.iter().try_fold(rules.origin().clone(), |chain, (block, contents)| {
-        rules.append_filled(&chain, block, contents)
-    }) else {
+    let Some(chain) = stored
+        .iter()
+        .try_fold(rules.origin().clone(), |chain, (block, contents)| rules.append(&chain, block, contents))
+    else {
         return fail("its stored chain is not valid");
     };
     let first_slot = (rules.genesis().share(pool) > 0.0).then_some(first_slot);

@@ -169,10 +169,8 @@ impl Chronicle {
         let (parent, honest_blocks) = self
             .entry(&header.parent)
             .map_or((self.rules.origin(), 0), |entry| (&entry.chain, entry.honest_blocks));
-        let Some(chain) = self
-            .rules
-            .append_filled(parent, block, contents)
-            .filter(|_| !self.index.contains_key(&header.hash))
+        let Some(chain) =
+            self.rules.append(parent, block, contents).filter(|_| !self.index.contains_key(&header.hash))
         else {
             return;
         };

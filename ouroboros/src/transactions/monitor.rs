@@ -37,6 +37,8 @@ pub(super) struct Monitor {
     spends_inputs: bool,
     tree: BlockTree,
     batches: BTreeMap<Hash, Attachment>,
+    /// The transactions that are in one of them.
+    endorsed: BTreeSet<u32>,
     submitted: BTreeMap<u32, (Transaction, Duration, NodeId)>,
     /// The blocks that honest nodes have selected.
     selected: BTreeSet<Hash>,
@@ -48,8 +50,19 @@ pub(super) struct Monitor {
 
 impl Monitor {
     pub(super) fn new(parameters: Parameters, has_load: bool, spends_inputs: bool) -> Self {
-        let (tree, batches, submitted, selected, bringers, sizes) = Default::default();
-        Self { parameters, has_load, spends_inputs, tree, batches, submitted, selected, bringers, sizes }
+        let (tree, batches, endorsed, submitted, selected, bringers, sizes) = Default::default();
+        Self {
+            parameters,
+            has_load,
+            spends_inputs,
+            tree,
+            batches,
+            endorsed,
+            submitted,
+            selected,
+            bringers,
+            sizes,
+        }
     }
 
     fn identity(&self, transaction: &Transaction) -> u32 {
@@ -115,7 +128,11 @@ impl Observer<Event> for Monitor {
         }
         match (seen.event, seen.event.get()) {
             (Event::Part(batch), _) if batch.get::<Batch>().is_some() => {
-                drop(self.batches.insert(batch.hash(), batch.clone()))
+                let first = Batch::of(batch).iter().filter(|included| self.endorsed.insert(included.id));
+                for (_, due, _) in first.filter_map(|included| self.submitted.get(&included.id)) {
+                    notes.sample("to_endorser_block_s", seen.time.saturating_sub(*due).as_secs_f64());
+                }
+                self.batches.insert(batch.hash(), batch.clone());
             }
             (_, Some(Report::Submitted(new))) => {
                 self.submitted.extend(
