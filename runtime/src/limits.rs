@@ -11,7 +11,8 @@ pub struct Limits {
     pub messages: Option<u64>,
     /// How many receives may wait and processes be ready to run. No limit by default.
     pub processes: Option<u64>,
-    /// How many steps a simulation may take without time passing. 100 million by default.
+    /// How many steps a simulation may take without time passing. The nanoseconds that keep
+    /// messages in order do not count as time. 100 million by default.
     pub steps_per_instant: Option<u64>,
 }
 

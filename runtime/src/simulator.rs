@@ -138,14 +138,15 @@ impl Simulation {
             if self.scheduler.world.has_effects() {
                 self.apply_effects();
             } else if self.step().is_none() {
-                let before = self.scheduler.world.nanoseconds();
                 match self.scheduler.world.next_due() {
-                    Some(due) => self.scheduler.world.advance(due),
+                    Some(due) => {
+                        if !self.scheduler.world.is_this_instant(due) {
+                            instant_began = steps;
+                        }
+                        self.scheduler.world.advance(due);
+                    }
                     None if self.strand.last_call(&mut self.scheduler) => {}
                     None => common.halt(Halt::Quiescent),
-                }
-                if self.scheduler.world.nanoseconds() > before {
-                    instant_began = steps;
                 }
             }
             steps += 1;
@@ -203,7 +204,11 @@ impl Simulation {
                 // The environment's messages have no label, and are never the cause.
                 Some(LabelId::ROOT) => {}
                 Some(label) => *counts.entry(label).or_default() += 1,
-                None => self.scheduler.world.advance(self.scheduler.world.nanoseconds()),
+                None => {
+                    let world = &mut self.scheduler.world;
+                    let due = world.next_due().filter(|&due| world.is_this_instant(due));
+                    world.advance(due.unwrap_or(world.nanoseconds()));
+                }
             }
         }
         counts.into_iter().max_by_key(|&(_, count)| count).map_or(LabelId::ROOT, |(label, _)| label)

@@ -1,6 +1,7 @@
 //! One-way links between machines.
 
 use std::num::NonZeroU64;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::agenda::Guard;
@@ -69,7 +70,8 @@ pub(super) struct State {
     /// The earliest that the next ordered message may arrive. Two at one instant have no order.
     pub(super) next_arrival: u64,
     pub(super) congestion: Option<Box<Congestion>>,
-    pub(super) weather: Option<Box<Weather>>,
+    /// Shared with the waiting messages that were sent under it.
+    pub(super) weather: Option<Arc<Weather>>,
     pub(super) backlog: Option<Box<Backlog>>,
 }
 
@@ -97,7 +99,7 @@ impl World {
             free_at: 0,
             next_arrival: 0,
             congestion: (link.transport == Transport::Tcp).then(Box::default),
-            weather: (jitter > 0).then(|| Box::new(Weather { jitter, ..Weather::default() })),
+            weather: (jitter > 0).then(|| Arc::new(Weather::of_jitter(jitter))),
             backlog: None,
         };
         self.links.push(state);

@@ -20,7 +20,7 @@ pub(super) struct State {
     /// When each core that has had work is done with it.
     busy_until: BinaryHeap<Reverse<u64>>,
     up: bool,
-    guard: Guard,
+    pub(super) guard: Guard,
     pub(super) timers: Guard,
     pub(super) uplink: Option<NonZeroU64>,
     /// When the last byte so far has left the uplink.

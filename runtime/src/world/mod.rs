@@ -49,6 +49,8 @@ pub struct World {
     common: Arc<Common>,
     strand: Arc<Mutex<Strand>>,
     now: u64,
+    /// The latest time that a send has been put off to just to keep its order.
+    instant_ends: u64,
     agenda: Agenda,
     effects: VecDeque<Effect>,
     dice: Dice,
@@ -174,6 +176,7 @@ impl World {
             common: common.clone(),
             strand: strand.clone(),
             now: 0,
+            instant_ends: 0,
             agenda: Agenda::default(),
             effects: VecDeque::new(),
             dice: Dice::new(seed, 1),
@@ -221,6 +224,13 @@ impl World {
 
     pub(crate) fn next_due(&mut self) -> Option<u64> {
         self.agenda.next_due()
+    }
+
+    /// Whether `due` is still the present instant. Sends that keep their order come a nanosecond
+    /// apart, and a loop of those must not pass for time going by.
+    #[inline]
+    pub(crate) fn is_this_instant(&self, due: u64) -> bool {
+        due <= self.now || (due <= self.instant_ends && due - self.now == 1)
     }
 
     /// Sets the clock, which must not pass anything on the agenda.

@@ -38,9 +38,11 @@ impl World {
 
     /// Gives `send` back, unless its machine is paused or is still catching up.
     pub(super) fn hold(&mut self, guard: Guard, send: Node) -> Option<Node> {
-        let Some(held) = self.agenda.receiver(guard).and_then(|machine| self.held.get_mut(&machine)) else {
-            return Some(send);
-        };
+        let Some(machine) = self.agenda.receiver(guard) else { return Some(send) };
+        let state = self.state_of(machine);
+        // It has arrived, so only a crash of this machine can lose it, whatever befalls its link.
+        let guard = if guard == state.timers { guard } else { state.guard };
+        let Some(held) = self.held.get_mut(&machine) else { return Some(send) };
         held.sends.push_back((self.now, guard, send));
         None
     }
@@ -61,7 +63,9 @@ impl World {
         self.effects
             .extend(if is_timer { later(send, self.now - due) } else { Some(send) }.map(Effect::Send));
         let next = Task::Call(Box::new(move |world| world.release(machine)));
-        self.agenda.add(self.now.saturating_add(1), Guard::ALWAYS, next);
+        let due = self.now.saturating_add(1);
+        self.instant_ends = self.instant_ends.max(due);
+        self.agenda.add(due, Guard::ALWAYS, next);
     }
 
     pub(super) fn held_count(&self) -> usize {

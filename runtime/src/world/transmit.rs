@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
+use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::interpreter::{ChanExt, Message, MessageExt, Node};
@@ -13,6 +14,7 @@ use natcalc_calculus::{Chan, Value};
 
 use super::agenda::Task;
 use super::tcp::retransmission_timeout;
+use super::weather::Weather;
 use super::{LinkId, World};
 use crate::engine::offer;
 
@@ -59,6 +61,8 @@ impl Backlog {
 struct Backlogged {
     parcel: Parcel,
     left: u64,
+    /// That of the link when it was sent.
+    weather: Option<Arc<Weather>>,
     send: Box<dyn FnOnce(Duration) -> Node + Send>,
 }
 
@@ -117,7 +121,8 @@ impl World {
             self.occupy(link, parcel.bytes);
             self.land(link, parcel.ordered, send);
         } else {
-            self.enqueue(link, Backlogged { parcel, left: parcel.bytes, send: Box::new(send) });
+            let weather = state.weather.clone();
+            self.enqueue(link, Backlogged { parcel, left: parcel.bytes, weather, send: Box::new(send) });
         }
     }
 
@@ -160,12 +165,15 @@ impl World {
             let message = first.get_mut();
             let bytes = message.left.min(SEGMENT.max(message.parcel.bytes.div_ceil(MOST_SEGMENTS)));
             message.left -= bytes;
+            // It leaves under its own weather, like a message whose arrival is worked out at once.
+            let present = std::mem::replace(&mut state.weather, message.weather.clone());
             let whole = (message.left == 0).then(|| first.remove());
             self.occupy(link, bytes);
             if let Some(message) = whole {
                 self.backlogged -= 1;
                 self.land(link, message.parcel.ordered, message.send);
             }
+            self.link_mut(link).weather = present;
         }
     }
 
@@ -198,8 +206,11 @@ impl World {
             let Some(arrivals) = self.weathered(link, ordered, arrival) else { return };
             (arrival, again) = arrivals;
         }
-        let state = self.link_mut(link);
+        let (now, state) = (self.now, &mut self.links[link.index()]);
         if ordered {
+            if arrival <= now {
+                self.instant_ends = self.instant_ends.max(state.next_arrival);
+            }
             arrival = arrival.max(state.next_arrival);
             state.next_arrival = arrival.saturating_add(1);
         }
@@ -220,7 +231,7 @@ impl World {
             arrival = arrival.saturating_add(dice.below(weather.jitter));
         }
         for attempt in 0..RETRIES {
-            if arrival.saturating_sub(latency) >= weather.loss_ends || dice.fraction() >= weather.loss {
+            if !dice.happens(weather.loss_at(arrival.saturating_sub(latency))) {
                 break;
             } else if !ordered {
                 return None;

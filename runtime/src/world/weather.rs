@@ -1,29 +1,52 @@
 //! What can befall the messages on a link: jitter, delay, loss, duplication and reordering.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::{LinkId, World, nanoseconds};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Weather {
     pub(super) jitter: u64,
     pub(super) delay: u64,
-    pub(super) loss: f64,
-    pub(super) loss_ends: u64,
+    /// The probability of each cause of loss, and when it ends.
+    losses: Vec<(f64, u64)>,
     pub(super) duplication: f64,
     pub(super) reordering: f64,
     /// The most that a reordered message is late by.
     pub(super) held_back: u64,
 }
 
+impl Weather {
+    pub(super) fn of_jitter(jitter: u64) -> Self {
+        Self { jitter, ..Self::default() }
+    }
+
+    /// The probability that an attempt at `time` is lost.
+    pub(super) fn loss_at(&self, time: u64) -> f64 {
+        let lasting = self.losses.iter().filter(|&&(_, ends)| time < ends);
+        lasting.map(|&(probability, _)| probability).reduce(|a, b| 1.0 - (1.0 - a) * (1.0 - b)).unwrap_or(0.0)
+    }
+}
+
 impl World {
     /// Loses each attempt to send a message with `probability`, from now until the time `until`.
     ///
-    /// Here and below, a probability outside `0.0..=1.0` ends the run with an error.
+    /// Here and below, a change befalls only the messages that are sent after it, and a probability
+    /// outside `0.0..=1.0` ends the run with an error.
     pub fn set_loss(&mut self, link: LinkId, probability: f64, until: Duration) {
-        if let Some(weather) = self.weather(link, "loss", probability, false) {
-            weather.loss = probability;
-            weather.loss_ends = if probability > 0.0 { nanoseconds(until) } else { 0 };
+        self.set_losses(link, &[(probability, until)]);
+    }
+
+    /// The same for independent causes of loss, each with its probability and its end.
+    pub fn set_losses(&mut self, link: LinkId, losses: &[(f64, Duration)]) {
+        if let Some(weather) = self.weather(link, "loss", 0.0, false) {
+            weather.losses.clear();
+        }
+        for &(probability, until) in losses {
+            if let Some(weather) = self.weather(link, "loss", probability, false) {
+                weather.losses.push((probability, nanoseconds(until)));
+            }
         }
     }
 
@@ -58,6 +81,6 @@ impl World {
         if needed || probability > 0.0 {
             weather.get_or_insert_default();
         }
-        weather.as_deref_mut()
+        weather.as_mut().map(Arc::make_mut)
     }
 }
