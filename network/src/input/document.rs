@@ -8,7 +8,8 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::reader::{self, Found, Item, Key, Unknown, Value};
+use super::item::{Item, Key, Value, flatten};
+use super::reader::{self, Found, Unknown};
 use super::{InputError, read_text, same_key, suggestion};
 
 /// A TOML table that knows where each of its keys came from.
@@ -39,6 +40,8 @@ pub struct Document {
     prefix: Vec<String>,
     file: Option<PathBuf>,
     text: Arc<str>,
+    /// How many changes lie over the file.
+    layers: usize,
 }
 
 impl Document {
@@ -72,18 +75,22 @@ impl Document {
     }
 
     /// Applies `KEY=VALUE`, where the key may have dots. A value that is not TOML is taken as a string.
+    /// A table changes only the keys that it has, unless it names another variant of an enum.
     ///
     /// # Errors
     ///
     /// Fails if it is no assignment.
     pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
-        merge(&mut self.root, change(assignment)?, true);
+        let mut change = change(assignment)?;
+        self.layers += 1;
+        change.raise(self.layers);
+        self.root.amend(change);
         Ok(())
     }
 
     /// The same, but a value that is there stays.
     pub(crate) fn set_default(&mut self, assignment: &str) -> Result<(), InputError> {
-        merge(&mut self.root, change(assignment)?, false);
+        fill(&mut self.root, change(assignment)?);
         Ok(())
     }
 
@@ -92,8 +99,10 @@ impl Document {
         let Value::Table(entries) = &mut self.root.value else { return };
         let nest = |entries| Item { value: Value::Table(entries), offset: None };
         let moved = Vec::from_iter(entries.extract_if(.., |(known, _)| same_key(&known.text, key)));
-        let table = Key { text: table.to_owned(), offset: None };
-        merge(&mut self.root, nest(vec![(table, nest(moved))]), true);
+        let mut moved = flatten(&moved, false, same_key).into_owned();
+        self.layers += 1;
+        moved.iter_mut().for_each(|(key, _)| key.layer = self.layers);
+        entries.push((Key { text: table.to_owned(), offset: None, layer: self.layers }, nest(moved)));
     }
 
     /// Removes a key of the outermost table.
@@ -105,16 +114,23 @@ impl Document {
 
     /// Whether the outermost table has `key`.
     pub fn has(&self, key: &str) -> bool {
-        self.root.child(key).is_some()
+        self.root.nearest(&[key]).1 == 1
     }
 
     /// Reads the document as a `T`.
     ///
     /// # Errors
     ///
-    /// Fails if a value does not fit, or `T` has no place for a key.
+    /// Fails if a value does not fit, or `T` has no place for a key. A list that is too long for
+    /// its tuple fails only once something has been [set](Self::set).
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T, InputError> {
-        let (decoded, found) = self.read_as();
+        // `toml` drops the surplus, and a program's file that it reads must stay good.
+        self.decode_if(self.layers > 0)
+    }
+
+    /// The same, where a list that is too long fails if `is_strict`.
+    pub(crate) fn decode_if<T: DeserializeOwned>(&self, is_strict: bool) -> Result<T, InputError> {
+        let (decoded, found) = self.read_if(is_strict);
         let Some(first) = found.unknown.first().filter(|first| !first.is_refused) else { return decoded };
         let hint = suggestion(&first.key.text, first.known);
         Err(self.about(first, format_args!("there is no parameter `{}`{hint}", first.key.text)))
@@ -122,7 +138,11 @@ impl Document {
 
     /// The same, but the keys that `T` passes over are only listed.
     pub(crate) fn read_as<T: DeserializeOwned>(&self) -> (Result<T, InputError>, Found) {
-        let (decoded, found) = reader::read(&self.root);
+        self.read_if(true)
+    }
+
+    fn read_if<T: DeserializeOwned>(&self, is_strict: bool) -> (Result<T, InputError>, Found) {
+        let (decoded, found) = reader::read(&self.root, is_strict);
         let placed = decoded.map_err(|misread| match (misread.offset, self.path(&misread.path)) {
             (None, path) if !path.is_empty() => InputError::new(format_args!("`{path}`: {}", misread.cause)),
             (offset, _) => self.at(offset, InputError::new(misread.cause)).with_hint(&self.text),
@@ -150,27 +170,25 @@ impl Document {
     /// Adds the file and the place to an error that is [under](InputError::under) one of its keys.
     /// If the document lacks the key, the nearest one above it stands in.
     pub fn place(&self, error: InputError) -> InputError {
-        let along = error.key().iter().scan(&self.root, |item, segment| {
-            *item = item.child(segment)?;
-            Some(item.offset)
-        });
-        let offset = along.last().flatten().filter(|_| !error.is_placed());
+        let (item, depth) = self.root.nearest(error.key());
+        let offset = item.offset.filter(|_| depth > 0 && !error.is_placed());
         self.at(offset, error)
     }
 
     /// The part at `path` without the keys `except`, or an empty table.
     pub(crate) fn part(&self, path: &[&str], except: &[&str]) -> Self {
-        let root = path.iter().try_fold(&self.root, |item, segment| item.child(segment));
+        let (item, depth) = self.root.nearest(path);
+        let root = if depth == path.len() { item.into_owned() } else { Item::default() };
         let prefix = self.prefix.iter().cloned().chain(path.iter().map(|&segment| segment.to_owned()));
         let (file, text) = (self.file.clone(), self.text.clone());
-        let mut part = Self { root: root.cloned().unwrap_or_default(), prefix: prefix.collect(), file, text };
+        let mut part = Self { root, prefix: prefix.collect(), file, text, layers: self.layers };
         except.iter().for_each(|key| part.unset(key));
         part
     }
 
     /// Where a path under `key` starts from: the file's folder, unless a flag has set it.
     pub(crate) fn folder_of(&self, key: &str) -> &Path {
-        let is_in_file = self.root.child(key).is_some_and(|item| item.offset.is_some());
+        let is_in_file = matches!(self.root.nearest(&[key]), (item, 1) if item.offset.is_some());
         self.file.as_deref().and_then(Path::parent).filter(|_| is_in_file).unwrap_or(Path::new(""))
     }
 }
@@ -178,7 +196,7 @@ impl Document {
 fn change(assignment: &str) -> Result<Item, InputError> {
     let complain = |cause: &str| InputError::new(format_args!("cannot set `{assignment}`: {cause}"));
     let (key, value) = assignment.split_once('=').ok_or_else(|| complain("expected KEY=VALUE"))?;
-    let quoted = || tree(&format!("{key} = {}", serde_json::Value::from(value)), false);
+    let quoted = || tree(&format!("{key} = {}", serde_json::Value::from(value.trim())), false);
     tree(assignment, false).or_else(|error| quoted().map_err(|_| complain(error.cause())))
 }
 
@@ -219,7 +237,8 @@ fn convert(from: &Spanned<DeValue<'_>>, text: Option<&str>) -> Result<Item, Inpu
         }
         DeValue::Table(table) => {
             let entries = table.iter().map(|(key, item)| {
-                let key = Key { text: key.get_ref().to_string(), offset: text.map(|_| key.span().start) };
+                let key =
+                    Key { text: key.get_ref().to_string(), offset: text.map(|_| key.span().start), layer: 0 };
                 Ok((key, convert(item, text)?))
             });
             Value::Table(entries.collect::<Result<_, InputError>>()?)
@@ -228,19 +247,13 @@ fn convert(from: &Spanned<DeValue<'_>>, text: Option<&str>) -> Result<Item, Inpu
     Ok(Item { value, offset: text.map(|_| from.span().start) })
 }
 
-fn merge(into: &mut Item, from: Item, replaces: bool) {
-    match (&mut into.value, from.value) {
-        (Value::Table(entries), Value::Table(changes)) => {
-            for (key, change) in changes {
-                let exact = entries.iter().position(|(known, _)| known.text == key.text);
-                match exact.or_else(|| entries.iter().position(|(known, _)| same_key(&known.text, &key.text)))
-                {
-                    Some(at) => merge(&mut entries[at].1, change, replaces),
-                    None => entries.push((key, change)),
-                }
-            }
+/// Adds the keys that `into` lacks.
+fn fill(into: &mut Item, from: Item) {
+    let (Value::Table(entries), Value::Table(defaults)) = (&mut into.value, from.value) else { return };
+    for (key, default) in defaults {
+        match entries.iter_mut().find(|(known, _)| same_key(&known.text, &key.text)) {
+            Some((_, item)) => fill(item, default),
+            None => entries.push((key, default)),
         }
-        (_, value) if replaces => *into = Item { value, offset: from.offset },
-        _ => {}
     }
 }

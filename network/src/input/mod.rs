@@ -4,6 +4,7 @@ mod document;
 mod error;
 mod fault;
 mod generate;
+mod item;
 mod leios;
 mod number;
 mod reader;

@@ -1,57 +1,16 @@
 //! Reads a tree of TOML into Rust types, whatever the spelling of its keys.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fmt;
 
-use serde::de::value::{MapAccessDeserializer, MapDeserializer, StrDeserializer};
+use serde::de::value::{MapDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Error, Visitor};
 
+use super::item::{Entry, Item, Key, Value, flatten};
 use super::same_key;
 use super::spelling::respell;
 use super::time::parse_duration;
-
-/// A value, with the byte of the file at which it stands, unless it comes from elsewhere.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Item {
-    pub(super) value: Value,
-    pub(super) offset: Option<usize>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Key {
-    pub(crate) text: String,
-    pub(super) offset: Option<usize>,
-}
-
-#[derive(Clone, Debug)]
-pub(super) enum Value {
-    Boolean(bool),
-    Integer(i128),
-    Huge(u128),
-    Float(f64),
-    Text(String),
-    Date(toml::value::Datetime),
-    List(Vec<Item>),
-    Table(Vec<(Key, Item)>),
-}
-
-impl Default for Value {
-    fn default() -> Self {
-        Self::Table(Vec::new())
-    }
-}
-
-impl Item {
-    pub(super) fn child(&self, segment: &str) -> Option<&Self> {
-        match &self.value {
-            Value::List(items) => items.get(segment.parse::<usize>().ok()?),
-            Value::Table(entries) => {
-                entries.iter().find(|(key, _)| same_key(&key.text, segment)).map(|(_, item)| item)
-            }
-            _ => None,
-        }
-    }
-}
 
 /// A key for which its struct has no field.
 pub(crate) struct Unknown {
@@ -107,11 +66,13 @@ impl Error for Misread {
 
 struct Reading<'a> {
     root: &'a Item,
+    /// Whether a list with more items than its type takes is an error.
+    is_strict: bool,
     found: RefCell<Found>,
 }
 
-pub(super) fn read<T: DeserializeOwned>(root: &Item) -> (Result<T, Misread>, Found) {
-    let reading = Reading { root, found: RefCell::default() };
+pub(super) fn read<T: DeserializeOwned>(root: &Item, is_strict: bool) -> (Result<T, Misread>, Found) {
+    let reading = Reading { root, is_strict, found: RefCell::default() };
     (T::deserialize(Reader(root, &reading)).map_err(|misread| misread.at(root.offset)), reading.found.take())
 }
 
@@ -119,12 +80,31 @@ pub(super) fn read<T: DeserializeOwned>(root: &Item) -> (Result<T, Misread>, Fou
 struct Reader<'a>(&'a Item, &'a Reading<'a>);
 
 impl<'a> Reader<'a> {
-    fn entries(self, entries: &'a [(Key, Item)], names: Option<&'static [&'static str]>) -> Entries<'a> {
-        let is_outermost = std::ptr::eq(self.0, self.1.root);
+    fn is_outermost(self) -> bool {
+        std::ptr::eq(self.0, self.1.root)
+    }
+
+    /// Its `entries` after all assignments. The outermost keys name parameters even in a map.
+    fn flatten(self, entries: &'a [Entry], names: Option<&[&str]>, exclusive: bool) -> Cow<'a, [Entry]> {
+        flatten(entries, exclusive, |a, b| match names {
+            Some(names) => same_key(a, b) && respell(a, names) == respell(b, names),
+            None => a == b || (self.is_outermost() && same_key(a, b)),
+        })
+    }
+
+    fn entries(self, entries: &'a [Entry], names: Option<&'static [&'static str]>) -> Entries<'a> {
+        let is_outermost = self.is_outermost();
         if is_outermost {
             self.1.found.borrow_mut().fields = names;
         }
-        Entries { entries: entries.iter(), current: None, names, is_outermost, reading: self.1 }
+        Entries {
+            entries: entries.iter(),
+            current: None,
+            names,
+            taken: Vec::new(),
+            is_outermost,
+            reading: self.1,
+        }
     }
 }
 
@@ -147,9 +127,33 @@ impl<'de> Deserializer<'de> for Reader<'_> {
                 let entry = [("$__toml_private_datetime", date.to_string())];
                 MapDeserializer::new(entry.into_iter()).deserialize_any(visitor)
             }
-            Value::List(items) => visitor.visit_seq(Items(items.iter().enumerate(), self.1)),
-            Value::Table(entries) => visitor.visit_map(self.entries(entries, None)),
+            Value::List(items) => {
+                let mut rest = Items(items.iter().enumerate(), self.1);
+                let value = visitor.visit_seq(&mut rest)?;
+                let Some((taken, surplus)) = rest.0.next().filter(|_| self.1.is_strict) else {
+                    return Ok(value);
+                };
+                let cause = format!("this list has {} items, but takes only {taken}", items.len());
+                Err(Misread::custom(cause).at(surplus.offset))
+            }
+            Value::Table(entries) => {
+                visitor.visit_map(self.entries(&self.flatten(entries, None, false), None))
+            }
         }
+    }
+
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
+        let is_index = |(key, _): &Entry| key.layer > 0 && key.text.parse::<usize>().is_ok();
+        match &self.0.value {
+            Value::Table(entries) if entries.iter().any(is_index) => {
+                Err(Misread::custom("one item of a list cannot be set: give the whole list, as in `KEY=[…]`"))
+            }
+            _ => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Misread> {
+        self.deserialize_seq(visitor)
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
@@ -163,7 +167,8 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     /// What has no fields is an empty table.
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
         let Value::Table(entries) = &self.0.value else { return self.deserialize_any(visitor) };
-        let mut entries = self.entries(entries, Some(&[]));
+        let entries = self.flatten(entries, Some(&[]), false);
+        let mut entries = self.entries(&entries, Some(&[]));
         while de::MapAccess::next_key::<de::IgnoredAny>(&mut entries)?.is_some() {}
         visitor.visit_unit()
     }
@@ -180,7 +185,9 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     ) -> Result<V::Value, Misread> {
         let is_duration = name == "Duration" && fields == ["secs", "nanos"];
         match &self.0.value {
-            Value::Table(entries) => visitor.visit_map(self.entries(entries, Some(fields))),
+            Value::Table(entries) => {
+                visitor.visit_map(self.entries(&self.flatten(entries, Some(fields), false), Some(fields)))
+            }
             Value::Text(text) if is_duration => {
                 let time = parse_duration(text).map_err(Misread::custom)?;
                 let parts = [("secs", time.as_secs()), ("nanos", time.subsec_nanos().into())];
@@ -203,16 +210,17 @@ impl<'de> Deserializer<'de> for Reader<'_> {
             Value::Text(text) => {
                 visitor.visit_enum(StrDeserializer::new(respell(text, variants).unwrap_or(text)))
             }
-            Value::Table(entries) if entries.len() == 1 => {
-                visitor.visit_enum(MapAccessDeserializer::new(self.entries(entries, Some(variants))))
-            }
+            Value::Table(entries) => match &*self.flatten(entries, Some(variants), true) {
+                only @ [_] => visitor.visit_enum(self.entries(only, Some(variants))),
+                _ => self.deserialize_any(visitor),
+            },
             _ => self.deserialize_any(visitor),
         }
     }
 
     serde::forward_to_deserialize_any! {
         bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
-        seq tuple tuple_struct map identifier ignored_any
+        tuple_struct map identifier ignored_any
     }
 }
 
@@ -232,8 +240,18 @@ struct Entries<'a> {
     current: Option<&'a (Key, Item)>,
     /// The fields or variants, or `None` for a map, whose keys are taken as they are.
     names: Option<&'static [&'static str]>,
+    /// The fields so far, each with the way it was spelt.
+    taken: Vec<(&'a str, &'a str)>,
     is_outermost: bool,
     reading: &'a Reading<'a>,
+}
+
+impl<'a> Entries<'a> {
+    /// Reads the value of the latest key.
+    fn value<T>(&self, read: impl FnOnce(Reader<'a>) -> Result<T, Misread>) -> Result<T, Misread> {
+        let (key, item) = self.current.ok_or_else(|| Misread::custom("a value has no key"))?;
+        read(Reader(item, self.reading)).map_err(|error| error.at(item.offset).under(&key.text))
+    }
 }
 
 impl<'de> de::MapAccess<'de> for Entries<'_> {
@@ -243,6 +261,11 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
         self.current = self.entries.next();
         let Some((key, _)) = self.current else { return Ok(None) };
         let clean = self.names.and_then(|names| respell(&key.text, names));
+        if let Some((field, first)) = self.taken.iter().find(|(field, _)| Some(*field) == clean) {
+            let cause = format!("duplicate field `{field}`: `{first}` and `{}` are the same key", key.text);
+            return Err(Misread::custom(cause).at(key.offset));
+        }
+        self.taken.extend(clean.map(|field| (field, key.text.as_str())));
         let read = seed.deserialize(Word(clean.unwrap_or(&key.text)));
         if let Some(known) = self.names.filter(|_| clean.is_none()) {
             let (key, is_refused, is_outermost) = (key.clone(), read.is_err(), self.is_outermost);
@@ -252,8 +275,41 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Misread> {
-        let (key, item) = self.current.ok_or_else(|| Misread::custom("a value has no key"))?;
-        seed.deserialize(Reader(item, self.reading)).map_err(|error| error.at(item.offset).under(&key.text))
+        self.value(|reader| seed.deserialize(reader))
+    }
+}
+
+impl<'de> de::EnumAccess<'de> for Entries<'_> {
+    type Error = Misread;
+    type Variant = Self;
+
+    fn variant_seed<S: DeserializeSeed<'de>>(mut self, seed: S) -> Result<(S::Value, Self), Misread> {
+        let variant = de::MapAccess::next_key_seed(&mut self, seed)?;
+        Ok((variant.ok_or_else(|| Misread::custom("a variant has no name"))?, self))
+    }
+}
+
+impl<'de> de::VariantAccess<'de> for Entries<'_> {
+    type Error = Misread;
+
+    fn unit_variant(self) -> Result<(), Misread> {
+        self.value(de::Deserialize::deserialize)
+    }
+
+    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Misread> {
+        self.value(|reader| seed.deserialize(reader))
+    }
+
+    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Misread> {
+        self.value(|reader| reader.deserialize_seq(visitor))
+    }
+
+    fn struct_variant<V: Visitor<'de>>(
+        self,
+        fields: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Misread> {
+        self.value(|reader| reader.deserialize_struct("", fields, visitor))
     }
 }
 

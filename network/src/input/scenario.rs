@@ -50,6 +50,9 @@ pub(crate) struct Keys {
     pub(crate) reconnect_ms: f64,
     pub(crate) faults: Vec<Fault>,
     pub(crate) roles: Vec<RoleEntry>,
+    /// The protocol reads it. It is a field so that a second one, in another spelling, is refused.
+    #[serde(rename = "protocol")]
+    _protocol: de::IgnoredAny,
 }
 
 /// An entry of `roles`. Its other keys are the role's parameters.
@@ -73,6 +76,7 @@ impl Default for Keys {
             reconnect_ms: 10_000.0,
             faults: Vec::new(),
             roles: Vec::new(),
+            _protocol: de::IgnoredAny,
         }
     }
 }
