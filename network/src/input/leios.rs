@@ -121,7 +121,15 @@ fn interpret<const TOLERANT: bool>(text: &str) -> Result<Topology, InputError> {
                 None
             }
         });
-        topology.nodes.push(TopologyNode { load_weight, ..member(name, node)? });
+        let uplink = node.uplink.take().and_then(|given| match given.value {
+            Lenient::Read(rate) if rate.float() >= 1.0 => limit(rate.float()),
+            _ => {
+                let cause = "`uplink-bytes-per-second` has no effect unless it is a number from 1 on";
+                idle.note(given.referenced, cause.to_owned());
+                None
+            }
+        });
+        topology.nodes.push(TopologyNode { load_weight, uplink, ..member(name, node)? });
     }
     topology.validate().map_err(|cause| error(nodes.referenced, cause))?;
     topology.source.0.place = (nodes.referenced.line(), nodes.referenced.column());
@@ -133,8 +141,7 @@ fn member<const TOLERANT: bool>(
     name: Spanned<String>,
     node: Node<TOLERANT>,
 ) -> Result<TopologyNode, InputError> {
-    let (Spanned { value: name, referenced: at, .. }, Node { stake, cores, uplink, location, .. }) =
-        (name, node);
+    let (Spanned { value: name, referenced: at, .. }, Node { stake, cores, location, .. }) = (name, node);
     let whole = |number: Given, key: &str, least: u64| {
         let checked = number.map(|number| {
             number.value.whole().filter(|&whole| whole >= least).ok_or_else(|| {
@@ -148,7 +155,7 @@ fn member<const TOLERANT: bool>(
     Ok(TopologyNode {
         stake: whole(stake, "stake", 0)?.unwrap_or(0),
         cores: whole(cores, "cpu-core-count", 1)?.and_then(|cores| NonZeroUsize::new(cores as usize)),
-        uplink: rate(uplink, format_args!("`{name}` has an uplink"))?,
+        uplink: None,
         location: match location {
             Some(Lenient::Read(at)) => {
                 Some(at.map(Number::float)).filter(|at| at.iter().all(|x| x.is_finite()))
@@ -161,10 +168,14 @@ fn member<const TOLERANT: bool>(
     })
 }
 
+fn limit(rate: f64) -> Option<NonZeroU64> {
+    NonZeroU64::new(rate.round() as u64).filter(|_| rate.is_finite())
+}
+
 fn rate(given: Given, subject: fmt::Arguments<'_>) -> Result<Option<NonZeroU64>, InputError> {
     match given.map(|rate| (rate.value.float(), rate.referenced)) {
-        None | Some((f64::INFINITY, _)) => Ok(None),
-        Some((rate, _)) if rate >= 1.0 => Ok(NonZeroU64::new(rate.round() as u64)),
+        None => Ok(None),
+        Some((rate, _)) if rate >= 1.0 => Ok(limit(rate)),
         Some((rate, at)) => Err(error(
             at,
             format_args!("{subject} of {rate}: give at least 1 byte per second, or null for no limit"),

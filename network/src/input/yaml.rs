@@ -85,7 +85,7 @@ impl<const TOLERANT: bool> Fields for File<TOLERANT> {
 pub(super) struct Node<const TOLERANT: bool> {
     pub(super) stake: Given,
     pub(super) cores: Given,
-    pub(super) uplink: Given,
+    pub(super) uplink: Option<Spanned<Lenient<Number>>>,
     pub(super) load_weight: Option<Spanned<Lenient<Number>>>,
     pub(super) location: Option<Lenient<[Number; 2]>>,
     pub(super) producers: Named<Map<Link, TOLERANT>>,
