@@ -11,7 +11,7 @@ use natcalc_calculus::{AnyProgram, Process, Program};
 
 use crate::input::{Document, InputError};
 use crate::layout::Layout;
-use crate::node::{Io, Node, Role, Setup};
+use crate::node::{Casting, Io, Node, Role, Setup};
 use crate::observe::{Always, Breach, Eventually, Measure, Observer, Seen, Sometimes};
 
 pub use program::Cast;
@@ -25,8 +25,8 @@ type Load = fn(&Data) -> Result<AnyProgram, ValueError>;
 struct KnownRole<N: Node> {
     is_honest: bool,
     /// Reads its parameters from a scenario.
-    read: fn(&mut Setup, &Document) -> Result<serde_json::Value, InputError>,
-    make: fn(&serde_json::Value) -> Result<Conduct<N>, serde_json::Error>,
+    read: fn(&mut Setup, &Document) -> Result<ciborium::Value, InputError>,
+    make: fn(&ciborium::Value) -> Result<Conduct<N>, String>,
 }
 
 impl<N: Node> Clone for KnownRole<N> {
@@ -67,11 +67,10 @@ impl<N: Node> Network<N> {
     pub fn role<R: Role<N>>(mut self) -> Self {
         let role = KnownRole {
             is_honest: R::IS_HONEST,
-            read: |setup, keys| {
-                serde_json::to_value(setup.read::<R>(keys, R::NAME)?).map_err(InputError::new)
-            },
+            read: |setup, keys| Casting::parameters_of(&setup.read::<R>(keys, R::NAME)?),
             make: |parameters| {
-                let role = R::deserialize(parameters)?;
+                let role: R =
+                    parameters.deserialized().map_err(|ciborium::value::Error::Custom(cause)| cause)?;
                 Ok(Arc::new(move |io, stored| role.boot(io, stored)))
             },
         };
@@ -99,7 +98,7 @@ impl<N: Node> Network<N> {
     }
 
     /// The same, but each node must have had such an event since it booted. Those that have a role,
-    /// or are down or paused at the end, are excused.
+    /// or are down or paused at the end, are excused. If that is all of them, the run gets a warning.
     pub fn eventually_each(
         self,
         name: &str,

@@ -66,7 +66,9 @@ impl<N: Node> Network<N> {
                 let cause = format!("`{}` has no role `{}`{hint}", N::NAME, casting.role);
                 return Err(InputError::new(cause).under(&["roles", &index, "role"]));
             };
-            let nodes = Names::of(&setup.topology).find(&casting.nodes, "role", "roles", &index)?;
+            let mut nodes = Names::of(&setup.topology).find(&casting.nodes, "role", "roles", &index)?;
+            nodes.sort_unstable();
+            nodes.dedup();
             if nodes.is_empty() {
                 setup
                     .warn(&["roles", &index, "nodes"], format_args!("the role `{name}` is given to no node"));

@@ -19,8 +19,30 @@ const DEFAULT_SLOTS: u64 = 600;
 pub(crate) struct Casting {
     pub(crate) role: String,
     pub(crate) is_honest: bool,
-    pub(crate) parameters: serde_json::Value,
+    /// As CBOR, since JSON has no infinity.
+    pub(crate) parameters: ciborium::Value,
     pub(crate) nodes: Vec<NodeId>,
+}
+
+impl Casting {
+    pub(crate) fn parameters_of(role: &impl Serialize) -> Result<ciborium::Value, InputError> {
+        let mut parameters = ciborium::Value::serialized(role)
+            .map_err(|ciborium::value::Error::Custom(cause)| InputError::new(cause))?;
+        sort_maps(&mut parameters);
+        Ok(parameters)
+    }
+}
+
+/// The order of a hash map must not reach the trace.
+fn sort_maps(value: &mut ciborium::Value) {
+    match value {
+        ciborium::Value::Array(items) => items.iter_mut().for_each(sort_maps),
+        ciborium::Value::Map(entries) => {
+            entries.sort_by_cached_key(|(key, _)| ciborium::value::CanonicalValue::from(key.clone()));
+            entries.iter_mut().for_each(|(_, value)| sort_maps(value));
+        }
+        _ => {}
+    }
 }
 
 /// What [`Node::configure`] can read and change.
@@ -121,7 +143,7 @@ impl Setup {
     /// Fails if a value does not fit, or `T` has no place for a key.
     pub fn further_keys<T: DeserializeOwned>(&mut self) -> Result<T, InputError> {
         self.has_read_keys = true;
-        self.document.part(&[], &Keys::NAMES).decode()
+        self.document.part(&[], &Keys::NAMES).decode_if(true)
     }
 
     /// Reads `part` for `reader`, and warns of the keys that are left over.
@@ -175,7 +197,7 @@ impl Setup {
     ///
     /// Fails if `role` cannot be serialised.
     pub fn cast<N: Node, R: Role<N>>(&mut self, node: NodeId, role: &R) -> Result<(), InputError> {
-        let parameters = serde_json::to_value(role).map_err(InputError::new)?;
+        let parameters = Casting::parameters_of(role)?;
         self.parts.push(Casting {
             role: R::NAME.to_owned(),
             is_honest: R::IS_HONEST,
