@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::timetable::{Entry, Timetable};
+use super::timetable::Timetable;
 use crate::input::{FaultKind, NodeId, Shape};
 use crate::node::{Lanes, Setup};
 
@@ -11,7 +11,7 @@ pub(super) fn warn(setup: &mut Setup, timetable: &Timetable, lanes: &Lanes) {
         setup.warn(&["shape"], "`shape` has no effect, since the network is read from `topology`");
     }
     for (index, entry) in timetable.0.iter().enumerate() {
-        if let Some((key, cause)) = idle(setup, timetable, entry, lanes) {
+        if let Some((key, cause)) = idle(setup, timetable, index, lanes) {
             setup.warn(
                 &["faults", &index.to_string(), key],
                 format_args!("the {} {cause}", entry.fault.kind.word()),
@@ -35,12 +35,8 @@ pub(super) fn warn(setup: &mut Setup, timetable: &Timetable, lanes: &Lanes) {
 }
 
 /// The key that leaves a fault without effect, and how.
-fn idle(
-    setup: &Setup,
-    timetable: &Timetable,
-    entry: &Entry,
-    lanes: &Lanes,
-) -> Option<(&'static str, String)> {
+fn idle(setup: &Setup, timetable: &Timetable, index: usize, lanes: &Lanes) -> Option<(&'static str, String)> {
+    let entry = &timetable.0[index];
     let (fault, end) = (&entry.fault, setup.duration);
     let is_of_links = fault.kind == FaultKind::Partition || fault.kind.is_weather();
     let mut ends = setup.topology.edges.iter().map(|edge| (edge.follower as usize, edge.producer as usize));
@@ -68,7 +64,7 @@ fn idle(
         && lanes.all().iter().all(|lane| lane.is_ordered())
     {
         Some(("kind", "has no effect: it befalls unordered lanes, and the protocol has none".to_owned()))
-    } else if timetable.is_moot(entry, end) {
+    } else if timetable.is_moot(index, end) {
         Some(("nodes", "has no effect: its nodes are down for all of its time".to_owned()))
     } else {
         None

@@ -69,7 +69,7 @@ impl Layout {
     ) -> Result<(Self, Vec<Casting>), InputError> {
         // A node often sends to all its followers at once, so their links are kept together.
         setup.topology.edges.sort_by_key(|edge| edge.producer);
-        let timetable = Timetable::new(&setup.keys.faults, &setup.topology, setup.slot)?;
+        let timetable = Timetable::new(&setup)?;
         idle::warn(&mut setup, &timetable, lanes);
         let mut roles = BTreeMap::new();
         for (node, role) in
@@ -79,7 +79,11 @@ impl Layout {
             let name =
                 name.ok_or_else(|| InputError::new(format_args!("the role `{role}` is given to no member")))?;
             if let Some(first) = roles.insert(node, role.clone()) {
-                let cause = format!("`{name}` is given two roles, `{first}` and `{role}`");
+                let cause = if first == *role {
+                    format!("`{name}` is given the role `{role}` twice")
+                } else {
+                    format!("`{name}` is given two roles, `{first}` and `{role}`")
+                };
                 return Err(InputError::new(cause).under(&["roles"]));
             }
         }
@@ -132,6 +136,12 @@ impl Layout {
     /// What in the scenario and the topology has no effect, each with its place.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The first time after `time` at which the run sees a fault begin or end.
+    pub(crate) fn next_change(&self, time: Duration) -> Option<Duration> {
+        let is_seen = |&next: &Duration| next < self.duration || (next == self.duration && self.winds_down);
+        self.timetable.next_change(time).filter(is_seen)
     }
 
     pub(crate) fn link(&self, edge: &Edge) -> Link {

@@ -5,7 +5,8 @@
 use std::time::Duration;
 
 use super::Names;
-use crate::input::{Direction, Fault, FaultKind, InputError, NodeId, Topology, milliseconds};
+use crate::input::{Direction, Fault, FaultKind, InputError, NodeId, milliseconds};
+use crate::node::Setup;
 
 /// How long a reordered message is held back at most, unless the fault says.
 const HELD_BACK_MS: f64 = 100.0;
@@ -22,12 +23,12 @@ pub(super) struct Entry {
 }
 
 /// What the faults do to one direction of an edge.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Default)]
 pub(crate) struct Condition {
     pub(crate) severed: bool,
     pub(crate) delay: Duration,
-    pub(crate) loss: f64,
-    pub(crate) loss_ends: Duration,
+    /// Each with its own end, since a message that is sent again may outlast some of them.
+    pub(crate) losses: Vec<(f64, Duration)>,
     pub(crate) duplication: f64,
     pub(crate) reordering: f64,
     pub(crate) held_back: Duration,
@@ -48,15 +49,14 @@ impl Entry {
 }
 
 impl Timetable {
-    pub(super) fn new(
-        faults: &[Fault],
-        topology: &Topology,
-        slot: Option<Duration>,
-    ) -> Result<Self, InputError> {
+    pub(super) fn new(setup: &Setup) -> Result<Self, InputError> {
+        let (faults, topology) = (&setup.keys.faults, &setup.topology);
         let names = Names::of(topology);
         let entry = |(index, fault): (usize, &Fault)| {
             let index = index.to_string();
-            let (from, until) = fault.times(&index, slot)?;
+            let (from, until) = fault.times(&index, setup.slot)?;
+            // A run that is stopped at its duration never sees the fault end.
+            let until = if until >= setup.duration && !setup.winds_down { Duration::MAX } else { until };
             let mut struck = vec![fault.nodes.is_empty(); topology.nodes.len()];
             names
                 .find(&fault.nodes, "fault", "faults", &index)?
@@ -72,7 +72,7 @@ impl Timetable {
     }
 
     /// The first time after `time` at which a fault begins or ends.
-    pub(crate) fn next_change(&self, time: Duration) -> Option<Duration> {
+    pub(super) fn next_change(&self, time: Duration) -> Option<Duration> {
         self.0.iter().flat_map(|entry| [entry.from, entry.until]).filter(|&change| change > time).min()
     }
 
@@ -97,10 +97,7 @@ impl Timetable {
                 FaultKind::Partition => condition.severed = true,
                 FaultKind::Delay => condition.delay += delay,
                 FaultKind::Duplication => condition.duplication = either(condition.duplication),
-                FaultKind::Loss => {
-                    (condition.loss, condition.loss_ends) =
-                        (either(condition.loss), condition.loss_ends.max(*until));
-                }
+                FaultKind::Loss => condition.losses.push((fault.probability.unwrap_or(1.0), *until)),
                 FaultKind::Reordering => {
                     condition.reordering = either(condition.reordering);
                     condition.held_back = condition.held_back.max(delay);
@@ -111,16 +108,20 @@ impl Timetable {
         condition
     }
 
-    /// Whether each node that `entry` strikes is held down by one crash for as long as it lasts.
-    pub(super) fn is_moot(&self, entry: &Entry, end: Duration) -> bool {
-        let covers = |crash: &&Entry| {
+    /// Whether each node that the entry `index` strikes is held down by one other crash for as long
+    /// as it lasts.
+    pub(super) fn is_moot(&self, index: usize, end: Duration) -> bool {
+        let covers = |crash: &Entry, entry: &Entry| {
             crash.fault.kind == FaultKind::Crash
                 && crash.from <= entry.from
                 && (crash.until >= entry.until || crash.until > end)
         };
-        let crashes: Vec<&Entry> = self.0.iter().filter(covers).collect();
+        let entry = &self.0[index];
+        // Of two crashes that cover each other, the first has the effect.
+        let counts =
+            |&(at, crash): &(usize, &Entry)| covers(crash, entry) && (at < index || !covers(entry, crash));
+        let crashes = Vec::from_iter(self.0.iter().enumerate().filter(counts));
         let mut struck = (0..entry.struck.len()).filter(|&node| entry.struck[node]);
-        entry.fault.kind != FaultKind::Crash
-            && struck.all(|node| crashes.iter().any(|crash| crash.struck[node]))
+        struck.all(|node| crashes.iter().any(|(_, crash)| crash.struck[node]))
     }
 }

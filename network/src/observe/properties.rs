@@ -5,6 +5,8 @@ use std::collections::btree_map::Entry;
 use std::fmt::Debug;
 use std::sync::Arc;
 
+use natcalc_calculus::value::plain;
+
 use super::{Breach, Change, Notes, Observer, Seen};
 use crate::input::NodeId;
 use crate::report::Details;
@@ -98,11 +100,20 @@ impl<E, F: FnMut(&Seen<'_, E>) -> bool + Send + 'static> Observer<E> for Eventua
     }
 
     fn conclude(&self, notes: &mut Notes) -> Option<Arc<dyn Details>> {
-        let lacks = |&(&node, &(paused, reached)): &(&NodeId, &(bool, bool))| {
-            !paused && !reached && notes.layout.role(node).is_none()
-        };
-        let lacking: Vec<NodeId> = self.up.iter().filter(lacks).map(|(&node, _)| node).collect();
-        if self.has_ended && (!self.reached || (self.by_each && !lacking.is_empty())) {
+        if !self.has_ended {
+            return None;
+        }
+        let judged =
+            self.up.iter().filter(|&(&node, &(paused, _))| !paused && notes.layout.role(node).is_none());
+        let are_all_excused = judged.clone().next().is_none();
+        let lacking: Vec<NodeId> =
+            judged.filter(|(_, (_, reached))| !reached).map(|(&node, _)| node).collect();
+        if self.by_each && are_all_excused {
+            let name = plain(&self.name);
+            notes.warnings.push(format!(
+                "`{name}` is judged on no node: each has a role, or is down or paused at the end"
+            ));
+        } else if !self.reached || (self.by_each && !lacking.is_empty()) {
             notes.violate(&self.name, Breach::new("the run ended before it came true").by(lacking));
         }
         None

@@ -1,11 +1,13 @@
 //! The observers of one run together.
 
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use natcalc_runtime::World;
 use parking_lot::Mutex;
 
 use super::{Change, Notes, Observer, Seen};
@@ -41,34 +43,53 @@ pub(crate) struct Audience<E> {
 
 impl<E: 'static> Audience<E> {
     pub(crate) fn new(layout: Arc<Layout>, observers: Observers<E>, lanes: Vec<String>) -> Self {
-        let changes = std::iter::successors(Some(Duration::ZERO), |&time| layout.timetable.next_change(time));
+        let changes = std::iter::successors(Some(Duration::ZERO), |&time| layout.next_change(time));
         Self {
             seats: Mutex::new((observers, Notes::new(layout.clone()))),
-            settles: changes.take_while(|&time| time <= layout.duration).last().unwrap_or_default(),
+            settles: changes.last().unwrap_or_default(),
             traffic: lanes.into_iter().map(|name| (name, Tally::default())).collect(),
             layout,
         }
     }
 
-    pub(crate) fn see(&self, node: NodeId, time: Duration, event: &E) {
-        let (name, role) = (&self.layout.topology.nodes[node].name, self.layout.role(node));
+    pub(crate) fn see(&self, world: &mut World, node: NodeId, event: &E) {
+        let (name, role, time) =
+            (&self.layout.topology.nodes[node].name, self.layout.role(node), world.now());
         let seen = Seen { event, node, name, role, time, settled: time >= self.settles };
-        self.tell(time, |observer, notes| observer.see(&seen, notes));
+        self.tell(world, time, |observer, notes| observer.see(&seen, notes));
     }
 
-    pub(crate) fn change(&self, time: Duration, change: Change) {
-        self.tell(time, |observer, notes| observer.change(change, notes));
+    pub(crate) fn change(&self, world: &mut World, change: Change) {
+        self.tell(world, world.now(), |observer, notes| observer.change(change, notes));
     }
 
-    fn tell(&self, time: Duration, tell: impl Fn(&mut dyn Observer<E>, &mut Notes)) {
+    /// Says whether all have been told. A panic ends the run here, or it would be blamed on the
+    /// process that moved last.
+    fn tell(
+        &self,
+        world: &mut World,
+        time: Duration,
+        tell: impl Fn(&mut dyn Observer<E>, &mut Notes),
+    ) -> bool {
         let (observers, notes) = &mut *self.seats.lock();
         notes.now = time;
-        observers.iter_mut().for_each(|observer| tell(&mut **observer, notes));
+        let all = || observers.iter_mut().for_each(|observer| tell(&mut **observer, notes));
+        let Err(panic) = catch_unwind(AssertUnwindSafe(all)) else { return true };
+        let text = panic
+            .downcast_ref::<&str>()
+            .copied()
+            .or_else(|| panic.downcast_ref::<String>().map(String::as_str));
+        world.abort(format!(
+            "an observer panicked{}",
+            text.map(|text| format!(": {text}")).unwrap_or_default()
+        ));
+        false
     }
 
-    pub(crate) fn end(&self, time: Duration) {
-        self.change(time, Change::Ended);
-        self.seats.lock().1.has_ended = true;
+    pub(crate) fn end(&self, world: &mut World) {
+        let told =
+            self.tell(world, self.layout.duration, |observer, notes| observer.change(Change::Ended, notes));
+        self.seats.lock().1.has_ended = told;
     }
 }
 

@@ -11,7 +11,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::disk::Drive;
 use super::{Site, connections};
 use crate::input::NodeId;
-use crate::node::{Boot, Chance, Cores, Declared, Disk, Node, Peers, ToDisk};
+use crate::node::{Boot, Chance, Cores, Declared, Disk, Node, Peers, To, ToDisk};
 use crate::observe::Change;
 
 /// What a node keeps through a crash.
@@ -62,7 +62,7 @@ impl<N: Node> Site<N> {
         let machine = self.wiring.lock().machine(node);
         world.power_on(machine);
         self.hosts.lock()[node].life += 1;
-        self.audience.change(world.now(), Change::Booted(node));
+        self.audience.change(world, Change::Booted(node));
 
         let chance = self.service(world, node, "chance", move |_, host, (bound, reply): (u64, _), world| {
             let number = ((u128::from(host.dice.next_u64()) * u128::from(bound)) >> 64) as u64;
@@ -79,7 +79,7 @@ impl<N: Node> Site<N> {
             ToDisk::Sync(done) => world.deliver(machine, host.drive.lag(world.now()), &done, ()),
         });
         let events = self.service(world, node, "events", move |site, _, event, world| {
-            site.audience.see(node, world.now(), &event);
+            site.audience.see(world, node, &event);
         });
         let disconnect = self.service(world, node, "disconnect", move |site, _, connection, world| {
             connections::disconnect(&site.wiring, world, node, connection);
@@ -109,7 +109,9 @@ impl<N: Node> Site<N> {
             let (wiring, audience) = (self.wiring.clone(), self.audience.clone());
             let router = move |world: &mut World, to, bytes| {
                 let targets = wiring.lock().route(world, (node, life), lane, to);
-                audience.traffic[lane].1.add(targets.len() as u64, bytes);
+                if to != To::Node(node) {
+                    audience.traffic[lane].1.add(targets.len() as u64, bytes);
+                }
                 targets
             };
             declared.serve(world, Box::new(router))
@@ -123,6 +125,6 @@ impl<N: Node> Site<N> {
         host.life += 1;
         host.drive.settle(world.now(), N::merge);
         host.drive.lose_pending();
-        self.audience.change(world.now(), Change::Crashed(node));
+        self.audience.change(world, Change::Crashed(node));
     }
 }

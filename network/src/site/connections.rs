@@ -242,9 +242,9 @@ pub(super) fn condition(shared: &Arc<Mutex<Wiring>>, world: &mut World, time: Du
         let now = SIDES.map(|to| {
             layout.timetable.of_link(ends[to.other() as usize] as NodeId, ends[to as usize] as NodeId, time)
         });
-        wiring.wires[index].severed = now.map(|condition| condition.severed);
+        wiring.wires[index].severed = now.each_ref().map(|condition| condition.severed);
         // What a one-way partition has lost leaves a gap, which no connection may have.
-        if before.into_iter().zip(now).any(|(was_severed, condition)| was_severed && !condition.severed) {
+        if before.into_iter().zip(&now).any(|(was_severed, condition)| was_severed && !condition.severed) {
             wiring.close(world, index);
         }
         links.into_iter().zip(now).for_each(|(link, condition)| apply(world, link, condition));
@@ -262,7 +262,7 @@ fn apply(world: &mut World, link: LinkId, condition: Condition) {
         world.heal(link)
     }
     world.set_delay(link, condition.delay);
-    world.set_loss(link, condition.loss, condition.loss_ends);
+    world.set_losses(link, &condition.losses);
     world.set_duplication(link, condition.duplication);
     world.set_reordering(link, condition.reordering, condition.held_back);
 }

@@ -16,8 +16,7 @@ impl<N: Node> Site<N> {
     pub(super) fn keep_timetable(self: &Arc<Self>, world: &mut World, time: Duration) {
         (0..self.layout.topology.nodes.len()).for_each(|node| self.condition(world, node, time));
         connections::condition(&self.wiring, world, time);
-        let (next, end) = (self.layout.timetable.next_change(time), self.layout.duration);
-        if let Some(next) = next.filter(|&next| next < end || (next == end && self.layout.winds_down)) {
+        if let Some(next) = self.layout.next_change(time) {
             let site = self.clone();
             world.at(next, move |world| site.keep_timetable(world, next));
         }
@@ -39,12 +38,12 @@ impl<N: Node> Site<N> {
         match (std::mem::replace(&mut self.hosts.lock()[node].is_paused, paused), paused) {
             (false, true) => {
                 world.pause(machine);
-                self.audience.change(world.now(), Change::Paused(node));
+                self.audience.change(world, Change::Paused(node));
             }
             (true, false) => {
                 world.resume(machine);
                 if up {
-                    self.audience.change(world.now(), Change::Resumed(node));
+                    self.audience.change(world, Change::Resumed(node));
                 }
             }
             _ => {}

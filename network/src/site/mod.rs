@@ -49,7 +49,7 @@ impl<N: Node> Site<N> {
         });
         site.keep_timetable(world, Duration::ZERO);
         world.at(site.layout.duration, move |world| {
-            site.audience.end(site.layout.duration);
+            site.audience.end(world);
             if !site.layout.winds_down {
                 world.stop();
             }
