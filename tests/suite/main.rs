@@ -17,6 +17,7 @@ mod network_faults;
 mod network_input;
 mod network_links;
 mod network_observers;
+mod network_reading;
 mod node_network;
 mod node_peers;
 mod node_start;

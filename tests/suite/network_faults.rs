@@ -162,7 +162,50 @@ fn a_node_dies_in_a_crash_whatever_its_name() {
             0,
         );
         assert_eq!((log.numbers(survivor), log.numbers(1 - survivor)), (vec![0], vec![]));
-        assert!(log.1.warnings.is_empty(), "{:?}", log.1.warnings);
+        assert_eq!(log.1.warnings, ["no node ever sent a message to another"]);
+    }
+}
+
+#[test]
+fn each_of_two_losses_ends_at_its_own_time() {
+    let faults = "{ kind = 'loss', probability = 1, from = '1s', until = '1.2s' }, { kind = 'loss', probability = 0.0001 }";
+    let [(time, 0)] = under(faults, "{ at = '1.1s' }").got(1)[..] else { panic!() };
+    assert_near(time, 1.1 + 0.24 + 0.02);
+}
+
+#[test]
+fn what_has_reached_a_paused_node_outlasts_its_connection() {
+    for kind in ["crash", "partition"] {
+        let faults = format!(
+            "{{ kind = 'pause', nodes = ['node-1'], from = '1s', until = '5s' }}, \
+             {{ kind = '{kind}', nodes = ['node-0'], from = '3s' }}"
+        );
+        let log = under(&faults, "{ at = '2s', count = 2 }, { at = '2990ms', first = 9 }");
+        assert_eq!(log.numbers(1), [0, 1], "{kind}");
+    }
+}
+
+#[test]
+fn a_message_meets_the_faults_of_the_time_that_it_is_sent() {
+    // Each message takes from 1 s to 2 s to leave.
+    let arrivals = |(uplink, link): (&str, &str), action: &str, fault: &str| {
+        let topology = format!(
+            "nodes: {{ a: {{ {uplink} }}, b: {{ producers: {{ a: {{ latency-ms: 0, {link} }} }} }} }}"
+        );
+        let order = format!("{{ at = '1s', bytes = 100000, action = '{action}' }}");
+        let log = probe(&scenario(Some(&topology), &format!("faults = [{{ {fault} }}]"), &order), 0);
+        Vec::from_iter(log.got(1).into_iter().map(|(time, _)| time))
+    };
+    for way in [("uplink-bytes-per-second: 100000", ""), ("", "bandwidth-bytes-per-second: 100000")] {
+        for action in ["ordered", "bulk"] {
+            assert_eq!(arrivals(way, action, "kind = 'delay', delay-ms = 500, until = '1.5s'"), [2.5]);
+            assert_eq!(arrivals(way, action, "kind = 'delay', delay-ms = 500, from = '1.5s'"), [2.0]);
+        }
+        assert_eq!(arrivals(way, "unordered", "kind = 'loss', probability = 1, from = '1.5s'"), [2.0]);
+        assert_eq!(
+            arrivals(way, "unordered", "kind = 'duplication', probability = 1, until = '1.5s'"),
+            [2.0; 2]
+        );
     }
 }
 

@@ -198,8 +198,6 @@ fn a_bad_scenario_for_any_protocol_gets_its_place_and_cause() {
         let error = trial.err().unwrap_or_else(|| panic!("{text}")).to_string();
         assert!(error.contains(message), "{error}");
     }
-    let error = "nodes: { a: { uplink-bytes-per-second: 0 } }".parse::<Topology>().unwrap_err().to_string();
-    assert!(error.starts_with("line 1, column 40: `a` has an uplink of 0"), "{error}");
 }
 
 fn assert_clean(scenario: &Scenario) {

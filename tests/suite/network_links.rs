@@ -1,7 +1,7 @@
 //! What a node is given: lanes, uplinks, chance and cores.
 
 use natcalc::network::{Io, Network, Node, Scenario};
-use natcalc::{Chan, Process, Runtime, new};
+use natcalc::{Chan, Limits, Process, Runtime, new, with};
 
 use crate::support::probe::{Event, assert_near, logged, probe, scenario};
 
@@ -144,4 +144,60 @@ fn a_channel_cannot_go_to_a_peer_and_a_lane_must_be_opened() {
         error(false)
     );
     assert!(error(true).starts_with("process `node-") && error(true).contains("has no lane for char"));
+}
+
+#[test]
+fn a_message_to_oneself_is_no_traffic() {
+    let log = probe(&scenario(None, "", "{ to = 0 }"), 0);
+    assert_eq!((log.numbers(0), log.1.messages), (vec![0], 0));
+    assert_eq!(log.1.warnings, ["no node ever sent a message to another"]);
+}
+
+#[test]
+fn a_loop_of_messages_that_take_no_time_ends_with_an_error() {
+    #[derive(serde::Serialize, serde::Deserialize)]
+    struct Echo {
+        to: usize,
+        ordered: bool,
+    }
+
+    impl Node for Echo {
+        const NAME: &str = "echo";
+        const REVISION: u32 = 1;
+        type Message = ();
+        type Stored = ();
+        type Event = ();
+
+        fn boot(&self, io: Io<Self>, _: Option<()>) -> Process {
+            let start = with!(io, move |_| io.send(io.protocol().to, ()));
+            io.clock().after(std::time::Duration::from_secs(1), start)
+                | io.inbox().receive_forever(with!(io, move |(from, ())| io.send(from, ())))
+        }
+
+        fn lanes(&self, lanes: &mut natcalc::network::Lanes) {
+            if !self.ordered {
+                lanes.of::<()>().unordered();
+            }
+        }
+    }
+
+    let pause = "faults = [{ kind = 'pause', nodes = ['a'], from = '0.5s', until = '2s' }]";
+    for (topology, keys) in [
+        ("nodes: { a: {} }", "protocol = { to = 0, ordered = true }"),
+        (
+            "nodes: { a: {}, b: { producers: { a: { latency-ms: 0 } } } }",
+            "protocol = { to = 1, ordered = true }",
+        ),
+        ("nodes: { a: {} }", &format!("protocol = {{ to = 0, ordered = false }}\n{pause}")),
+    ] {
+        let scenario = Scenario::parse(keys).unwrap().on(topology.parse().unwrap());
+        let (trial, mut limits) = (Network::<Echo>::new().trial(&scenario, 0).unwrap(), Limits::default());
+        limits.steps_per_instant = Some(10_000);
+        let error =
+            trial.install(Runtime::new().limits(limits)).0.simulate(trial.program()).unwrap_err().to_string();
+        assert!(
+            error.starts_with("process `") && error.contains("a loop that takes no virtual time"),
+            "{error}"
+        );
+    }
 }

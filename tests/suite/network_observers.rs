@@ -141,10 +141,106 @@ fn a_bad_role_gets_its_place_and_cause() {
             "column 39: a role names `node-7`, which is not a node",
         ),
         ("{ role = 'shouter', nodes = ['node-1'] }", "line 4, column 10: missing field `number`"),
-        ("{ role = 'shouter', nodes = ['node-1', 'node-1'], number = 1 }", "`node-1` is given two roles"),
+        (
+            &["{ role = 'shouter', nodes = ['node-1'], number = 1 }"; 2].join(", "),
+            "`node-1` is given the role `shouter` twice",
+        ),
     ] {
         let error =
             network.simulate(&scenario(None, &format!("roles = [{roles}]"), ""), 0).unwrap_err().to_string();
         assert!(error.contains(message), "{error}");
+    }
+}
+
+#[test]
+fn a_role_keeps_any_parameters_and_may_name_a_node_twice() {
+    #[derive(Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+    enum Mood {
+        Calm,
+        Late { by: Duration },
+    }
+
+    #[derive(serde::Serialize, serde::Deserialize)]
+    struct Patient {
+        limit: f64,
+        floor: Option<f32>,
+        absent: Option<i8>,
+        moods: std::collections::BTreeMap<i32, Mood>,
+    }
+
+    impl Role<Probe> for Patient {
+        const NAME: &str = "patient";
+
+        fn boot(&self, io: Io<Probe>, _: Option<Vec<u64>>) -> Process {
+            assert_eq!((self.limit, self.floor, self.absent), (f64::INFINITY, Some(f32::NEG_INFINITY), None));
+            assert_eq!(
+                [&self.moods[&-1], &self.moods[&2]],
+                [&Mood::Calm, &Mood::Late { by: Duration::from_secs(1) }]
+            );
+            io.broadcast((1, 0))
+        }
+    }
+
+    #[derive(serde::Serialize, serde::Deserialize)]
+    struct Mute;
+
+    impl Role<Probe> for Mute {
+        const NAME: &str = "mute";
+
+        fn boot(&self, _: Io<Probe>, _: Option<Vec<u64>>) -> Process {
+            natcalc::stop()
+        }
+    }
+
+    let network = Network::<Probe>::new().role::<Patient>().role::<Mute>();
+    let roles = "roles = [{ role = 'patient', nodes = ['node-0', 'node-0'], limit = inf, floor = -inf, \
+                 moods = { -1 = 'calm', 2.late.by = '1s' } }, { role = 'mute', nodes = ['node-1'] }]";
+    let (trial, trace) = (network.trial(&scenario(None, roles, ""), 0).unwrap(), Buffer::default());
+    let (runtime, watch) = trial.install(Runtime::new().trace_to(trace.clone()));
+    runtime.simulate(trial.program()).unwrap();
+    assert_eq!(watch.report().messages, 2);
+    let parameters =
+        natcalc::trace::TraceReader::new(&trace.bytes()[..]).unwrap().header().parameters.clone();
+    assert!(trace.check(&network.load(&parameters).unwrap()) > 0);
+}
+
+#[test]
+fn a_change_that_the_run_never_sees_does_not_keep_it_from_settling() {
+    let network = Network::<Probe>::new().eventually("settles", |seen| seen.settled);
+    for times in ["from = '5s'", "from = '1s', until = '5s'"] {
+        let keys = format!("duration = '5s'\nfaults = [{{ kind = 'pause', nodes = ['node-2'], {times} }}]");
+        assert_eq!(network.simulate(&scenario(None, &keys, "{ at = '2s' }"), 0).unwrap().violations, []);
+    }
+}
+
+#[test]
+fn eventually_each_warns_when_every_node_is_excused() {
+    let keys = "faults = [{ kind = 'crash', nodes = ['node-0', 'node-1', 'node-2'], from = '1s' }]";
+    let network = Network::<Probe>::new().eventually_each("each", |_| false);
+    let report = network.simulate(&scenario(None, keys, "{}"), 0).unwrap();
+    assert_eq!(report.violations, []);
+    assert!(matches!(&report.warnings[..], [only] if only.starts_with("`each` is judged on no node")));
+}
+
+#[test]
+fn a_panic_in_an_observer_is_blamed_on_no_node() {
+    use natcalc::network::{Change, Notes, Observer};
+
+    struct Fragile(Option<Change>);
+
+    impl Observer<Event> for Fragile {
+        fn see(&mut self, _: &Seen<'_, Event>, _: &mut Notes) {
+            assert!(self.0.is_some(), "oops");
+        }
+
+        fn change(&mut self, change: Change, _: &mut Notes) {
+            assert!(self.0 != Some(change), "oops");
+        }
+    }
+
+    for at in [None, Some(Change::Booted(1)), Some(Change::Ended)] {
+        let network = Network::<Probe>::new().observer(move |_, _| Fragile(at));
+        let error = network.simulate(&scenario(None, "", "{}"), 0).unwrap_err();
+        assert_eq!(error.to_string(), "an observer panicked: oops");
     }
 }
