@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use natcalc::network::{Network, Node};
 use natcalc::ouroboros::cardano::NodeProgram;
 use natcalc::ouroboros::{Bft, NetworkProgram, Praos};
+use natcalc::protocols::{leios, leios_peras, peras};
 use natcalc::trace::{FORMAT_VERSION, TraceReader};
 use natcalc::{Program, Script};
 
@@ -42,9 +44,15 @@ fn each_built_in_program_still_does_what_its_revision_did() {
     fn present<P: Program>() -> (&'static str, u32) {
         (P::NAME, P::REVISION)
     }
+    fn node_of<N: Node>(_: &Network<N>) -> (&'static str, u32) {
+        (N::NAME, N::REVISION)
+    }
     for program in [
         present::<NetworkProgram<Praos>>(),
         present::<NetworkProgram<Bft>>(),
+        node_of(&leios()),
+        node_of(&peras()),
+        node_of(&leios_peras()),
         present::<Script>(),
         present::<NodeProgram>(),
     ] {

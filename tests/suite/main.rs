@@ -37,3 +37,6 @@ mod theory_axioms;
 mod theory_systems;
 mod trace_files;
 mod trace_layer;
+mod variants_commands;
+mod variants_leios;
+mod variants_peras;

@@ -5,6 +5,7 @@ pub(crate) mod nodes;
 pub(crate) mod probe;
 pub(crate) mod scripts;
 pub(crate) mod terms;
+pub(crate) mod variants;
 
 use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
