@@ -109,9 +109,9 @@ fn as_in_the_cip(topology: &Topology) -> Value {
     serde_json::json!({ "nodes": Value::Object((0..).zip(&topology.nodes).map(node).collect()) })
 }
 
-fn table() -> Result<()> {
+fn table(shared: &Path) -> Result<()> {
     let file = tempfile::NamedTempFile::with_suffix(".yaml")?;
-    let topology = natcalc::network::Scenario::parse("nodes = 100\nshape = 'mainnet'")?.topology(0)?;
+    let topology = Topology::open(shared.join("data/topologies/default-100.yaml"))?;
     serde_json::to_writer(&file, &as_in_the_cip(&topology))?;
     for load in ["150000", "250000", "350000"] {
         let flags = [
@@ -127,24 +127,22 @@ fn table() -> Result<()> {
         println!("{load} bytes a second");
         show_leios(&sweep(
             "leios",
-            seeds(),
+            6,
             &flags,
-            &["protocol={tx-from-slot=60,tx-until-slot=960,mempool-bytes=1000000000000}"],
+            &[
+                "protocol={tx-from-slot=60,tx-until-slot=960,mempool-bytes=1000000000000}",
+                "protocol.announcements=push",
+            ],
         )?);
     }
     Ok(())
 }
 
-/// For the slow parts. `SEEDS` overrides it.
-fn seeds() -> u64 {
-    std::env::var("SEEDS").ok().and_then(|seeds| seeds.parse().ok()).unwrap_or(6)
-}
-
 fn sim_rs(shared: &Path) -> Result<()> {
     let [topology, config] =
         ["data/topologies/default-100.yaml", "peers/sim-rs-leios.yaml"].map(|file| shared.join(file));
-    for (name, slots, header) in
-        [("A", "600", "protocol.header-slots=1"), ("B", "300", "protocol.header-slots=2")]
+    for (name, seeds, slots, header) in
+        [("A", 6, "600", "protocol.header-slots=1"), ("B", 24, "300", "protocol.header-slots=2")]
     {
         let flags = [
             "--topology",
@@ -155,7 +153,7 @@ fn sim_rs(shared: &Path) -> Result<()> {
             slots,
         ];
         println!("run {name}");
-        show_leios(&sweep("leios", seeds(), &flags, &[header])?);
+        show_leios(&sweep("leios", seeds, &flags, &[header])?);
     }
     Ok(())
 }
@@ -168,10 +166,12 @@ fn main() -> Result<()> {
     if wanted("peras") {
         peras()?;
     }
-    match (wanted("sim-rs"), shared.exists()) {
-        (true, true) => sim_rs(&shared)?,
-        (true, false) => println!("{} is not there, so the runs of sim-rs are left out", shared.display()),
-        _ => {}
+    if !shared.exists() {
+        println!("{} is not there, so the parts that need it are left out", shared.display());
+        return Ok(());
     }
-    if wanted("table") { table() } else { Ok(()) }
+    if wanted("sim-rs") {
+        sim_rs(&shared)?;
+    }
+    if wanted("table") { table(&shared) } else { Ok(()) }
 }

@@ -16,10 +16,11 @@
 //!
 //! [`Part`]: natcalc_ouroboros::Part
 
+mod conduct;
 mod leios;
 mod peras;
-mod roles;
 mod sim_rs;
+mod votes;
 
 use natcalc_network::Network;
 use natcalc_ouroboros::{Ouroboros, Praos, Protocol, Transactions};

@@ -1,5 +1,8 @@
 //! The tests across crates, as one binary, which builds several times faster than one for each file.
 
+#[path = "../../examples/backup.rs"]
+#[expect(dead_code, reason = "only the test that the tutorial shows is run")]
+mod backup;
 mod check_accepts;
 mod check_rejects;
 mod cli_commands;

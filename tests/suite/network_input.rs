@@ -27,7 +27,7 @@ fn each_case_that_means_nothing_gets_its_file_line_and_cause() {
             "6:8: the partition never strikes: it begins at slot 5000, and the run ends at slot 300",
         ),
         ("partition-of-everyone.toml", "8:9: the partition cuts no link: none joins its nodes to the rest"),
-        ("unread-parameter.toml", "5:9: `praos` reads no `boost`, so it has no effect"),
+        ("unread-parameter.toml", "5:1: `praos` reads no `boost`, so it has no effect"),
         ("unheard-pool.yaml", "4:3: nobody follows the pool `c`, so its blocks reach no other node"),
     ] {
         assert_eq!(warnings(case), [format!("{case}:{warning}")]);

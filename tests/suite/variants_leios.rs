@@ -25,7 +25,9 @@ fn praos_carries_a_light_load_whole_and_a_heavy_one_at_its_capacity() {
     let heavy = run("tx-bytes-per-second = 60000");
     let share = number(&heavy, "/transactions/in_ledger") / (60.0 * number(&heavy, "/height"));
     assert!((0.9..=1.0).contains(&share), "{share}");
-    assert!(number(&heavy, "/metrics/mempool_bytes/max") <= 2.0 * 90_112.0);
+    // Two blocks, and for a while the one that a rollback has undone.
+    let fill = |figure: &str| number(&heavy, &format!("/metrics/mempool_bytes/{figure}")) / 90_000.0;
+    assert!(fill("p90") <= 2.01 && fill("max") <= 3.0, "{}", heavy["metrics"]);
 }
 
 #[test]
@@ -103,14 +105,18 @@ fn each_adversary_costs_what_it_should_and_breaks_no_rule_of_the_honest() {
 type Node = Ouroboros<Variant<1>, (Leios, Transactions)>;
 
 #[derive(Clone, Default)]
-struct Lax;
+struct Lax(std::collections::BTreeSet<u32>);
 
 impl Ledger for Lax {
-    fn accepts(&self, _: &Transaction) -> bool {
-        true
+    fn accepts(&self, transaction: &Transaction) -> bool {
+        !self.0.contains(&transaction.id)
     }
-    fn apply(&mut self, _: &Transaction) {}
-    fn revert(&mut self, _: &Transaction) {}
+    fn apply(&mut self, transaction: &Transaction) {
+        self.0.insert(transaction.id);
+    }
+    fn revert(&mut self, transaction: &Transaction) {
+        self.0.remove(&transaction.id);
+    }
 }
 
 #[derive(Clone, Default)]
@@ -233,9 +239,12 @@ fn a_file_for_sim_rs_sets_what_is_modelled_and_lists_the_rest() {
 fn on_the_topology_of_sim_rs_only_the_longer_header_deadline_certifies() {
     let topology = natcalc::network::Topology::open(outside_data("topologies/default-100.yaml")).unwrap();
     let certified = |slots: u32| {
-        let keys =
-            format!("slots = 300\ntcp = 'off'\ntx-bytes-per-second = 10000\nprotocol.header-slots = {slots}");
-        let scenario = natcalc::network::Scenario::parse(&keys).unwrap().on(topology.clone());
+        let mut scenario = natcalc::network::Scenario::parse("slots = 300").unwrap().on(topology.clone());
+        natcalc::protocols::apply_sim_rs_config(&mut scenario, &[outside_data("../peers/sim-rs-leios.yaml")])
+            .unwrap();
+        scenario
+            .set(&format!("protocol = {{ header-slots = {slots}, tx-bytes-per-second = 20000 }}"))
+            .unwrap();
         number(
             &serde_json::to_value(leios().simulate(&scenario, 0).unwrap()).unwrap(),
             "/endorser_blocks/certified",

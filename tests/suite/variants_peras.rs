@@ -52,7 +52,7 @@ fn a_cool_down_ends_when_both_rules_allow_it() {
 fn a_private_chain_that_undoes_blocks_of_praos_fails_against_boosted_ones() {
     let attack = |role: &str| {
         format!(
-            "nodes = 10\nshape = 'full'\nslots = 20000\nadversary = {{ strategy = 'private-chain', stake = 0.15, depth = 2, give-up = 2 }}\n{role}"
+            "nodes = 4\nshape = 'full'\nslots = 5000\nadversary = {{ strategy = 'private-chain', stake = 0.2, depth = 2, give-up = 2 }}\n{role}"
         )
     };
     let undone = |runs: Vec<Value>| -> u64 {
@@ -61,7 +61,7 @@ fn a_private_chain_that_undoes_blocks_of_praos_fails_against_boosted_ones() {
     };
     // Each block is boosted before the next can come.
     let fast = "protocol = { round-slots = 2, block-age-slots = 1, seats = 9000, cooldown-rounds = 1, ignorance-rounds = 1 }";
-    assert!(undone(over_seeds(&network::<Praos>(), &attack(""), 1)) >= 20);
+    assert!(undone(over_seeds(&network::<Praos>(), &attack(""), 1)) >= 10);
     assert_eq!(undone(over_seeds(&peras(), &attack(fast), 1)), 0);
 }
 

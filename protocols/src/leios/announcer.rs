@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::voter::ToVoter;
 use super::{Announcements, Context};
-use crate::roles::{Conduct, half};
+use crate::conduct::{Conduct, half};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Message {
@@ -58,6 +58,9 @@ pub(super) fn boot(
     ports: &mut Ports,
 ) -> Process {
     ports.follow_headers(with!(node, inbox, move |header| {
+        if node.keys().announcements == Announcements::Pull && header.issuer as usize != node.me {
+            return stop();
+        }
         node.clock.now(with!(inbox, move |now| inbox.send(ToAnnouncer::Valid(header, now))))
     }));
     let announcer = Announcer { node: node.clone(), inbox: inbox.clone(), lane, slots: BTreeMap::new() };

@@ -45,8 +45,8 @@ impl Details for Figures {
         let withheld = if reasons.is_empty() { "none".to_owned() } else { reasons.join(", ") };
         vec![
             (
-                "endorser blocks".to_owned(),
-                format!("{announced} announced, {with_quorum} with a quorum, {certified} certified"),
+                "endorsement".to_owned(),
+                format!("{announced} blocks announced, {with_quorum} with a quorum, {certified} certified"),
             ),
             ("votes".to_owned(), format!("{votes} cast; withheld: {withheld}")),
         ]

@@ -6,6 +6,7 @@ mod library;
 mod monitor;
 mod parameters;
 mod ranking;
+mod roles;
 mod tally;
 mod voter;
 
@@ -17,7 +18,7 @@ use natcalc_network::{Cores, InputError, Io, Lanes, Network, Node, NodeId, Peers
 use natcalc_ouroboros::{Attach, Base, Hash, Mempool, Ouroboros, Part, Ports, PraosNode, Protocol};
 use serde::{Deserialize, Serialize};
 
-use crate::roles::{self, Conduct};
+use crate::conduct::Conduct;
 use announcer::ToAnnouncer;
 use library::ToLibrary;
 use tally::ToTally;
@@ -93,7 +94,7 @@ pub struct Leios {
     header_bytes: u64,
     certificate_bytes: u64,
     #[serde(skip)]
-    pub(crate) conduct: Conduct,
+    conduct: Conduct,
 }
 
 impl Leios {
@@ -252,7 +253,7 @@ impl Part for Leios {
     }
 
     fn equip<P: Protocol, X: Part>(network: Network<Ouroboros<P, X>>) -> Network<Ouroboros<P, X>> {
-        roles::against_leios(network).observer(|node, _| {
+        roles::all(network).observer(|node, _| {
             let parameters = node.parts().clone().find::<Self>().map(|this| this.parameters.clone());
             monitor::Monitor::new(parameters.unwrap_or_default(), node.genesis().clone())
         })

@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Announcements {
-    /// It is offered, asked for and sent, as in sim-rs: three trips on each hop.
+    /// It is offered, asked for and sent, as in sim-rs: three trips on each hop. No other way counts.
     Pull,
-    /// It is sent unasked, as LeiosAnnounce does against credit: one trip.
+    /// It is sent unasked, as LeiosAnnounce does against credit: one trip. ChainSync may bring it too.
     Push,
 }
 

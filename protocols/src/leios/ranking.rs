@@ -9,7 +9,7 @@ use natcalc_ouroboros::{Attachment, Batch, Chain, Endorsed, Forging, Hash};
 use super::library::ToLibrary;
 use super::tally::ToTally;
 use super::{Announced, Certificate, Context};
-use crate::roles::Conduct;
+use crate::conduct::Conduct;
 
 /// A hash and a size.
 const ANNOUNCEMENT_BYTES: u64 = 36;

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use natcalc_calculus::{Chan, Process, parallel, stop};
+use natcalc_calculus::{Chan, Process, stop};
 use natcalc_network::{Lane, Lanes, To, milliseconds};
 use natcalc_ouroboros::Hash;
 use serde::{Deserialize, Serialize};
 
 use super::{Certificate, Context, Vote};
-use crate::roles::{Conduct, half};
+use crate::conduct::Conduct;
+use crate::votes::{Elections, vote_twice};
 
 /// For how many slots votes are kept. Only those for a tip can be of use.
 const KEPT: usize = 32;
@@ -22,17 +23,11 @@ pub(super) enum ToTally {
     Certify(u64, Hash, Chan<Option<Certificate>>),
 }
 
-#[derive(Clone, Default)]
-struct Slot {
-    heard: BTreeSet<u32>,
-    voters: BTreeMap<Hash, BTreeSet<u32>>,
-}
-
 #[derive(Clone)]
 struct Tally {
     node: Arc<Context>,
     lane: Lane<Vote>,
-    slots: BTreeMap<u64, Slot>,
+    slots: Elections<BTreeMap<Hash, BTreeSet<u32>>, KEPT>,
 }
 
 pub(super) fn open(lanes: &mut Lanes, vote_bytes: u64) {
@@ -45,7 +40,7 @@ pub(super) fn open(lanes: &mut Lanes, vote_bytes: u64) {
 }
 
 pub(super) fn boot(node: &Arc<Context>, lane: Lane<Vote>) -> Process {
-    node.tally.serve(Tally { node: node.clone(), lane, slots: BTreeMap::new() }, Tally::handle)
+    node.tally.serve(Tally { node: node.clone(), lane, slots: Elections::default() }, Tally::handle)
 }
 
 impl Tally {
@@ -60,15 +55,12 @@ impl Tally {
                     return self.count(vote);
                 }
                 let votes = [vote, Vote { block: Hash::of(&[&vote.block.0]), ..vote }];
-                let told = (0..2).flat_map(|which| {
-                    half(self.node.peers.followers(), which).map(move |to| (to, votes[which]))
-                });
-                parallel(told.map(|(to, vote)| self.lane.send(to, vote)))
+                vote_twice(&self.lane, &self.node.peers, votes)
             }
             ToTally::From(_) | ToTally::Own(_) => stop(),
             ToTally::Checked(vote) => self.count(vote),
             ToTally::Certify(slot, block, answer) => {
-                let voters = self.slots.get(&slot).and_then(|slot| slot.voters.get(&block));
+                let voters = self.slots.count(slot).and_then(|voters| voters.get(&block));
                 let voters = Vec::from_iter(voters.into_iter().flatten().copied());
                 answer.send(self.node.leios.is_quorum(&voters).then_some(Certificate { slot, block, voters }))
             }
@@ -76,15 +68,12 @@ impl Tally {
     }
 
     fn is_new(&mut self, vote: Vote) -> bool {
-        let is_new = self.node.leios.weight(vote.voter) > 0.0
-            && self.slots.entry(vote.slot).or_default().heard.insert(vote.voter);
-        let dropped = if self.slots.len() > KEPT { self.slots.pop_first() } else { None };
-        is_new && dropped.is_none_or(|(slot, _)| slot != vote.slot)
+        self.node.leios.weight(vote.voter) > 0.0 && self.slots.hear(vote.slot, vote.voter)
     }
 
     fn count(&mut self, vote: Vote) -> Process {
-        let Some(slot) = self.slots.get_mut(&vote.slot) else { return stop() };
-        slot.voters.entry(vote.block).or_default().insert(vote.voter);
+        let Some(voters) = self.slots.count(vote.slot) else { return stop() };
+        voters.entry(vote.block).or_default().insert(vote.voter);
         self.lane.send(To::Followers, vote)
     }
 }

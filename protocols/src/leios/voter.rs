@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::library::ToLibrary;
 use super::tally::ToTally;
 use super::{Announced, Context, Reason, Report, Vote};
-use crate::roles::Conduct;
+use crate::conduct::Conduct;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum ToVoter {

@@ -4,6 +4,7 @@ mod courier;
 mod figures;
 mod monitor;
 mod parameters;
+mod roles;
 mod tally;
 mod voter;
 
@@ -15,7 +16,7 @@ use natcalc_network::{Cores, InputError, Io, Lanes, Network, Node, NodeId, Peers
 use natcalc_ouroboros::{Attach, Base, Ouroboros, Part, Point, Ports, PraosNode, Protocol};
 use serde::{Deserialize, Serialize};
 
-use crate::roles::{self, Conduct};
+use crate::conduct::Conduct;
 use courier::ToCourier;
 use tally::ToTally;
 use voter::ToVoter;
@@ -66,7 +67,7 @@ impl Attach for Report {
 pub struct Peras {
     parameters: Arc<PerasParameters>,
     #[serde(skip)]
-    pub(crate) conduct: Conduct,
+    conduct: Conduct,
 }
 
 impl Peras {
@@ -160,7 +161,7 @@ impl Part for Peras {
     }
 
     fn equip<P: Protocol, X: Part>(network: Network<Ouroboros<P, X>>) -> Network<Ouroboros<P, X>> {
-        roles::against_peras(network).observer(|node, _| {
+        roles::all(network).observer(|node, _| {
             let parameters = node.parts().clone().find::<Self>().map(|this| this.parameters.clone());
             monitor::Monitor::new(parameters.unwrap_or_default(), node.genesis().clone())
         })

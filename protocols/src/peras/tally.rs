@@ -1,16 +1,17 @@
 //! Relays the first vote of each voter and round, and makes a certificate of a quorum.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use natcalc_calculus::{Process, parallel, stop};
+use natcalc_calculus::{Process, stop};
 use natcalc_network::{Lane, Lanes, To, milliseconds};
 use natcalc_ouroboros::{Hash, Point};
 use serde::{Deserialize, Serialize};
 
 use super::courier::ToCourier;
 use super::{Certificate, Context, Vote};
-use crate::roles::{Conduct, half};
+use crate::conduct::Conduct;
+use crate::votes::{Elections, vote_twice};
 
 /// For how many rounds votes are kept.
 const KEPT: usize = 8;
@@ -22,17 +23,11 @@ pub(super) enum ToTally {
     Own(Vote),
 }
 
-#[derive(Clone, Default)]
-struct Round {
-    heard: BTreeSet<u32>,
-    seats: BTreeMap<Point, u64>,
-}
-
 #[derive(Clone)]
 struct Tally {
     node: Arc<Context>,
     lane: Lane<Vote>,
-    rounds: BTreeMap<u64, Round>,
+    rounds: Elections<BTreeMap<Point, u64>, KEPT>,
 }
 
 pub(super) fn open(lanes: &mut Lanes, vote_bytes: u64) {
@@ -45,17 +40,17 @@ pub(super) fn open(lanes: &mut Lanes, vote_bytes: u64) {
 }
 
 pub(super) fn boot(node: &Arc<Context>, lane: Lane<Vote>) -> Process {
-    node.tally.serve(Tally { node: node.clone(), lane, rounds: BTreeMap::new() }, Tally::handle)
+    node.tally.serve(Tally { node: node.clone(), lane, rounds: Elections::default() }, Tally::handle)
 }
 
 impl Tally {
     fn handle(&mut self, message: ToTally) -> Process {
         match message {
-            ToTally::From(vote) if self.is_new(vote) => {
+            ToTally::From(vote) if self.rounds.hear(vote.round, vote.voter) => {
                 let checked = self.node.tally.send(ToTally::Checked(vote));
                 self.node.cores.spend(milliseconds(self.node.keys.peras_vote_check_ms), || checked)
             }
-            ToTally::Own(vote) if self.is_new(vote) => {
+            ToTally::Own(vote) if self.rounds.hear(vote.round, vote.voter) => {
                 if self.node.conduct != Conduct::DoubleVote {
                     return self.count(vote);
                 }
@@ -63,25 +58,16 @@ impl Tally {
                     vote,
                     Vote { block: Point { hash: Hash::of(&[&vote.block.hash.0]), ..vote.block }, ..vote },
                 ];
-                let told = (0..2).flat_map(|which| {
-                    half(self.node.peers.followers(), which).map(move |to| (to, votes[which]))
-                });
-                parallel(told.map(|(to, vote)| self.lane.send(to, vote)))
+                vote_twice(&self.lane, &self.node.peers, votes)
             }
             ToTally::From(_) | ToTally::Own(_) => stop(),
             ToTally::Checked(vote) => self.count(vote),
         }
     }
 
-    fn is_new(&mut self, vote: Vote) -> bool {
-        let is_new = self.rounds.entry(vote.round).or_default().heard.insert(vote.voter);
-        let dropped = if self.rounds.len() > KEPT { self.rounds.pop_first() } else { None };
-        is_new && dropped.is_none_or(|(round, _)| round != vote.round)
-    }
-
     fn count(&mut self, vote: Vote) -> Process {
-        let Some(round) = self.rounds.get_mut(&vote.round) else { return stop() };
-        let seats = round.seats.entry(vote.block).or_default();
+        let Some(round) = self.rounds.count(vote.round) else { return stop() };
+        let seats = round.entry(vote.block).or_default();
         let before = std::mem::replace(seats, seats.saturating_add(vote.seats));
         let relay = self.lane.send(To::Followers, vote);
         if self.node.is_quorum(before) || !self.node.is_quorum(*seats) {

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::tally::ToTally;
 use super::{Certificate, Context, Report, Vote};
-use crate::roles::Conduct;
+use crate::conduct::Conduct;
 
 /// The largest mean of one draw, so that e^−mean is far from underflow.
 const LARGEST_MEAN: f64 = 256.0;

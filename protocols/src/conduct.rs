@@ -1,11 +1,6 @@
-//! The adversaries of both variants.
+//! How the parts of an adversary behave, and the roles that make them so.
 
-use natcalc_calculus::Process;
-use natcalc_network::{Io, Network, NodeId, Role};
-use natcalc_ouroboros::{Attack, Ouroboros, Part, Protocol, Stored, Strategy};
-use serde::{Deserialize, Serialize};
-
-use crate::{Leios, Peras};
+use natcalc_network::NodeId;
 
 /// How a part departs from its protocol.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -25,6 +20,7 @@ pub(crate) fn half(followers: &[NodeId], which: usize) -> impl Iterator<Item = N
     followers.iter().copied().skip(which).step_by(2)
 }
 
+/// Defines the roles that give `$part` a conduct, and `$all`, which adds them to a network.
 macro_rules! roles {
     ($all:ident, $part:ident: $($role:ident $name:literal { $($key:ident: $kind:ty),* } => $conduct:expr, $attack:expr;)*) => {
         $(
@@ -51,23 +47,4 @@ macro_rules! roles {
     };
 }
 
-roles! { against_leios, Leios:
-    EquivocatingEb "equivocating-eb" {} => Conduct::Equivocate, Some(Strategy::Equivocation.into());
-    WithheldEb "withheld-eb" {} => Conduct::Withhold, None;
-    LateEb "late-eb" { delay_slots: u32 } => Conduct::ReleaseLate(delay_slots.unwrap_or(6)), None;
-    LeiosAbstain "leios-abstain" {} => Conduct::Abstain, None;
-    LeiosDoubleVote "leios-double-vote" {} => Conduct::DoubleVote, None;
-}
-
-roles! { against_peras, Peras:
-    PerasAbstain "peras-abstain" {} => Conduct::Abstain, None;
-    PerasDoubleVote "peras-double-vote" {} => Conduct::DoubleVote, None;
-    PerasPrivateChain "peras-private-chain" { depth: u64, give_up: u64 } => Conduct::Abstain, Some(race(depth, give_up));
-}
-
-fn race(depth: Option<u64>, give_up: Option<u64>) -> Attack {
-    let mut attack = Attack::from(Strategy::PrivateChain);
-    attack.depth = depth.unwrap_or(attack.depth);
-    attack.give_up = give_up.or(attack.give_up).filter(|&lag| lag > 0);
-    attack
-}
+pub(crate) use roles;
