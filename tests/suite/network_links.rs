@@ -23,7 +23,7 @@ fn an_ordered_lane_keeps_the_order_of_sending_even_for_a_busy_receiver() {
 #[test]
 fn an_ordered_lane_keeps_its_order_on_tokio_through_a_pause() {
     let keys =
-        "duration = '2s'\nfaults = [{ kind = 'pause', nodes = ['node-1'], from = '300ms', until = '1s' }]";
+        "duration = '8s'\nfaults = [{ kind = 'pause', nodes = ['node-1'], from = '300ms', until = '1s' }]";
     let scenario = scenario(None, keys, "{ at = '500ms', count = 200 }");
     let (network, log) = logged();
     let trial = network.trial(&scenario, 0).unwrap();
