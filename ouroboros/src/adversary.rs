@@ -43,6 +43,15 @@ impl From<Strategy> for Attack {
     }
 }
 
+impl Attack {
+    /// A private chain as a scenario gives it: `None` is the default, and a `give_up` of 0 is never.
+    pub fn private_chain(depth: Option<u64>, give_up: Option<u64>) -> Self {
+        let usual = Self::from(Strategy::PrivateChain);
+        let give_up = give_up.or(usual.give_up).filter(|&lag| lag > 0);
+        Self { depth: depth.unwrap_or(usual.depth), give_up, ..usual }
+    }
+}
+
 /// Starts a node that follows `attack`, or the protocol if there is none.
 pub(crate) fn boot(
     rules: Arc<Rules>,

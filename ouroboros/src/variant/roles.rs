@@ -22,9 +22,7 @@ impl<P: Protocol, X: Part> Role<Ouroboros<P, X>> for PrivateChain {
     const NAME: &'static str = "private-chain";
 
     fn boot(&self, io: Io<Ouroboros<P, X>>, stored: Option<Stored>) -> Process {
-        let usual = Attack::from(Strategy::PrivateChain);
-        let (depth, give_up) = (self.depth.unwrap_or(usual.depth), self.give_up.or(usual.give_up));
-        let attack = Attack { depth, give_up: give_up.filter(|&lag| lag > 0), ..usual };
+        let attack = Attack::private_chain(self.depth, self.give_up);
         io.protocol().start(&io, stored, io.protocol().parts().clone(), Some(attack))
     }
 }
