@@ -78,6 +78,15 @@ impl Runtime {
         Self(Settings { fusion, ..self.0 })
     }
 
+    /// Lets a simulation use up to so many threads, for machines that are [kept apart](World::keep_apart),
+    /// as the nodes of a network are. By default it uses one, as it does whenever it is recorded.
+    ///
+    /// The results are the same on any number. Only a run that fails or reaches a limit may have gone
+    /// a little further on the other threads, and may name a later failure.
+    pub fn threads(self, threads: usize) -> Self {
+        Self(Settings { threads, ..self.0 })
+    }
+
     /// Starts `program` on the current Tokio runtime, for host code to talk to.
     ///
     /// The run keeps its own clock, so Tokio's paused time neither holds it nor waits for it. What
@@ -99,7 +108,7 @@ impl Runtime {
         self.start(program)?.finish().await
     }
 
-    /// Runs `program` on this thread in virtual time, until nothing can move. The seed fixes
+    /// Runs `program` in virtual time, until nothing can move. The seed fixes
     /// everything, down to the bytes of the trace.
     ///
     /// # Errors

@@ -28,6 +28,7 @@ pub(crate) struct Settings {
     pub(crate) seed: u64,
     pub(crate) speed: f64,
     pub(crate) fusion: bool,
+    pub(crate) threads: usize,
 }
 
 impl Default for Settings {
@@ -42,6 +43,7 @@ impl Default for Settings {
             seed: 0,
             speed: 1.0,
             fusion: true,
+            threads: 1,
         }
     }
 }

@@ -79,6 +79,9 @@ pub(super) struct SimulateArgs {
     /// Run every seed from A up to but without B, on all cores; A..=B includes B
     #[arg(long, value_name = "A..B", value_parser = seeds, conflicts_with_all = ["seed", "trace", "report", "csv"])]
     pub(super) seeds: Option<RangeInclusive<u64>>,
+    /// Use up to N threads; the results are the same [default: the cores, for a large network or many seeds]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub(super) threads: Option<u16>,
     #[command(flatten)]
     pub(super) common: CommonArgs,
 }

@@ -151,8 +151,8 @@ impl Cli {
         exit::finish(match arguments.command {
             Command::Run(arguments) => run::real(&self.catalogue, arguments),
             Command::Simulate(arguments) => match arguments.seeds.clone() {
-                Some(seeds) => sweep::sweep(&self.catalogue, &arguments.common, seeds),
-                None => run::simulated(&self.catalogue, &arguments.common),
+                Some(seeds) => sweep::sweep(&self.catalogue, &arguments.common, seeds, arguments.threads),
+                None => run::simulated(&self.catalogue, &arguments.common, arguments.threads),
             },
             Command::Check(arguments) => check::check(&self.catalogue, &arguments),
             Command::Show(arguments) => show::show(&self.catalogue, &arguments),

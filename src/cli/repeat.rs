@@ -1,7 +1,7 @@
 //! The command that repeats a run.
 
-/// The flags that say how seeds are picked or searched, or where a finding goes.
-const WITH_VALUE: [&str; 5] = ["--seeds", "--seed", "--strategy", "--max-schedules", "--trace"];
+/// The flags that say how seeds are picked, searched or shared out, or where a finding goes.
+const WITH_VALUE: [&str; 6] = ["--seeds", "--seed", "--strategy", "--max-schedules", "--threads", "--trace"];
 
 /// The command of this OS process, as a simulation of one seed.
 pub(super) fn repeat(seed: u64) -> String {

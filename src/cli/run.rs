@@ -4,6 +4,7 @@ use std::fs::{self, File, OpenOptions};
 use std::path::PathBuf;
 
 use natcalc_calculus::AnyProgram;
+use natcalc_calculus::event::Ending;
 use natcalc_calculus::value::plain;
 use natcalc_runtime::trace::TraceLayer;
 use natcalc_runtime::{Control, Error, Limits, Outcome, Runtime};
@@ -19,13 +20,19 @@ use super::progress::{self, Reading};
 use super::repeat::repeat;
 use super::result::RunResult;
 
+/// With fewer, threads wait for each other for longer than they save.
+const LINKS_FOR_A_THREAD: usize = 2500;
+
 pub(super) fn real(catalogue: &Catalogue, arguments: RunArgs) -> Result<Status, Failure> {
     let plan = catalogue.plan(&arguments.common, true)?;
     let tokio = tokio(arguments.threads)?;
     let speed = arguments.speed.unwrap_or(plan.speed);
-    once(&plan, &arguments.common, true, |runtime, program| {
+    let control = interruptible(arguments.common.log_transitions);
+    let launch = launch(&plan, &arguments.common, &control)?;
+    let result = watch(launch, &control, true, |runtime, program| {
         tokio.block_on(runtime.speed(speed).fusion(!arguments.no_fusion).run(program))
-    })
+    })?;
+    tell(&result, &arguments.common, true)
 }
 
 pub(super) fn tokio(threads: Option<u16>) -> Result<tokio::runtime::Runtime, Failure> {
@@ -34,25 +41,59 @@ pub(super) fn tokio(threads: Option<u16>) -> Result<tokio::runtime::Runtime, Fai
     builder.enable_all().build().map_err(|error| Failure::bad_input(format!("cannot start Tokio: {error}")))
 }
 
-pub(super) fn simulated(catalogue: &Catalogue, arguments: &CommonArgs) -> Result<Status, Failure> {
-    once(&catalogue.plan(arguments, false)?, arguments, false, Runtime::simulate)
+pub(super) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
-fn once(
-    plan: &Plan,
+pub(super) fn simulated(
+    catalogue: &Catalogue,
     arguments: &CommonArgs,
+    threads: Option<u16>,
+) -> Result<Status, Failure> {
+    let (plan, control) = (catalogue.plan(arguments, false)?, interruptible(arguments.log_transitions));
+    let first = launch(&plan, arguments, &control)?;
+    let links = first.network.as_ref().map(|network| network.layout.topology().edges.len());
+    let is_recorded = arguments.trace.is_some() || arguments.check || arguments.log_transitions;
+    let threads = match (threads, links.filter(|_| !is_recorded)) {
+        (Some(2..), None) => {
+            let cause = if is_recorded { "a recorded or checked run" } else { "a program that is no network" };
+            warn(&[format!("`--threads` has no effect: {cause} takes its steps on one thread")]);
+            1
+        }
+        (Some(threads), _) => threads.into(),
+        (None, links) => cores().min(links.unwrap_or(0) / LINKS_FOR_A_THREAD),
+    };
+    let mut result = watch(first, &control, false, |runtime, program| runtime.threads(threads).simulate(program))?;
+    if threads > 1 && !matches!(result.outcome.ending, Ending::Quiescent | Ending::Stopped) {
+        // The other threads may have gone further, and the result must not depend on their number.
+        note(format_args!("{}; running it again on one thread, to find where it ends", result.outcome.ending));
+        let again = (plan.launch)(arguments.seed, settings(arguments, &control))?;
+        result = watch(again, &control, false, Runtime::simulate)?;
+    }
+    tell(&result, arguments, false)
+}
+
+/// Prepares a run, and says what is wrong with it beforehand.
+fn launch(plan: &Plan, arguments: &CommonArgs, control: &Control) -> Result<Launch, Failure> {
+    let launch = (plan.launch)(arguments.seed, settings(arguments, control))?;
+    check_destinations(plan, arguments)?;
+    launch.network.iter().for_each(|network| warn(network.layout.warnings()));
+    Ok(launch)
+}
+
+fn watch(
+    Launch { runtime, program, network }: Launch,
+    control: &Control,
     real_time: bool,
     run: impl FnOnce(Runtime, AnyProgram) -> Result<Outcome, Error>,
-) -> Result<Status, Failure> {
-    let control = interruptible(arguments.log_transitions);
-    let Launch { runtime, program, network } = (plan.launch)(arguments.seed, settings(arguments, &control))?;
-    check_destinations(plan, arguments)?;
-    let early = network.as_ref().map_or(&[][..], |network| network.layout.warnings()).to_vec();
-    warn(&early);
-    let outcome =
-        progress::showing(real_time, || reading(&control, network.as_ref()), || run(runtime, program));
-    let result = conclude(outcome, network)?;
-    warn(result.warnings().iter().skip(early.len()));
+) -> Result<RunResult, Failure> {
+    let outcome = progress::showing(real_time, || reading(control, network.as_ref()), || run(runtime, program));
+    conclude(outcome, network)
+}
+
+fn tell(result: &RunResult, arguments: &CommonArgs, real_time: bool) -> Result<Status, Failure> {
+    let early = result.report.as_ref().map_or(0, |report| report.layout().warnings().len());
+    warn(result.warnings().iter().skip(early));
     // Nothing repeats a run by the real clock.
     let command = (result.status() == Status::Finding && !real_time).then(|| repeat(arguments.seed));
     let status = if arguments.json {

@@ -13,7 +13,7 @@ use super::exit::{Failure, Status, print, warn};
 use super::progress::{self, Reading};
 use super::repeat::repeat;
 use super::result::RunResult;
-use super::run::{conclude, interruptible, settings};
+use super::run::{conclude, cores, interruptible, settings};
 use super::totals::Totals;
 
 /// What is kept of one seed's run.
@@ -26,6 +26,7 @@ pub(super) fn sweep(
     catalogue: &Catalogue,
     arguments: &CommonArgs,
     seeds: RangeInclusive<u64>,
+    threads: Option<u16>,
 ) -> Result<Status, Failure> {
     let (plan, control) = (catalogue.plan(arguments, false)?, interruptible(arguments.log_transitions));
     let total = (seeds.end() - seeds.start()).saturating_add(1);
@@ -53,8 +54,7 @@ pub(super) fn sweep(
     let read = || Reading { share: Some(done.load(Relaxed) as f64 / total as f64), text: summary() };
     let batches: Result<Vec<_>, Failure> = progress::showing(false, read, || {
         std::thread::scope(|scope| {
-            let cores = std::thread::available_parallelism().map_or(1, usize::from);
-            let threads: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
+            let threads: Vec<_> = (0..threads.map_or_else(cores, usize::from)).map(|_| scope.spawn(work)).collect();
             threads
                 .into_iter()
                 .map(|thread| {

@@ -9,7 +9,6 @@ use std::time::Duration;
 use natcalc_calculus::{Chan, Value};
 use natcalc_runtime::{LinkId, MachineId, Parcel, World};
 use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
 
 use super::{Lane, Peer, Side, To};
 
@@ -108,8 +107,8 @@ impl<T: Value> LaneSettings<T> {
     {
         self.receiver = Some(T::RECEIVER);
         self.sink = None;
-        self.deliver = Arc::new(|world, Target { link, inbox, .. }, parcel, message| {
-            world.dispatch(link, parcel, inbox.cast(), |time| message.arrive(time));
+        self.deliver = Arc::new(|world, Target { link, socket, .. }, parcel, message| {
+            world.dispatch(link, parcel, socket, |time| message.arrive(time));
         });
         self.close = |world, machine, inbox| {
             if let Some(last) = T::closed() {
@@ -143,8 +142,8 @@ impl Lanes {
                 receiver: None,
                 priority: None,
                 sink: None,
-                deliver: Arc::new(|world, Target { link, inbox, from }, parcel, message| {
-                    world.dispatch(link, parcel, inbox.cast(), move |_| (from.node, message));
+                deliver: Arc::new(|world, Target { link, socket, from }, parcel, message| {
+                    world.dispatch(link, parcel, socket, move |_| (from.node, message));
                 }),
                 close: |_, _, _| {},
             }));
@@ -169,8 +168,8 @@ impl Lanes {
         let sink = self.find::<Sink<I>>();
         let lane = self.of::<T>();
         (lane.sink, lane.receiver) = (sink, None);
-        lane.deliver = Arc::new(move |world, Target { link, inbox, from }, parcel, message| {
-            world.dispatch(link, parcel, inbox.cast(), move |time| wrap(from, time, message));
+        lane.deliver = Arc::new(move |world, Target { link, socket, from }, parcel, message| {
+            world.dispatch(link, parcel, socket, move |time| wrap(from, time, message));
         });
         lane
     }
@@ -188,16 +187,17 @@ impl Lanes {
     }
 }
 
-/// A link that a message is to take, the channel at its end, and the sender as seen from there.
+/// A link that a message is to take, the socket at its end, and the sender as seen from there.
 pub(crate) struct Target {
     pub(crate) link: LinkId,
-    pub(crate) inbox: Chan<()>,
+    pub(crate) socket: u32,
     pub(crate) from: Peer,
 }
 
-pub(crate) type Targets = SmallVec<[Target; 1]>;
-
-pub(crate) type Router = Box<dyn Fn(&mut World, To, u64) -> Targets + Send + Sync>;
+pub(crate) trait Router: Send + Sync {
+    /// Calls `send` for each way that a message of `bytes` takes, with `true` if no other follows.
+    fn route(&self, world: &mut World, to: To, bytes: u64, send: &mut dyn FnMut(&mut World, Target, bool));
+}
 
 /// A lane without its type.
 pub(crate) trait Declared: Any + Send + Sync {
@@ -211,8 +211,8 @@ pub(crate) trait Declared: Any + Send + Sync {
     /// The lane whose inbox it uses in place of its own, if any.
     fn sink(&self) -> Option<usize>;
 
-    /// A new channel for a node to send on. `router` is told the address and the length of each message.
-    fn serve(&self, world: &mut World, router: Router) -> Chan<()>;
+    /// A new channel for a node to send on.
+    fn serve(&self, world: &mut World, router: Box<dyn Router>) -> Chan<()>;
 
     /// Tells a connection's inbox that it is over.
     fn close(&self, world: &mut World, machine: MachineId, inbox: Chan<()>);
@@ -235,7 +235,7 @@ impl<T: Value> Declared for LaneSettings<T> {
         self.sink
     }
 
-    fn serve(&self, world: &mut World, router: Router) -> Chan<()> {
+    fn serve(&self, world: &mut World, router: Box<dyn Router>) -> Chan<()> {
         let out: Chan<(To, T)> = world.new_named(&self.name);
         let (parcel, priority) = (self.parcel, self.priority);
         let (bytes, deliver) = (self.bytes.clone(), self.deliver.clone());
@@ -249,12 +249,12 @@ impl<T: Value> Declared for LaneSettings<T> {
                     }
                 };
             parcel.priority = priority.map_or(parcel.priority, |priority| priority(&message));
-            let mut targets = router(world, to, parcel.bytes);
-            let last = targets.pop();
-            targets.into_iter().for_each(|target| deliver(world, target, parcel, message.clone()));
-            if let Some(target) = last {
-                deliver(world, target, parcel, message);
-            }
+            let mut message = Some(message);
+            router.route(world, to, parcel.bytes, &mut |world, target, is_last| {
+                if let Some(message) = if is_last { message.take() } else { message.clone() } {
+                    deliver(world, target, parcel, message);
+                }
+            });
         });
         out.cast()
     }

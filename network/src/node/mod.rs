@@ -16,7 +16,7 @@ use crate::input::InputError;
 pub(crate) use io::Boot;
 pub use io::{Io, Member};
 pub use lane::{Lane, To};
-pub(crate) use lanes::{Declared, Target, Targets};
+pub(crate) use lanes::{Router, Target};
 pub use lanes::{LaneSettings, Lanes, PerConnection};
 pub use peers::{Connection, ConnectionId, Peer, PeerChange, Peers, Side};
 pub(crate) use services::ToDisk;

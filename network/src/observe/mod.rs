@@ -14,7 +14,7 @@ use crate::report::Details;
 pub use notes::{Breach, Notes};
 pub use properties::agreement;
 pub(crate) use properties::{Always, Eventually, Measure, Sometimes};
-pub(crate) use watch::Audience;
+pub(crate) use watch::{Audience, Tally};
 pub use watch::Watch;
 
 /// An event, with where and when it happened.

@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use natcalc_runtime::World;
+use natcalc_runtime::{Remarks, World};
 use parking_lot::Mutex;
 
 use super::{Change, Notes, Observer, Seen};
@@ -15,7 +15,7 @@ use crate::input::NodeId;
 use crate::layout::Layout;
 use crate::report::{Report, Traffic};
 
-/// What has been sent on one lane. Only the world writes it, so it needs no lock.
+/// What one node has sent on one lane in one life. Only its own turn writes it, so it needs no lock.
 #[derive(Default)]
 pub(crate) struct Tally {
     messages: AtomicU64,
@@ -24,10 +24,9 @@ pub(crate) struct Tally {
 
 impl Tally {
     #[inline]
-    pub(crate) fn add(&self, messages: u64, bytes_each: u64) {
-        self.messages.store(self.messages.load(Relaxed) + messages, Relaxed);
-        self.bytes
-            .store(self.bytes.load(Relaxed).saturating_add(messages.saturating_mul(bytes_each)), Relaxed);
+    pub(crate) fn add(&self, bytes: u64) {
+        self.messages.store(self.messages.load(Relaxed) + 1, Relaxed);
+        self.bytes.store(self.bytes.load(Relaxed).saturating_add(bytes), Relaxed);
     }
 }
 
@@ -38,36 +37,50 @@ pub(crate) struct Audience<E> {
     layout: Arc<Layout>,
     /// When the timetable makes its last change.
     settles: Duration,
-    pub(crate) traffic: Vec<(String, Tally)>,
+    /// By lane.
+    traffic: Mutex<Vec<(String, Vec<Arc<Tally>>)>>,
 }
 
-impl<E: 'static> Audience<E> {
+impl<E: Send + 'static> Audience<E> {
     pub(crate) fn new(layout: Arc<Layout>, observers: Observers<E>, lanes: Vec<String>) -> Self {
         let changes = std::iter::successors(Some(Duration::ZERO), |&time| layout.next_change(time));
         Self {
             seats: Mutex::new((observers, Notes::new(layout.clone()))),
             settles: changes.last().unwrap_or_default(),
-            traffic: lanes.into_iter().map(|name| (name, Tally::default())).collect(),
+            traffic: Mutex::new(lanes.into_iter().map(|name| (name, Vec::new())).collect()),
             layout,
         }
     }
 
-    pub(crate) fn see(&self, world: &mut World, node: NodeId, event: &E) {
-        let (name, role, time) =
-            (&self.layout.topology.nodes[node].name, self.layout.role(node), world.now());
-        let seen = Seen { event, node, name, role, time, settled: time >= self.settles };
-        self.tell(world, time, |observer, notes| observer.see(&seen, notes));
+    /// A new count of what is sent on `lane`.
+    pub(crate) fn tally(&self, lane: usize) -> Arc<Tally> {
+        let tally = Arc::<Tally>::default();
+        self.traffic.lock()[lane].1.push(tally.clone());
+        tally
     }
 
-    pub(crate) fn change(&self, world: &mut World, change: Change) {
-        self.tell(world, world.now(), |observer, notes| observer.change(change, notes));
+    pub(crate) fn see(self: &Arc<Self>, world: &mut World, node: NodeId, event: E) {
+        let (this, time) = (self.clone(), world.now());
+        world.in_order(move |remarks| {
+            let (name, role) = (&this.layout.topology.nodes[node].name, this.layout.role(node));
+            let seen = Seen { event: &event, node, name, role, time, settled: time >= this.settles };
+            this.tell(remarks, time, |observer, notes| observer.see(&seen, notes));
+        });
+    }
+
+    pub(crate) fn change(self: &Arc<Self>, world: &mut World, change: Change) {
+        let (this, time) = (self.clone(), world.now());
+        world.in_order(move |remarks| {
+            let told = this.tell(remarks, time, |observer, notes| observer.change(change, notes));
+            this.seats.lock().1.has_ended |= told && change == Change::Ended;
+        });
     }
 
     /// Says whether all have been told. A panic ends the run here, or it would be blamed on the
     /// process that moved last.
     fn tell(
         &self,
-        world: &mut World,
+        remarks: &Remarks<'_>,
         time: Duration,
         tell: impl Fn(&mut dyn Observer<E>, &mut Notes),
     ) -> bool {
@@ -79,17 +92,11 @@ impl<E: 'static> Audience<E> {
             .downcast_ref::<&str>()
             .copied()
             .or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-        world.abort(format!(
+        remarks.abort(format!(
             "an observer panicked{}",
             text.map(|text| format!(": {text}")).unwrap_or_default()
         ));
         false
-    }
-
-    pub(crate) fn end(&self, world: &mut World) {
-        let told =
-            self.tell(world, self.layout.duration, |observer, notes| observer.change(Change::Ended, notes));
-        self.seats.lock().1.has_ended = told;
     }
 }
 
@@ -105,10 +112,12 @@ impl<E: 'static> Watched for Audience<E> {
         let details = observers.iter().filter_map(|observer| observer.conclude(&mut notes)).collect();
         let Notes { layout, now, has_ended, violations, metrics, sometimes, mut warnings } = notes;
         let mut traffic: BTreeMap<String, Traffic> = BTreeMap::new();
-        for (lane, tally) in self.traffic.iter().filter(|(_, tally)| tally.messages.load(Relaxed) > 0) {
-            let all = traffic.entry(lane.clone()).or_default();
-            all.messages += tally.messages.load(Relaxed);
-            all.bytes = all.bytes.saturating_add(tally.bytes.load(Relaxed));
+        for (lane, tallies) in &*self.traffic.lock() {
+            for tally in tallies.iter().filter(|tally| tally.messages.load(Relaxed) > 0) {
+                let all = traffic.entry(lane.clone()).or_default();
+                all.messages += tally.messages.load(Relaxed);
+                all.bytes = all.bytes.saturating_add(tally.bytes.load(Relaxed));
+            }
         }
         if has_ended && traffic.is_empty() && !layout.topology.edges.is_empty() {
             warnings.push("no node ever sent a message to another".to_owned());

@@ -9,15 +9,14 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::disk::Drive;
-use super::{Site, connections};
+use super::Site;
+use super::routes::Routes;
 use crate::input::NodeId;
-use crate::node::{Boot, Chance, Cores, Declared, Disk, Node, Peers, To, ToDisk};
+use crate::node::{Boot, Chance, Cores, Disk, Node, Peers, Side, ToDisk};
 use crate::observe::Change;
 
 /// What a node keeps through a crash.
 pub(super) struct Host<S> {
-    /// Counts its starts and crashes, so it is odd while the node is up.
-    life: u32,
     pub(super) is_paused: bool,
     dice: Xoshiro256PlusPlus,
     drive: Drive<S>,
@@ -30,11 +29,7 @@ impl<S> Host<S> {
             Xoshiro256PlusPlus::seed_from_u64(dice.next_u64() ^ u64::from(byte))
         };
         let dice = name.bytes().fold(Xoshiro256PlusPlus::seed_from_u64(seed), stir);
-        Self { life: 0, is_paused: false, dice, drive: Drive::default() }
-    }
-
-    pub(super) fn is_up(&self) -> bool {
-        self.life % 2 == 1
+        Self { is_paused: false, dice, drive: Drive::default() }
     }
 }
 
@@ -46,51 +41,54 @@ impl<N: Node> Site<N> {
         world: &mut World,
         node: NodeId,
         name: &str,
-        handler: impl Fn(&Self, &mut Host<N::Stored>, T, &mut World) + Send + Sync + 'static,
+        handler: impl Fn(&Self, T, &mut World) + Send + Sync + 'static,
     ) -> Chan<T> {
-        let (channel, site, life) = (world.new_named(name), self.clone(), self.hosts.lock()[node].life);
+        let (channel, site, life) = (world.new_named(name), self.clone(), self.wiring.ports[node].life());
         world.serve_in_order(&channel, move |value, world| {
-            let host = &mut site.hosts.lock()[node];
-            if host.life == life {
-                handler(&site, host, value, world);
+            if site.wiring.ports[node].life() == life {
+                handler(&site, value, world);
             }
         });
         channel
     }
 
     pub(super) fn start(self: &Arc<Self>, world: &mut World, node: NodeId) {
-        let machine = self.wiring.lock().machine(node);
+        let machine = self.wiring.ports[node].machine;
         world.power_on(machine);
-        self.hosts.lock()[node].life += 1;
+        let (changes, inboxes) = self.wiring.listen(world, node);
         self.audience.change(world, Change::Booted(node));
 
-        let chance = self.service(world, node, "chance", move |_, host, (bound, reply): (u64, _), world| {
-            let number = ((u128::from(host.dice.next_u64()) * u128::from(bound)) >> 64) as u64;
-            world.deliver(machine, Duration::ZERO, &reply, number);
+        let chance = self.service(world, node, "chance", move |site, (bound, reply): (u64, _), world| {
+            let word = site.hosts[node].lock().dice.next_u64();
+            world.deliver(machine, Duration::ZERO, &reply, ((u128::from(word) * u128::from(bound)) >> 64) as u64);
         });
-        let cores = self.service(world, node, "cores", move |_, _, (cost, done), world| {
+        let cores = self.service(world, node, "cores", move |_, (cost, done), world| {
             world.compute(machine, Duration::from_nanos(cost), &done, ());
         });
-        let disk = self.service(world, node, "disk", move |site, host, message, world| match message {
-            ToDisk::Write(value) => {
-                host.drive.write(world.now() + site.layout.disk_delay, value);
-                host.drive.settle(world.now(), N::merge);
+        let disk = self.service(world, node, "disk", move |site, message, world| {
+            let drive = &mut site.hosts[node].lock().drive;
+            match message {
+                ToDisk::Write(value) => {
+                    drive.write(world.now() + site.layout.disk_delay, value);
+                    drive.settle(world.now(), N::merge);
+                }
+                ToDisk::Sync(done) => world.deliver(machine, drive.lag(world.now()), &done, ()),
             }
-            ToDisk::Sync(done) => world.deliver(machine, host.drive.lag(world.now()), &done, ()),
         });
-        let events = self.service(world, node, "events", move |site, _, event, world| {
-            site.audience.see(world, node, &event);
+        let events = self.service(world, node, "events", move |site, event, world| {
+            site.audience.see(world, node, event);
         });
-        let disconnect = self.service(world, node, "disconnect", move |site, _, connection, world| {
-            connections::disconnect(&site.wiring, world, node, connection);
+        let disconnect = self.service(world, node, "disconnect", move |site, connection, world| {
+            site.wiring.disconnect(world, node, connection);
         });
 
-        let (changes, inboxes) = self.wiring.lock().listen(world, node);
-        let (followers, producers) = self.wiring.lock().neighbours(node);
+        let [followers, producers] = [Side::Producer, Side::Follower].map(|own| {
+            self.wiring.ends_of(node).filter(|end| end.side == own).map(|end| end.far as NodeId).collect()
+        });
         let boot = Boot {
             node,
             time_ns: world.local_time(machine).as_nanos() as u64,
-            stored: self.hosts.lock()[node].drive.contents().cloned(),
+            stored: self.hosts[node].lock().drive.contents().cloned(),
             lanes: self.outlets(world, node).into_iter().zip(inboxes).collect(),
             peers: Peers { followers, producers, changes, disconnect },
             clock: world.clock(machine),
@@ -104,25 +102,15 @@ impl<N: Node> Site<N> {
 
     /// The channels that the node sends on, one for each lane.
     fn outlets(&self, world: &mut World, node: NodeId) -> Vec<Chan<()>> {
-        let (lanes, life) = self.wiring.lock().lanes_and_life(node);
-        let outlet = |(lane, declared): (usize, &dyn Declared)| {
-            let (wiring, audience) = (self.wiring.clone(), self.audience.clone());
-            let router = move |world: &mut World, to, bytes| {
-                let targets = wiring.lock().route(world, (node, life), lane, to);
-                if to != To::Node(node) {
-                    audience.traffic[lane].1.add(targets.len() as u64, bytes);
-                }
-                targets
-            };
-            declared.serve(world, Box::new(router))
-        };
-        lanes.all().iter().map(|lane| &**lane).enumerate().map(outlet).collect()
+        let lanes = self.wiring.lanes.all().iter().enumerate();
+        let routes = |lane: usize| Routes::new(&self.wiring, node, lane, self.audience.tally(lane));
+        lanes.map(|(lane, declared)| declared.serve(world, Box::new(routes(lane)))).collect()
     }
 
     pub(super) fn crash(&self, world: &mut World, node: NodeId) {
-        world.power_off(self.wiring.lock().stop_listening(node));
-        let host = &mut self.hosts.lock()[node];
-        host.life += 1;
+        self.wiring.stop_listening(node);
+        world.power_off(self.wiring.ports[node].machine);
+        let host = &mut self.hosts[node].lock();
         host.drive.settle(world.now(), N::merge);
         host.drive.lose_pending();
         self.audience.change(world, Change::Crashed(node));

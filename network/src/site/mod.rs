@@ -5,6 +5,7 @@ mod connections;
 mod disk;
 mod faults;
 mod routes;
+mod wiring;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,9 +16,9 @@ use parking_lot::Mutex;
 
 use crate::layout::Layout;
 use crate::node::{Boot, Lanes, Node};
-use crate::observe::Audience;
+use crate::observe::{Audience, Change};
 use boot::Host;
-use connections::Wiring;
+use wiring::Wiring;
 
 /// The one free channel of a network's program.
 pub(crate) const BOOT: &str = "boot";
@@ -26,9 +27,9 @@ pub(crate) struct Site<N: Node> {
     layout: Arc<Layout>,
     audience: Arc<Audience<N::Event>>,
     boot: Chan<Boot<N::Stored, N::Event>>,
-    /// The world calls one handler at a time, so neither lock is ever waited for.
-    hosts: Mutex<Vec<Host<N::Stored>>>,
-    wiring: Arc<Mutex<Wiring>>,
+    /// Only a node's own turn takes its lock, so none is ever waited for.
+    hosts: Vec<Mutex<Host<N::Stored>>>,
+    wiring: Arc<Wiring>,
 }
 
 impl<N: Node> Site<N> {
@@ -40,16 +41,16 @@ impl<N: Node> Site<N> {
     ) -> Result<(), Error> {
         let site = Arc::new(Self {
             boot: world.free(BOOT)?,
-            hosts: Mutex::new(
-                layout.topology.nodes.iter().map(|node| Host::new(layout.seed, &node.name)).collect(),
-            ),
-            wiring: Arc::new(Mutex::new(Wiring::new(layout.clone(), lanes, world))),
+            hosts: layout.topology.nodes.iter().map(|node| Host::new(layout.seed, &node.name).into()).collect(),
+            wiring: Arc::new(Wiring::new(layout.clone(), lanes, world)),
             layout,
             audience,
         });
+        // All that one node plans for the whole network is to connect again.
+        world.keep_apart(site.layout.reconnect);
         site.keep_timetable(world, Duration::ZERO);
         world.at(site.layout.duration, move |world| {
-            site.audience.end(world);
+            site.audience.change(world, Change::Ended);
             if !site.layout.winds_down {
                 world.stop();
             }

@@ -1,79 +1,87 @@
 //! Finds the links that a message takes.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use natcalc_calculus::value::plain;
-use natcalc_runtime::{Link, World};
+use natcalc_runtime::World;
 
-use super::connections::Wiring;
+use super::wiring::{End, Wiring};
 use crate::input::NodeId;
-use crate::node::{ConnectionId, Peer, Side, Target, Targets, To};
+use crate::node::{ConnectionId, Peer, Router, Side, Target, To};
+use crate::observe::Tally;
 
-impl Wiring {
-    /// The ways for a message on `lane` that `from` has sent in the given life.
+/// The ways from one node, in one of its lives, for the messages of one lane.
+pub(super) struct Routes {
+    wiring: Arc<Wiring>,
+    traffic: Arc<Tally>,
+    from: NodeId,
+    life: u32,
+    lane: usize,
+    /// The end at which each connection has an inbox for the lane, if any does.
+    receiver: Option<Side>,
+    /// The socket of its inbox, among those of a connection or of a node.
+    socket: u32,
+}
+
+impl Router for Routes {
     #[inline]
-    pub(super) fn route(
-        &mut self,
-        world: &mut World,
-        (from, life): (NodeId, u32),
-        lane: usize,
-        to: To,
-    ) -> Targets {
-        let declared = &self.lanes.all()[lane];
-        let (receiver, sink) = (declared.receiver(), declared.sink().unwrap_or(lane));
-        let across = |wiring: &Self, index: usize, side: Side| {
-            let (wire, far) = (&wiring.wires[index], side.other() as usize);
-            let at = if receiver.is_some() { index } else { wire.ends[far] as usize };
-            let inbox = wiring.inboxes[sink][at].as_ref().filter(|_| wire.is_open)?.clone();
-            let from = Peer { node: from, side, connection: wire.connection(index) };
-            Some(Target { link: wire.links[far], inbox, from })
+    fn route(&self, world: &mut World, to: To, bytes: u64, send: &mut dyn FnMut(&mut World, Target, bool)) {
+        let (wiring, port) = (&*self.wiring, &self.wiring.ports[self.from]);
+        let mut across = |world: &mut World, end: &End, is_last: bool| {
+            let Some(connection) = end.connection() else { return };
+            let socket = self.socket + if self.receiver.is_some() { end.far_socket } else { 0 };
+            let from = Peer { node: self.from, side: end.side, connection };
+            self.traffic.add(bytes);
+            send(world, Target { link: end.link, socket, from }, is_last);
         };
-        let fits = |side: Side| receiver != Some(side);
+        let fits = |side: Side| self.receiver != Some(side);
         match to {
             // A connection does not outlast a life.
-            To::Connection(connection) => match self.find(from, connection) {
-                Some((index, side)) if fits(side) => return across(self, index, side).into_iter().collect(),
-                Some(_) => self.misdirected(world, lane),
+            To::Connection(connection) => match wiring.find(self.from, connection) {
+                Some(end) if fits(wiring.ends[end as usize].side) => across(world, &wiring.ends[end as usize], true),
+                Some(_) => self.misdirected(world),
                 None => {}
             },
-            _ if self.ports[from].life != life => {}
+            _ if port.life() != self.life => {}
             To::Followers if fits(Side::Producer) => {
-                let served = self.ports[from].served.clone();
-                return served.filter_map(|index| across(self, index, Side::Producer)).collect();
+                let served = &wiring.ends[port.ends.start as usize..][..port.served.len()];
+                (1..).zip(served).for_each(|(count, end)| across(world, end, count == served.len()));
             }
-            To::Node(node) if node == from && receiver.is_none() => {
-                return self.loopback(world, from, sink).into_iter().collect();
+            To::Node(node) if node == self.from && self.receiver.is_none() => {
+                let from = Peer { node, side: Side::Producer, connection: ConnectionId(u64::MAX) };
+                send(world, Target { link: port.loopback, socket: self.socket, from }, true);
             }
             To::Node(node) => {
-                let neighbours = &self.ports[from].neighbours;
-                let rest = &neighbours[neighbours.partition_point(|&(other, ..)| (other as NodeId) < node)..];
-                let links = rest.iter().take_while(|&&(other, ..)| other as NodeId == node);
+                let far = |end: &u32| wiring.ends[*end as usize].far as NodeId;
+                let rest = &port.neighbours[port.neighbours.partition_point(|end| far(end) < node)..];
+                let ends = rest.iter().take_while(|end| far(end) == node).map(|&end| &wiring.ends[end as usize]);
                 // The last is the one on which the sender is the producer, if there is one.
-                match links.clone().filter(|&&(_, side, _)| fits(side)).last() {
-                    Some(&(_, side, index)) => {
-                        return across(self, index as usize, side).into_iter().collect();
-                    }
-                    None if links.count() > 0 => self.misdirected(world, lane),
-                    None => self.unlinked(world, from, node),
+                match ends.clone().filter(|end| fits(end.side)).last() {
+                    Some(end) => across(world, end, true),
+                    None if ends.count() > 0 => self.misdirected(world),
+                    None => self.unlinked(world, node),
                 }
             }
-            To::Followers => self.misdirected(world, lane),
+            To::Followers => self.misdirected(world),
         }
-        Targets::new()
     }
+}
 
-    fn loopback(&mut self, world: &mut World, node: NodeId, lane: usize) -> Option<Target> {
-        let port = &mut self.ports[node];
-        let link = *port
-            .loopback
-            .get_or_insert_with(|| world.link(port.machine, port.machine, Link::new(Duration::ZERO)));
-        let from = Peer { node, side: Side::Producer, connection: ConnectionId(u64::MAX) };
-        Some(Target { link, inbox: self.inboxes[lane][node].clone()?, from })
+impl Routes {
+    pub(super) fn new(wiring: &Arc<Wiring>, from: NodeId, lane: usize, traffic: Arc<Tally>) -> Self {
+        let declared = &wiring.lanes.all()[lane];
+        let socket = match declared.receiver() {
+            Some(side) => wiring.own_lanes[side as usize].partition_point(|&own| own < lane),
+            None => declared.sink().unwrap_or(lane),
+        };
+        let (life, receiver) = (wiring.ports[from].life(), declared.receiver());
+        Self { wiring: wiring.clone(), traffic, from, life, lane, receiver, socket: socket as u32 }
     }
 
     #[cold]
-    fn misdirected(&self, world: &mut World, lane: usize) {
-        let name = plain(self.lanes.all()[lane].name());
+    fn misdirected(&self, world: &mut World) {
+        let name = plain(self.wiring.lanes.all()[self.lane].name());
         world.warn(format!(
             "a message on the lane `{name}` was lost: it was sent from the end that receives on it"
         ));
@@ -81,12 +89,18 @@ impl Wiring {
 
     /// One example is enough, where a sparse network would give thousands.
     #[cold]
-    fn unlinked(&mut self, world: &mut World, from: NodeId, to: NodeId) {
-        if !std::mem::replace(&mut self.has_missed_a_link, true) {
-            let nodes = &self.layout.topology.nodes;
-            let (from, to) =
-                (plain(&nodes[from].name), nodes.get(to).map(|node| plain(&node.name)).ok_or(to));
-            world.warn(match to {
+    fn unlinked(&self, world: &mut World, to: NodeId) {
+        if self.wiring.has_missed_a_link.load(Relaxed) {
+            return;
+        }
+        let (wiring, from) = (self.wiring.clone(), self.from);
+        world.in_order(move |remarks| {
+            if wiring.has_missed_a_link.swap(true, Relaxed) {
+                return;
+            }
+            let nodes = &wiring.layout.topology.nodes;
+            let (from, to) = (plain(&nodes[from].name), nodes.get(to).map(|node| plain(&node.name)).ok_or(to));
+            remarks.warn(match to {
                 Ok(to) => format!(
                     "messages were lost, the first from `{from}` to `{to}`, since the topology does not link \
                      the two; the shape `full` links all nodes"
@@ -95,6 +109,6 @@ impl Wiring {
                     format!("messages were lost, the first from `{from}` to number {to}, which is no member")
                 }
             });
-        }
+        });
     }
 }

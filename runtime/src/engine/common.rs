@@ -109,8 +109,10 @@ impl Common {
         self.halt.lock().clone()
     }
 
-    pub(crate) fn set_in_transit(&self, count: usize) {
-        self.load.in_transit.store(count as u64, Relaxed);
+    /// Changes one world's part of what is in transit, which was `reported`, to `count`.
+    pub(crate) fn set_in_transit(&self, reported: &mut usize, count: usize) {
+        let before = std::mem::replace(reported, count);
+        self.load.in_transit.fetch_add((count as u64).wrapping_sub(before as u64), Relaxed);
     }
 
     /// Ends the run if the user or the recorder asks for it, or if a limit is passed. `ready` and

@@ -16,23 +16,27 @@ const OFFERED: u64 = u64::MAX;
 /// In place of a step: the environment took this output, and could not use it.
 const RETURNED: u64 = u64::MAX - 1;
 
+/// A send by the environment that has yet to get its channel.
 #[inline]
-fn from_outside(channel: Name, message: Message, step: u64) -> Node {
+pub(crate) fn offered(message: Message) -> Node {
     let mut send = message.into_node();
-    send.attach(channel);
-    (send.mark_mut().step, send.mark_mut().label) = (step, LabelId::ROOT);
+    (send.mark_mut().step, send.mark_mut().label) = (OFFERED, LabelId::ROOT);
     send
 }
 
 /// A send by the environment.
 #[inline]
 pub(crate) fn offer(channel: Name, message: Message) -> Node {
-    from_outside(channel, message, OFFERED)
+    let mut send = offered(message);
+    send.attach(channel);
+    send
 }
 
 /// A send that puts an output back.
 pub(crate) fn give_back(channel: Name, message: Message) -> Node {
-    from_outside(channel, message, RETURNED)
+    let mut send = offer(channel, message);
+    send.mark_mut().step = RETURNED;
+    send
 }
 
 /// What a node's mark means to the runtime.

@@ -3,8 +3,8 @@
 use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicPtr, AtomicU32};
 
 use natcalc_calculus::interpreter::{ChannelId, Endpoint, Kind, LabelId, Name, Node, descend};
 
@@ -15,11 +15,18 @@ use crate::sync::Mutex;
 pub(crate) struct Mailbox {
     pub(super) id: ChannelId,
     pub(super) name: LabelId,
-    /// Whether it is a queue: sends join it as they turn up, and the oldest is taken first.
-    pub(super) ordered: AtomicBool,
+    /// `ORDERED`, and the cluster that uses it, if one does.
+    usage: AtomicU32,
+    /// Where the receiver that waited last lies. It is only ever prefetched.
+    pub(super) receiver: AtomicPtr<u8>,
     pub(super) home: Arc<Shard>,
     pub(super) queue: Mutex<Queue>,
 }
+
+/// It is a queue: sends join it as they turn up, and the oldest is taken first.
+const ORDERED: u32 = 1 << 31;
+/// In place of a cluster: all may use it.
+pub(super) const PUBLIC: u32 = !ORDERED;
 
 impl Endpoint for Mailbox {
     fn id(&self) -> ChannelId {
@@ -29,17 +36,29 @@ impl Endpoint for Mailbox {
 
 impl Mailbox {
     #[inline]
+    pub(super) fn new(id: ChannelId, name: LabelId, cluster: u32, home: Arc<Shard>) -> Self {
+        Self { id, name, usage: cluster.into(), receiver: AtomicPtr::default(), home, queue: Mutex::default() }
+    }
+
+    /// Whether `cluster` may use it. The first that does keeps it.
+    #[inline]
+    pub(super) fn admits(&self, cluster: u32) -> bool {
+        let user = self.usage.load(Relaxed) & !ORDERED;
+        user == cluster || user == PUBLIC || (user == 0 && self.usage.fetch_or(cluster, Relaxed) & !ORDERED == 0)
+    }
+
+    #[inline]
     pub(crate) fn of(name: &Name) -> Option<&Self> {
         (&**name as &dyn Any).downcast_ref()
     }
 
     pub(crate) fn keep_order(&self) {
-        self.ordered.store(true, Relaxed);
+        self.usage.fetch_or(ORDERED, Relaxed);
     }
 
     #[inline]
     pub(crate) fn is_ordered(&self) -> bool {
-        self.ordered.load(Relaxed)
+        self.usage.load(Relaxed) & ORDERED != 0
     }
 
     /// Takes `handler` out, if it still waits here.
@@ -56,11 +75,11 @@ impl Mailbox {
         self.queue.lock().iter().any(|entry| entry.kind() == Kind::Foreign || entry.is_offered())
     }
 
-    /// Prefetches the receiver that `send` is likely to meet.
+    /// Prefetches the receiver that a send on `channel` is likely to meet.
     #[inline]
-    pub(crate) fn anticipate(send: &Node) {
-        if let Some(mailbox) = send.channel().and_then(Self::of) {
-            mailbox.queue.lock().first.iter().for_each(prefetch::node);
+    pub(crate) fn anticipate(channel: &Name) {
+        if let Some(mailbox) = Self::of(channel) {
+            prefetch::receiver(mailbox.receiver.load(Relaxed));
         }
     }
 
@@ -125,6 +144,12 @@ impl Queue {
     #[inline(always)]
     pub(super) fn sole(&self) -> Option<&Node> {
         self.first.as_ref().filter(|_| self.rest.as_ref().is_none_or(|rest| rest.is_empty()))
+    }
+
+    /// The environment, if it alone waits here.
+    #[inline(always)]
+    pub(super) fn sole_taker<W: 'static>(&self) -> Option<&Taker<W>> {
+        self.sole().filter(|only| only.kind() == Kind::Foreign)?.as_foreign()
     }
 
     /// Takes out the entry at `index`. Any but the oldest leaves the others out of order.

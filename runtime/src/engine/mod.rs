@@ -4,7 +4,7 @@
 //! - A mailbox holds only sends or only receivers, never both.
 //! - A step is recorded before anything that it turns up becomes visible to another thread, so the
 //!   order of the trace respects causality.
-//! - No user code runs while a mailbox is locked.
+//! - No user code runs while a mailbox is locked that another thread may want.
 
 mod census;
 mod common;
@@ -20,7 +20,7 @@ mod tests;
 pub(crate) use census::{conclude, failure};
 pub(crate) use common::{Common, Halt};
 pub(crate) use crash::crash;
-pub(crate) use item::{Handler, Item, Marked, Taker, give_back, offer};
+pub(crate) use item::{Handler, Item, Marked, Taker, give_back, offer, offered};
 pub(crate) use mailbox::Mailbox;
 pub(crate) use strand::Strand;
 
@@ -39,6 +39,14 @@ pub(crate) trait Scheduler {
 
     /// The same for a receive.
     const POSTS_RECEIVES: bool = true;
+
+    /// Whether it has the [world](Self::world) at hand, and is alone with its mailboxes.
+    const HOLDS_WORLD: bool = false;
+
+    /// The world, if it holds it.
+    fn world(&mut self) -> Option<&mut Self::World> {
+        None
+    }
 
     /// Whether this send goes to its mailbox as soon as it turns up.
     #[inline(always)]

@@ -11,6 +11,12 @@ pub(crate) fn bytes(start: *const u8, bytes: usize) {
     }
 }
 
+/// The same for a small value.
+#[inline(always)]
+pub(crate) fn value<T>(value: &T) {
+    branches::prefetch_read_data::<T, 0>(value);
+}
+
 /// The same for a node, or the start of a large one.
 #[inline(always)]
 pub(crate) fn node(node: &Node) {
@@ -18,10 +24,16 @@ pub(crate) fn node(node: &Node) {
     bytes(start, size.min(320));
 }
 
+/// The same for a node of which only the address is known.
+#[inline(always)]
+pub(crate) fn receiver(start: *const u8) {
+    bytes(start, 192);
+}
+
 /// The same for a channel, with its reference count, which lies just before it.
 #[inline(always)]
 pub(crate) fn channel(channel: &Name) {
     let start = std::sync::Arc::as_ptr(channel).cast::<u8>();
     branches::prefetch_read_data::<u8, 0>(start.wrapping_sub(16));
-    branches::prefetch_read_data::<u8, 0>(start.wrapping_add(40));
+    branches::prefetch_read_data::<u8, 0>(start.wrapping_add(48));
 }

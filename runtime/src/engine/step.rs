@@ -1,6 +1,7 @@
 //! Takes steps: runs closures, and matches sends with receives.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use natcalc_calculus::Process;
 use natcalc_calculus::event::Event;
@@ -11,7 +12,7 @@ use natcalc_calculus::value::Data;
 
 use super::item::claim;
 use super::mailbox::Queue;
-use super::{Halt, Handler, Item, Mailbox, Marked, Scheduler, Strand, Taker, give_back, prefetch};
+use super::{Halt, Handler, Item, Mailbox, Marked, Scheduler, Strand, Taker, give_back};
 use crate::sync::MutexGuard;
 
 const LONG_QUEUE: usize = 256;
@@ -116,9 +117,16 @@ impl Strand {
         let Some(channel) = send.detach() else { return };
         let Some(mailbox) = self.mailbox(&channel, send.label()) else { return };
         let mut queue = self.lock(mailbox);
-        if !S::POSTS_SENDS {
-            // In a simulation the receiver has seldom run lately.
-            queue.first.iter().for_each(prefetch::node);
+        if S::HOLDS_WORLD
+            && let Some(Taker { handler, repeats: true }) = queue.sole_taker::<S::World>()
+            && let Handler::World(handle) = &**handler
+        {
+            // No other thread uses the mailbox, and the world cannot.
+            self.record_output(mailbox.id, &mut send, scheduler);
+            if let Some(world) = scheduler.world() {
+                handle(Message::of(send), world);
+            }
+            return;
         }
         if let Some(repeated) = queue.sole().filter(|only| only.kind() == Kind::Repeated) {
             let (mut receive, id) = (instance(repeated), mailbox.id);
@@ -148,12 +156,15 @@ impl Strand {
     }
 
     #[inline]
-    fn receive(&mut self, mut receive: Node, scheduler: &mut impl Scheduler) {
+    fn receive<S: Scheduler>(&mut self, mut receive: Node, scheduler: &mut S) {
         let Some(channel) = receive.detach() else { return };
         let Some(mailbox) = self.mailbox(&channel, receive.label()) else { return };
         let mut queue = self.lock(mailbox);
         let Some(send) = self.take_send(mailbox, &mut queue, scheduler) else {
             self.receives += 1;
+            if S::HOLDS_WORLD {
+                mailbox.receiver.store(receive.extent().0.cast_mut(), Relaxed);
+            }
             return queue.push(receive);
         };
         drop(queue);
@@ -259,21 +270,24 @@ impl Strand {
         handler: Arc<Handler<S::World>>,
         scheduler: &mut S,
     ) -> Option<Message> {
-        if !send.is_outside() {
-            self.transitions += 1;
-            self.record_value(&send, send.label(), |value| Event::Output {
-                send: send.party(),
-                channel,
-                value,
-            });
-            renew(&mut send, scheduler);
-        }
+        self.record_output(channel, &mut send, scheduler);
         match &*handler {
             Handler::Host(take) => take(Message::of(send)),
             Handler::World(_) => {
                 scheduler.deliver(handler, Message::of(send));
                 None
             }
+        }
+    }
+
+    #[inline(always)]
+    fn record_output(&mut self, channel: ChannelId, send: &mut Node, scheduler: &mut impl Scheduler) {
+        if !send.is_outside() {
+            self.transitions += 1;
+            if self.common.tape.is_some() {
+                self.record_value(send, send.label(), |value| Event::Output { send: send.party(), channel, value });
+            }
+            renew(send, scheduler);
         }
     }
 
@@ -321,16 +335,17 @@ impl Strand {
 
     #[inline(always)]
     fn mailbox<'a>(&self, channel: &'a Name, user: LabelId) -> Option<&'a Mailbox> {
-        let mailbox = Mailbox::of(channel).filter(|mailbox| mailbox.home.run == self.common.id);
-        if mailbox.is_none() {
-            self.foreign_channel(user);
+        match Mailbox::of(channel).filter(|mailbox| mailbox.home.run == self.common.id) {
+            Some(mailbox) if self.cluster == 0 || mailbox.admits(self.cluster) => return Some(mailbox),
+            Some(_) => self.foreign_channel(user, "another machine, though machines meet only through links"),
+            None => self.foreign_channel(user, "another run"),
         }
-        mailbox
+        None
     }
 
     #[cold]
-    fn foreign_channel(&self, user: LabelId) {
-        self.common.halt(Halt::Aborted(Some(user), "used a channel that belongs to another run".to_owned()));
+    fn foreign_channel(&self, user: LabelId, owner: &str) {
+        self.common.halt(Halt::Aborted(Some(user), format!("used a channel that belongs to {owner}")));
     }
 
     #[inline(always)]

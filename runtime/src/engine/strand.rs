@@ -8,8 +8,8 @@ use natcalc_calculus::interpreter::{ChannelId, Kind, LabelId, Name, ProgramExt};
 use natcalc_calculus::{AnyProgram, Process};
 
 use super::census::Shard;
+use super::mailbox::PUBLIC;
 use super::{Common, Mailbox, Marked, Scheduler, Taker};
-use crate::sync::Mutex;
 use crate::trace::Tape;
 
 pub(crate) struct Strand {
@@ -24,6 +24,8 @@ pub(crate) struct Strand {
     pub(super) pending: Vec<(Process, LabelId)>,
     /// The process that is being run, to blame for a panic outside its closures.
     pub(crate) running: LabelId,
+    /// The cluster whose turn it is, or 0 unless machines are kept apart.
+    pub(crate) cluster: u32,
     /// How often a lock was found taken.
     pub(crate) collisions: u32,
     /// How many sends have joined a long queue.
@@ -50,6 +52,7 @@ impl Strand {
             last_id: (index as u64 + 1) << 48,
             pending: Vec::new(),
             running: LabelId::ROOT,
+            cluster: 0,
             collisions: 0,
             piled: 0,
             transitions: 0,
@@ -62,11 +65,13 @@ impl Strand {
 
     /// Builds the program's process and makes its free channels.
     pub(crate) fn instantiate(&mut self, program: &AnyProgram) -> Process {
+        self.cluster = PUBLIC;
         let (process, free) = program.instantiate(&mut |id, text| {
             let name = self.common.name(Some(text));
             self.common.record(&Event::Free { name });
             self.allocate(id, name)
         });
+        self.cluster = 0;
         self.common.free.get_or_init(|| free);
         process
     }
@@ -91,8 +96,7 @@ impl Strand {
         }
         self.last_id += 1;
         let id = if step == 0 { self.last_id } else { step };
-        let (ordered, home) = (false.into(), self.shard.clone());
-        let mailbox = Arc::new(Mailbox { id, name, ordered, home, queue: Mutex::default() });
+        let mailbox = Arc::new(Mailbox::new(id, name, self.cluster, self.shard.clone()));
         self.channels.push(Arc::downgrade(&mailbox));
         mailbox
     }

@@ -50,7 +50,7 @@ impl Keeper {
         }
         let time = Duration::from_nanos(self.clock.nanoseconds()).max(self.world.now());
         let Self { pool, mut world, inbox, .. } = self;
-        world.take_sends().for_each(|send| pool.queue.push(send));
+        world.take_sends().into_iter().for_each(|send| pool.queue.push(send));
         let outcome = pool.conclude(time);
         // Whoever gets the outcome may count on every value having been dropped.
         inbox.try_iter().for_each(drop);
@@ -61,7 +61,7 @@ impl Keeper {
     fn keep(&mut self) {
         let common = self.pool.common.clone();
         let mut tick = Instant::now() + TICK;
-        let mut collecting = false;
+        let (mut collecting, mut in_transit) = (false, 0);
         while !common.is_halted() {
             let mut wait = tick.saturating_duration_since(Instant::now());
             if let Some(due) = self.world.next_due() {
@@ -83,7 +83,7 @@ impl Keeper {
                 collecting =
                     self.pool.with_outside(|strand, scheduler| strand.collect_outputs(scheduler)).is_some();
             }
-            common.set_in_transit(self.world.pending() + self.inbox.len());
+            common.set_in_transit(&mut in_transit, self.world.pending() + self.inbox.len());
             if Instant::now() >= tick {
                 tick = Instant::now() + TICK;
                 common.tape.iter().for_each(|tape| tape.flush());

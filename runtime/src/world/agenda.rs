@@ -2,16 +2,29 @@
 
 use natcalc_calculus::interpreter::Node;
 
-use super::wheel::Wheel;
-use super::{MachineId, World};
-use crate::engine::{Mailbox, prefetch};
+use super::World;
+use super::atlas::{Atlas, Cluster, LinkId, MachineId};
+use super::wheel::{Timed, Wheel};
 
 pub(super) enum Task {
     Send(Node),
+    /// Boxed, so that a task is no larger than a send.
+    Other(Box<Action>),
+}
+
+pub(super) enum Action {
+    /// The link is free for the next of its backlog.
+    Turn(LinkId),
     Call(Box<dyn FnOnce(&mut World) + Send>),
 }
 
-/// Cancels tasks in bulk: a task is dropped if its guard has been revoked since it was added.
+impl Task {
+    pub(super) fn call(action: impl FnOnce(&mut World) + Send + 'static) -> Self {
+        Self::Other(Box::new(Action::Call(Box::new(action))))
+    }
+}
+
+/// Cancels tasks in bulk: a task is dropped once the epoch of its guard is over.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Guard {
     index: u32,
@@ -19,102 +32,150 @@ pub(super) struct Guard {
 }
 
 impl Guard {
-    pub(super) const ALWAYS: Self = Self { index: 0, epoch: 0 };
-}
+    pub(super) const ALWAYS: Self = Self { index: u32::MAX, epoch: 0 };
 
-pub(super) struct Agenda {
-    tasks: Wheel<(Guard, Task)>,
-    epochs: Vec<u32>,
-    /// The machine that the sends under each guard are for.
-    receivers: Vec<Option<MachineId>>,
-    any_revoked: bool,
-}
-
-impl Default for Agenda {
-    fn default() -> Self {
-        Self { tasks: Wheel::default(), epochs: vec![0], receivers: vec![None], any_revoked: false }
+    pub(super) fn arrivals(link: LinkId, epoch: u32) -> Self {
+        Self { index: 4 * link.0, epoch }
     }
+
+    pub(super) fn turns(link: LinkId, epoch: u32) -> Self {
+        Self { index: 4 * link.0 + 1, epoch }
+    }
+
+    pub(super) fn work(machine: MachineId, epoch: u32) -> Self {
+        Self { index: 4 * machine.0 + 2, epoch }
+    }
+
+    pub(super) fn timers(machine: MachineId, epoch: u32) -> Self {
+        Self { index: 4 * machine.0 + 3, epoch }
+    }
+}
+
+/// In place of a socket: the send has its channel.
+pub(super) const NO_SOCKET: u32 = u32::MAX;
+
+pub(super) struct Entry {
+    pub(super) due: u64,
+    /// Orders the entries of one instant by who added them and when, whatever the groups.
+    pub(super) order: u64,
+    pub(super) guard: Guard,
+    pub(super) machine: MachineId,
+    pub(super) socket: u32,
+    pub(super) task: Task,
+}
+
+impl Timed for Entry {
+    #[inline]
+    fn due(&self) -> u64 {
+        self.due
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Agenda {
+    wheel: Wheel<Entry>,
+    /// The instant whose entries are being taken.
+    present: Option<u64>,
+    /// Those of the clusters that have yet to have their turn in it, the next one last.
+    others: Vec<Entry>,
+    /// What the cluster whose turn it is has added for this instant.
+    own: Vec<Entry>,
+    /// By guard. Those beyond the end are 0.
+    epochs: Vec<u32>,
 }
 
 impl Agenda {
-    pub(super) fn guard(&mut self, receiver: MachineId) -> Guard {
-        self.epochs.push(0);
-        self.receivers.push(Some(receiver));
-        Guard { index: self.epochs.len() as u32 - 1, epoch: 0 }
-    }
-
-    pub(super) fn receiver(&self, guard: Guard) -> Option<MachineId> {
-        self.receivers[guard.index as usize]
-    }
-
     #[inline]
     pub(super) fn stands(&self, guard: Guard) -> bool {
-        !self.any_revoked || self.epochs[guard.index as usize] == guard.epoch
+        self.epochs.get(guard.index as usize).copied().unwrap_or(0) == guard.epoch
     }
 
-    /// Cancels the tasks added under `guard` so far. It stays good for later ones.
-    pub(super) fn revoke(&mut self, guard: &mut Guard) {
-        guard.epoch = guard.epoch.wrapping_add(1);
-        self.epochs[guard.index as usize] = guard.epoch;
-        self.any_revoked = true;
+    /// Begins the epoch of `guard`, which cancels the tasks of all others.
+    pub(super) fn begin(&mut self, guard: Guard) {
+        let index = guard.index as usize;
+        self.epochs.resize(self.epochs.len().max(index + 1), 0);
+        self.epochs[index] = guard.epoch;
     }
 
     #[inline]
-    pub(super) fn add(&mut self, due: u64, guard: Guard, task: Task) {
-        self.tasks.add(due, (guard, task));
+    pub(super) fn add(&mut self, entry: Entry) {
+        if self.present == Some(entry.due) { self.own.push(entry) } else { self.wheel.add(entry) }
+    }
+
+    /// What is added from now on may be for any cluster.
+    pub(super) fn rest(&mut self) {
+        self.present = self.present.filter(|_| self.is_under_way());
     }
 
     /// How many tasks wait, cancelled ones included.
     pub(super) fn len(&self) -> usize {
-        self.tasks.len()
+        self.wheel.len() + self.others.len() + self.own.len()
     }
 
-    pub(super) fn into_sends(self) -> impl Iterator<Item = Node> {
-        self.tasks
-            .into_items()
-            .filter_map(|(_, task)| if let Task::Send(send) = task { Some(send) } else { None })
+    /// Takes all entries out, and leaves the epochs.
+    pub(super) fn drain(&mut self) -> impl Iterator<Item = Entry> + use<> {
+        let Self { wheel, others, own, .. } = self;
+        std::mem::take(wheel).into_items().chain(std::mem::take(others)).chain(std::mem::take(own))
     }
 
-    pub(super) fn added(&self) -> u64 {
-        self.tasks.added()
+    /// An empty one in which the same guards stand.
+    pub(super) fn fork(&self) -> Self {
+        Self { epochs: self.epochs.clone(), ..Self::default() }
     }
 
-    /// The time and the order of the next task that has not been cancelled.
     #[inline]
-    fn next(&mut self) -> Option<(u64, u64)> {
+    fn is_under_way(&self) -> bool {
+        !self.own.is_empty() || !self.others.is_empty()
+    }
+
+    /// The time of the next task that has not been cancelled.
+    #[inline]
+    pub(super) fn next_due(&mut self) -> Option<u64> {
+        if self.is_under_way() {
+            return self.present;
+        }
         loop {
-            let first = self.tasks.first()?;
-            let (guard, place) = (first.item.0, (first.due, first.order));
+            let &Entry { due, guard, .. } = self.wheel.first()?;
             if self.stands(guard) {
-                return Some(place);
+                return Some(due);
             }
-            self.tasks.pop();
+            self.wheel.pop();
         }
     }
 
+    /// Moves the next entries of one cluster at `time` into `taken`, which must be empty. Returns
+    /// the cluster if its turn begins with them.
     #[inline]
-    pub(super) fn next_due(&mut self) -> Option<u64> {
-        self.next().map(|(due, _)| due)
+    pub(super) fn take(&mut self, time: u64, atlas: &Atlas, taken: &mut Vec<Entry>) -> Option<Cluster> {
+        if !self.own.is_empty() {
+            std::mem::swap(&mut self.own, taken);
+            return None;
+        }
+        if self.others.is_empty() {
+            self.present = Some(time);
+            let first = self.wheel.pop_due(time)?;
+            let Some(second) = self.wheel.pop_due(time) else {
+                let cluster = atlas.cluster(first.machine);
+                taken.push(first);
+                return Some(cluster);
+            };
+            self.gather([first, second], atlas);
+        }
+        let cluster = atlas.cluster(self.others.last()?.machine);
+        taken.extend(std::iter::from_fn(|| self.others.pop_if(|next| atlas.cluster(next.machine) == cluster)));
+        Some(cluster)
     }
 
-    /// The next task, if it is due by `time` and is among the first `added`.
-    #[inline]
-    pub(super) fn take(&mut self, time: u64, added: u64) -> Option<(Guard, Task)> {
-        self.next().filter(|&(due, order)| due <= time && order < added)?;
-        let task = self.tasks.pop()?;
-        self.look_ahead();
-        Some(task)
+    #[inline(never)]
+    fn gather(&mut self, first: [Entry; 2], atlas: &Atlas) {
+        let time = first[0].due;
+        self.others.extend(first.into_iter().chain(std::iter::from_fn(|| self.wheel.pop_due(time))));
+        self.others.sort_unstable_by_key(|entry| std::cmp::Reverse((atlas.cluster(entry.machine), entry.order)));
     }
 
-    /// From a task to its receiver are three pointers. Each is fetched two tasks after the last.
+    /// An entry that is about `distance` places from the front, if that is known.
     #[inline]
-    fn look_ahead(&self) {
-        let send = |distance: usize| match self.tasks.ahead(distance)? {
-            (_, Task::Send(send)) => Some(send),
-            _ => None,
-        };
-        send(5).into_iter().for_each(prefetch::node);
-        send(3).and_then(Node::channel).into_iter().for_each(prefetch::channel);
-        send(1).into_iter().for_each(Mailbox::anticipate);
+    pub(super) fn ahead(&self, distance: usize) -> Option<&Entry> {
+        self.wheel.ahead(distance)
     }
 }

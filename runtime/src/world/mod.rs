@@ -3,17 +3,23 @@
 //! The calculus has none of these. To a process they are outputs and inputs, so they all show in
 //! the trace. One world serves both schedulers; only what advances its clock differs.
 
+mod advance;
 mod agenda;
+mod apart;
+mod atlas;
 mod dice;
+mod group;
 mod link;
 mod machine;
+mod partition;
 mod pause;
+mod remarks;
 mod tcp;
 mod transmit;
 mod weather;
 mod wheel;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -23,11 +29,15 @@ use natcalc_calculus::{Chan, Clock, Request, Value};
 use crate::Error;
 use crate::engine::{Common, Halt, Handler, Mailbox, Strand, Taker, offer};
 use crate::sync::Mutex;
-use agenda::{Agenda, Guard, Task};
+use agenda::{Entry, Guard, Task};
+use group::{Group, Present};
 
+pub(crate) use atlas::WHOLE;
+pub use atlas::{LinkId, MachineId};
 pub(crate) use dice::Dice;
-pub use link::{Link, LinkId, Transport};
-pub use machine::MachineId;
+pub use link::{Link, Transport};
+pub use remarks::Remarks;
+pub(crate) use remarks::Postponed;
 pub use transmit::Parcel;
 
 /// A closure that sets the world up.
@@ -43,25 +53,23 @@ pub(crate) enum Effect {
 /// A model of a program's surroundings, driven by messages and a timetable.
 ///
 /// It is handed to [`Runtime::environment`](crate::Runtime::environment), and then to each closure
-/// that it is given. The closures run one at a time. A simulation stays deterministic as long as
-/// they take time and chance from the world alone.
+/// that it is given. The closures run one at a time, unless machines are [kept apart](Self::keep_apart).
+/// A simulation stays deterministic as long as they take time and chance from the world alone.
 pub struct World {
     common: Arc<Common>,
-    strand: Arc<Mutex<Strand>>,
-    now: u64,
-    /// The latest time that a send has been put off to just to keep its order.
-    instant_ends: u64,
-    agenda: Agenda,
+    pub(crate) strand: Arc<Mutex<Strand>>,
+    seed: u64,
+    present: Present,
+    /// The scheduler's. They are here because each turn of a cluster starts them afresh.
+    pub(crate) choices: Dice,
     effects: VecDeque<Effect>,
-    dice: Dice,
-    machines: Vec<machine::State>,
-    /// Apart from the machines, because every message reads one.
-    skews: Vec<i64>,
-    links: Vec<link::State>,
-    /// How many messages wait on links for their turn.
-    backlogged: usize,
-    /// The machines that are paused, or catching up after that.
-    held: BTreeMap<MachineId, pause::Held>,
+    /// Empty between calls; kept for its allocation.
+    due: Vec<Entry>,
+    /// All machines, or once they are kept apart, those of one thread or none.
+    here: Group,
+    /// The groups from number 1 on, while the world acts as a whole.
+    gathered: Vec<Group>,
+    apart: apart::Apart,
     has_queues: bool,
 }
 
@@ -73,7 +81,7 @@ pub(crate) fn nanoseconds(duration: Duration) -> u64 {
 impl World {
     /// The time since the start of the run.
     pub fn now(&self) -> Duration {
-        Duration::from_nanos(self.now)
+        Duration::from_nanos(self.present.now)
     }
 
     /// The program's free channel called `name`.
@@ -97,12 +105,13 @@ impl World {
 
     /// Offers `value` on `channel` after `delay`.
     pub fn send_after<T: Value>(&mut self, delay: Duration, channel: &Chan<T>, value: T) {
-        self.schedule(self.now.saturating_add(nanoseconds(delay)), Guard::ALWAYS, channel, value);
+        let send = Task::Send(offer(channel.name().clone(), Message::new(value)));
+        self.plan(self.present.now.saturating_add(nanoseconds(delay)), send);
     }
 
     /// Calls `action` at `time`, or next if that has passed. Actions for one time keep their order.
     pub fn at(&mut self, time: Duration, action: impl FnOnce(&mut Self) + Send + 'static) {
-        self.agenda.add(nanoseconds(time).max(self.now), Guard::ALWAYS, Task::Call(Box::new(action)));
+        self.plan(nanoseconds(time), Task::call(action));
     }
 
     /// Takes every message on `channel`, and calls `handler` with it.
@@ -153,7 +162,8 @@ impl World {
 
     /// Adds to the [warnings](crate::Outcome::warnings) of the run, unless they hold `text` already.
     pub fn warn(&mut self, text: impl Into<String>) {
-        self.common.warn(text.into());
+        let text = text.into();
+        self.in_order(|remarks| remarks.warn(text));
     }
 
     /// Ends the run.
@@ -168,23 +178,21 @@ impl World {
 
     /// A number from `0.0..1.0`, drawn from the run's seed.
     pub fn random(&mut self) -> f64 {
-        self.dice.fraction()
+        self.present.dice.fraction()
     }
 
     pub(crate) fn new(common: &Arc<Common>, strand: &Arc<Mutex<Strand>>, seed: u64) -> Self {
         Self {
             common: common.clone(),
             strand: strand.clone(),
-            now: 0,
-            instant_ends: 0,
-            agenda: Agenda::default(),
+            seed,
+            present: Present::new(seed, Arc::default()),
+            choices: Dice::new(seed, 0),
             effects: VecDeque::new(),
-            dice: Dice::new(seed, 1),
-            machines: Vec::new(),
-            skews: Vec::new(),
-            links: Vec::new(),
-            backlogged: 0,
-            held: BTreeMap::new(),
+            due: Vec::new(),
+            here: Group::default(),
+            gathered: Vec::new(),
+            apart: apart::Apart::default(),
             has_queues: false,
         }
     }
@@ -192,87 +200,16 @@ impl World {
     pub(crate) fn set_up(&mut self, environment: Vec<Environment>) -> Result<(), Error> {
         if let Ok(clock) = self.free::<Request<u64, u64>>(Clock::CHANNEL) {
             self.serve(&clock, |(delay, reply), world| {
-                let due = world.now.saturating_add(delay);
-                world.schedule(due, Guard::ALWAYS, &reply, due);
+                world.send_after(Duration::from_nanos(delay), &reply, world.present.now.saturating_add(delay));
             });
         }
         environment.into_iter().try_for_each(|setup| setup(self))
     }
 
-    #[inline]
-    fn schedule<T: Value>(&mut self, due: u64, guard: Guard, channel: &Chan<T>, value: T) {
-        self.agenda.add(due, guard, Task::Send(offer(channel.name().clone(), Message::new(value))));
-    }
-
-    pub(crate) fn nanoseconds(&self) -> u64 {
-        self.now
-    }
-
-    pub(crate) fn pending(&self) -> usize {
-        self.agenda.len() + self.backlogged + self.held_count()
-    }
-
-    #[inline(always)]
-    pub(crate) fn has_queues(&self) -> bool {
-        self.has_queues
-    }
-
-    /// Empties the agenda, and gives the messages that were on their way.
-    pub(crate) fn take_sends(&mut self) -> impl Iterator<Item = Node> + use<> {
-        std::mem::take(&mut self.agenda).into_sends()
-    }
-
-    pub(crate) fn next_due(&mut self) -> Option<u64> {
-        self.agenda.next_due()
-    }
-
-    /// Whether `due` is still the present instant. Sends that keep their order come a nanosecond
-    /// apart, and a loop of those must not pass for time going by.
-    #[inline]
-    pub(crate) fn is_this_instant(&self, due: u64) -> bool {
-        due <= self.now || (due <= self.instant_ends && due - self.now == 1)
-    }
-
-    /// Sets the clock, which must not pass anything on the agenda.
-    pub(crate) fn set_clock(&mut self, time: u64) {
-        if time > self.now {
-            self.now = time;
-            self.common.control.set_time(time);
-            self.common.tape.iter().for_each(|tape| tape.stamp(time));
-        }
-    }
-
-    /// Sets the clock to `due`, and does all that was on the agenda for then.
-    pub(crate) fn advance(&mut self, due: u64) {
-        self.set_clock(due);
-        // What these add for the same time waits for the next call, so that a loop is noticed.
-        let added = self.agenda.added();
-        while let Some((guard, task)) = self.agenda.take(due, added) {
-            match task {
-                Task::Send(send) if self.held.is_empty() => self.effects.push_back(Effect::Send(send)),
-                Task::Send(send) => {
-                    let free = self.hold(guard, send);
-                    self.effects.extend(free.map(Effect::Send));
-                }
-                Task::Call(action) => action(self),
-            }
-        }
-    }
-
-    #[inline]
-    pub(crate) fn handle(&mut self, handler: &Handler<Self>, message: Message) {
-        if let Handler::World(handler) = handler {
-            handler(message, self);
-        }
-    }
-
-    #[inline]
-    pub(crate) fn has_effects(&self) -> bool {
-        !self.effects.is_empty()
-    }
-
-    #[inline]
-    pub(crate) fn next_effect(&mut self) -> Option<Effect> {
-        self.effects.pop_front()
+    /// Puts a task for no machine on the agenda of the world as a whole.
+    fn plan(&mut self, due: u64, task: Task) {
+        let earliest = self.present.now.saturating_add(self.notice());
+        let entry = self.present.entry(due.max(earliest), Guard::ALWAYS, MachineId::NONE, task);
+        self.here.post(WHOLE, entry);
     }
 }

@@ -2,10 +2,11 @@
 //! hold back all that is addressed to it.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use natcalc_calculus::interpreter::{Message, MessageExt, Node};
 
-use super::agenda::{Guard, Task};
+use super::agenda::Guard;
 use super::{Effect, MachineId, World};
 use crate::engine::offer;
 
@@ -18,58 +19,57 @@ pub(super) struct Held {
     releasing: bool,
 }
 
+impl Held {
+    pub(super) fn len(&self) -> usize {
+        self.sends.len()
+    }
+}
+
 impl World {
     /// Pauses the machine: its processes keep their state, and get nothing from its links, clock
     /// and cores until it [resumes](Self::resume).
     pub fn pause(&mut self, machine: MachineId) {
-        self.held.entry(machine).or_default().paused = true;
+        self.group_of(machine).0.held.entry(machine).or_default().paused = true;
     }
 
     /// Lets a paused machine go on. What was held back reaches it in order, and a late timer shows
     /// the present time.
     pub fn resume(&mut self, machine: MachineId) {
-        if let Some(held) = self.held.get_mut(&machine) {
+        if let Some(held) = self.group_of(machine).0.held.get_mut(&machine) {
             held.paused = false;
-            if !held.releasing {
-                self.release(machine);
+            if !std::mem::replace(&mut held.releasing, true) {
+                self.at_machine(machine, self.now(), move |world| world.release(machine));
             }
         }
     }
 
     /// Gives `send` back, unless its machine is paused or is still catching up.
-    pub(super) fn hold(&mut self, guard: Guard, send: Node) -> Option<Node> {
-        let Some(machine) = self.agenda.receiver(guard) else { return Some(send) };
-        let state = self.state_of(machine);
+    pub(super) fn hold(&mut self, machine: MachineId, guard: Guard, send: Node) -> Option<Node> {
+        let epoch = self.here.held.contains_key(&machine).then(|| self.state_of(machine).epoch);
+        let Some((epoch, held)) = epoch.zip(self.here.held.get_mut(&machine)) else { return Some(send) };
         // It has arrived, so only a crash of this machine can lose it, whatever befalls its link.
-        let guard = if guard == state.timers { guard } else { state.guard };
-        let Some(held) = self.held.get_mut(&machine) else { return Some(send) };
-        held.sends.push_back((self.now, guard, send));
+        let guard = if guard == Guard::timers(machine, epoch) { guard } else { Guard::work(machine, epoch) };
+        held.sends.push_back((self.present.now, guard, send));
         None
     }
 
     /// One send each nanosecond, since two at one instant have no order.
     fn release(&mut self, machine: MachineId) {
-        let Some(held) = self.held.get_mut(&machine) else { return };
+        let Some(held) = self.here.held.get_mut(&machine) else { return };
         held.releasing = !held.paused;
         if held.paused {
             return;
         }
         let mut waiting = std::iter::from_fn(|| held.sends.pop_front());
-        let Some((due, guard, send)) = waiting.find(|&(_, guard, _)| self.agenda.stands(guard)) else {
-            self.held.remove(&machine);
+        let Some((due, guard, send)) = waiting.find(|&(_, guard, _)| self.here.agenda.stands(guard)) else {
+            self.here.held.remove(&machine);
             return;
         };
-        let is_timer = guard == self.state_of(machine).timers;
-        self.effects
-            .extend(if is_timer { later(send, self.now - due) } else { Some(send) }.map(Effect::Send));
-        let next = Task::Call(Box::new(move |world| world.release(machine)));
-        let due = self.now.saturating_add(1);
-        self.instant_ends = self.instant_ends.max(due);
-        self.agenda.add(due, Guard::ALWAYS, next);
-    }
-
-    pub(super) fn held_count(&self) -> usize {
-        self.held.values().map(|held| held.sends.len()).sum()
+        let (now, is_timer) = (self.present.now, guard == Guard::timers(machine, self.state_of(machine).epoch));
+        self.effects.extend(if is_timer { later(send, now - due) } else { Some(send) }.map(Effect::Send));
+        let next = now.saturating_add(1);
+        self.present.instant_ends = self.present.instant_ends.max(next);
+        self.at_machine(machine, Duration::from_nanos(next), move |world| world.release(machine));
     }
 }
 

@@ -4,7 +4,7 @@
 //! machine can take turns on its uplink. Where nothing can come between a message's segments, its
 //! arrival is worked out at once.
 
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,11 +12,12 @@ use std::time::Duration;
 use natcalc_calculus::interpreter::{ChanExt, Message, MessageExt, Node};
 use natcalc_calculus::{Chan, Value};
 
-use super::agenda::Task;
+use super::agenda::{Action, Entry, Guard, NO_SOCKET, Task};
+use super::group::{Group, Present};
 use super::tcp::retransmission_timeout;
 use super::weather::Weather;
-use super::{LinkId, World};
-use crate::engine::offer;
+use super::{LinkId, World, link};
+use crate::engine::{offer, offered};
 
 /// The largest segment of Cardano's multiplexer.
 const SEGMENT: u64 = 12_288;
@@ -46,20 +47,11 @@ impl Parcel {
 }
 
 /// The messages that wait on a link, by priority and age. While there are any, a turn is on the agenda.
-#[derive(Default)]
-pub(super) struct Backlog {
-    waiting: BTreeMap<(u8, u64), Backlogged>,
-    added: u64,
-}
+pub(super) type Backlog = VecDeque<Backlogged>;
 
-impl Backlog {
-    pub(super) fn len(&self) -> usize {
-        self.waiting.len()
-    }
-}
-
-struct Backlogged {
+pub(super) struct Backlogged {
     parcel: Parcel,
+    socket: u32,
     left: u64,
     /// That of the link when it was sent.
     weather: Option<Arc<Weather>>,
@@ -80,7 +72,8 @@ impl World {
     /// It is dropped if the link is cut or a machine at either end is down.
     pub fn transmit<T: Value>(&mut self, link: LinkId, bytes: u64, channel: &Chan<T>, value: T) {
         let parcel = Parcel { ordered: self.link_mut(link).reliable, ..Parcel::new(bytes) };
-        self.dispatch(link, parcel, channel.clone(), |_| value);
+        let channel = channel.name().clone();
+        self.carrier(link).carry(parcel, NO_SOCKET, |_| offer(channel, Message::new(value)));
     }
 
     /// Like [`transmit`](Self::transmit), for a value that holds its time of arrival by the
@@ -92,38 +85,26 @@ impl World {
         channel: &Chan<T>,
         value: impl FnOnce(Duration) -> T,
     ) {
-        if self.is_open(link) {
-            self.occupy(link, bytes);
-            let ordered = self.link_mut(link).reliable;
-            self.land(link, ordered, |time| offer(channel.name().clone(), Message::new(value(time))));
+        let mut carrier = self.carrier(link);
+        let &mut link::State { open, reliable, .. } = carrier.state();
+        if open {
+            carrier.occupy(bytes);
+            carrier.land(reliable, NO_SOCKET, |time| offer(channel.name().clone(), Message::new(value(time))));
         }
     }
 
     /// Sends a message over the link as `parcel` says, whatever the link's own order. `value` is
-    /// given the time of arrival by the receiving machine's clock.
+    /// given the time of arrival by the receiving machine's clock. It is offered on the channel that
+    /// is [bound](Self::bind) to `socket` there and then, and is lost if there is none.
     #[inline]
     pub fn dispatch<T: Value>(
         &mut self,
         link: LinkId,
         parcel: Parcel,
-        channel: Chan<T>,
+        socket: u32,
         value: impl FnOnce(Duration) -> T + Send + 'static,
     ) {
-        let now = self.now;
-        let state = self.link_mut(link);
-        if !state.open {
-            return;
-        }
-        let channel = channel.into_name();
-        let send = move |time| offer(channel, Message::new(value(time)));
-        let is_first = parcel.priority == 0 && !state.has_uplink;
-        if is_first || (parcel.bytes <= SEGMENT && state.free_at <= now && state.backlog.is_none()) {
-            self.occupy(link, parcel.bytes);
-            self.land(link, parcel.ordered, send);
-        } else {
-            let weather = state.weather.clone();
-            self.enqueue(link, Backlogged { parcel, left: parcel.bytes, weather, send: Box::new(send) });
-        }
+        self.carrier(link).carry(parcel, socket, move |time| offered(Message::new(value(time))));
     }
 
     /// Carries every message on `from` over the link to `to`. `size` gives its length in bytes.
@@ -138,94 +119,137 @@ impl World {
         self.serve(from, move |value, world| world.transmit(link, size(&value), &to, value));
     }
 
-    fn enqueue(&mut self, link: LinkId, message: Backlogged) {
-        self.backlogged += 1;
-        let backlog = self.link_mut(link).backlog.get_or_insert_default();
-        backlog.added += 1;
-        backlog.waiting.insert((message.parcel.priority, backlog.added), message);
-        if backlog.added == 1 {
-            self.take_turn(link);
+    #[inline(always)]
+    pub(super) fn carrier(&mut self, link: LinkId) -> Carrier<'_> {
+        let place = self.present.atlas.link(link);
+        let (group, present) = self.group_mut(place.group);
+        Carrier { link, index: place.index as usize, group, present }
+    }
+}
+
+/// A link, with all that it needs to carry a message.
+pub(super) struct Carrier<'a> {
+    link: LinkId,
+    index: usize,
+    group: &'a mut Group,
+    present: &'a mut Present,
+}
+
+impl Carrier<'_> {
+    #[inline(always)]
+    fn state(&mut self) -> &mut link::State {
+        &mut self.group.links[self.index]
+    }
+
+    #[inline]
+    fn carry(&mut self, parcel: Parcel, socket: u32, send: impl FnOnce(Duration) -> Node + Send + 'static) {
+        let now = self.present.now;
+        let state = self.state();
+        if !state.open {
+            return;
+        }
+        let is_first = parcel.priority == 0 && !state.has_uplink;
+        if is_first || (parcel.bytes <= SEGMENT && state.free_at <= now && state.backlog.is_none()) {
+            self.occupy(parcel.bytes);
+            self.land(parcel.ordered, socket, send);
+        } else {
+            let weather = state.weather.clone();
+            self.enqueue(Backlogged { parcel, socket, left: parcel.bytes, weather, send: Box::new(send) });
+        }
+    }
+
+    fn enqueue(&mut self, message: Backlogged) {
+        self.group.backlogged += 1;
+        let is_idle = self.state().backlog.is_none();
+        let backlog = self.state().backlog.get_or_insert_default();
+        backlog.insert(backlog.partition_point(|other| other.parcel.priority <= message.parcel.priority), message);
+        if is_idle {
+            self.take_turn();
         }
     }
 
     /// Sends segments from the link's backlog until the link is busy.
-    fn take_turn(&mut self, link: LinkId) {
+    pub(super) fn take_turn(&mut self) {
         loop {
-            let now = self.now;
-            let state = self.link_mut(link);
-            let Some(mut first) = state.backlog.as_mut().and_then(|backlog| backlog.waiting.first_entry())
-            else {
+            let state = &mut self.group.links[self.index];
+            let Some(backlog) = state.backlog.as_mut().filter(|backlog| !backlog.is_empty()) else {
                 state.backlog = None;
                 return;
             };
-            if state.free_at > now {
-                let (due, guard) = (state.free_at, state.guard);
-                return self.agenda.add(due, guard, Task::Call(Box::new(move |world| world.take_turn(link))));
+            if state.free_at > self.present.now {
+                let (guard, turn) = (Guard::turns(self.link, state.epoch), Box::new(Action::Turn(self.link)));
+                let entry = self.present.entry(state.free_at, guard, state.ends[0], Task::Other(turn));
+                return self.group.agenda.add(entry);
             }
-            let message = first.get_mut();
+            let message = &mut backlog[0];
             let bytes = message.left.min(SEGMENT.max(message.parcel.bytes.div_ceil(MOST_SEGMENTS)));
             message.left -= bytes;
             // It leaves under its own weather, like a message whose arrival is worked out at once.
             let present = std::mem::replace(&mut state.weather, message.weather.clone());
-            let whole = (message.left == 0).then(|| first.remove());
-            self.occupy(link, bytes);
+            let whole = backlog.pop_front_if(|message| message.left == 0);
+            self.occupy(bytes);
             if let Some(message) = whole {
-                self.backlogged -= 1;
-                self.land(link, message.parcel.ordered, message.send);
+                self.group.backlogged -= 1;
+                self.land(message.parcel.ordered, message.socket, message.send);
             }
-            self.link_mut(link).weather = present;
+            self.state().weather = present;
         }
     }
 
     /// Keeps the link, and its machine's uplink, busy for `bytes` more.
     #[inline]
-    fn occupy(&mut self, link: LinkId, bytes: u64) {
-        let now = self.now;
-        let state = self.link_mut(link);
-        let (start, round_trip) = (now.max(state.free_at), state.latency().saturating_mul(2));
+    fn occupy(&mut self, bytes: u64) {
+        let (now, state) = (self.present.now, &mut self.group.links[self.index]);
+        let (start, latency) = (now.max(state.free_at), state.latency());
         state.free_at = match &mut state.congestion {
-            Some(congestion) => congestion.send(start, bytes, round_trip, state.bandwidth),
+            Some(congestion) => congestion.send(start, bytes, latency.saturating_mul(2), state.bandwidth),
             None => start.saturating_add(transfer_time(bytes, state.bandwidth)),
         };
         if state.has_uplink {
-            let sender = state.ends[0];
-            let sender = self.state_of(sender);
+            let sender = &mut self.group.machines[self.present.atlas.machine(state.ends[0]).index as usize];
             let left = now.max(sender.uplink_free_at).saturating_add(transfer_time(bytes, sender.uplink));
             sender.uplink_free_at = left;
-            let state = self.link_mut(link);
             state.free_at = state.free_at.max(left);
         }
     }
 
     /// Puts the arrival of the message whose last byte has just been given to the link on the agenda.
     #[inline]
-    fn land(&mut self, link: LinkId, ordered: bool, send: impl FnOnce(Duration) -> Node) {
-        let state = self.link_mut(link);
+    fn land(&mut self, ordered: bool, socket: u32, send: impl FnOnce(Duration) -> Node) {
+        let state = self.state();
         let (mut arrival, mut again) = (state.free_at.saturating_add(state.latency()), None);
         if state.weather.is_some() {
-            let Some(arrivals) = self.weathered(link, ordered, arrival) else { return };
+            let Some(arrivals) = self.weathered(ordered, arrival) else { return };
             (arrival, again) = arrivals;
         }
-        let (now, state) = (self.now, &mut self.links[link.index()]);
+        let state = &mut self.group.links[self.index];
         if ordered {
-            if arrival <= now {
-                self.instant_ends = self.instant_ends.max(state.next_arrival);
+            if arrival <= self.present.now {
+                self.present.instant_ends = self.present.instant_ends.max(state.next_arrival);
             }
             arrival = arrival.max(state.next_arrival);
             state.next_arrival = arrival.saturating_add(1);
         }
-        let (guard, receiver) = (state.guard, state.ends[1]);
-        let send = send(Duration::from_nanos(arrival.saturating_add_signed(self.skew(receiver))));
-        if let Some((again, channel)) = again.zip(send.channel()) {
-            self.agenda.add(again, guard, Task::Send(offer(channel.clone(), Message::of(send.clone()))));
+        let receiver = state.ends[1];
+        let send = send(Duration::from_nanos(self.group.local_time(receiver, arrival)));
+        if let Some(again) = again {
+            self.post(again, socket, offered(Message::of(send.clone())));
         }
-        self.agenda.add(arrival, guard, Task::Send(send));
+        self.post(arrival, socket, send);
+    }
+
+    #[inline(always)]
+    fn post(&mut self, due: u64, socket: u32, send: Node) {
+        let &mut link::State { epoch, ends: [_, machine], .. } = self.state();
+        let (order, guard) = (self.present.order(), Guard::arrivals(self.link, epoch));
+        let entry = Entry { due, order, guard, machine, socket, task: Task::Send(send) };
+        self.group.post(self.present.atlas.machine(machine).group, entry);
     }
 
     /// When a message that is due at `arrival` comes, and when its duplicate does. `None` if it is lost.
     #[inline(never)]
-    fn weathered(&mut self, link: LinkId, ordered: bool, mut arrival: u64) -> Option<(u64, Option<u64>)> {
-        let (state, dice) = (&mut self.links[link.index()], &mut self.dice);
+    fn weathered(&mut self, ordered: bool, mut arrival: u64) -> Option<(u64, Option<u64>)> {
+        let (state, dice) = (&mut self.group.links[self.index], &mut self.present.dice);
         let (latency, weather) = (state.latency(), state.weather.as_ref()?);
         if weather.jitter > 0 {
             arrival = arrival.saturating_add(dice.below(weather.jitter));

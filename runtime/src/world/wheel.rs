@@ -10,136 +10,146 @@ use std::collections::{BinaryHeap, VecDeque};
 const BUCKET_BITS: u32 = 19;
 const BUCKETS: usize = 2048;
 
-/// How many of the next entries should be known in order, so that their memory can be fetched.
+/// How many of the next items should be known in order, so that their memory can be fetched.
 const LOOKAHEAD: usize = 8;
 
 /// How many buckets may be sorted early for that. What is added to them later takes the heap.
 const HEAD_START: u64 = 2;
 
-pub(super) struct Entry<T> {
-    pub(super) due: u64,
-    /// How many were added before it.
-    pub(super) order: u64,
-    pub(super) item: T,
-}
+/// A larger bucket is freed once it is empty, or each would grow to the size of the worst burst.
+const KEPT_CAPACITY: usize = 512;
 
-impl<T> Entry<T> {
-    #[inline]
-    fn key(&self) -> u128 {
-        u128::from(self.due) << 64 | u128::from(self.order)
-    }
+pub(super) trait Timed {
+    fn due(&self) -> u64;
 }
 
 /// The earliest is the greatest, as the heap needs it.
-impl<T> Ord for Entry<T> {
+struct Earliest<T>(T);
+
+impl<T: Timed> Ord for Earliest<T> {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        other.key().cmp(&self.key())
+        other.0.due().cmp(&self.0.due())
     }
 }
 
-impl<T> PartialOrd for Entry<T> {
+impl<T: Timed> PartialOrd for Earliest<T> {
     #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl<T> PartialEq for Entry<T> {
+impl<T: Timed> PartialEq for Earliest<T> {
     fn eq(&self, other: &Self) -> bool {
-        self.order == other.order
+        self.0.due() == other.0.due()
     }
 }
 
-impl<T> Eq for Entry<T> {}
+impl<T: Timed> Eq for Earliest<T> {}
 
+/// Items for one time come out in any order.
 pub(super) struct Wheel<T> {
-    /// The entries of the buckets before `cursor`, sorted.
-    soon: VecDeque<Entry<T>>,
-    /// The buckets from `cursor` on, each at its number modulo their count.
-    ring: Vec<Vec<Entry<T>>>,
+    /// The items of the buckets before `cursor`, sorted.
+    soon: VecDeque<T>,
+    /// The buckets from `cursor` on, each at its number modulo their count. Made when first needed.
+    ring: Vec<Vec<Option<T>>>,
     occupied: [u64; BUCKETS / 64],
     in_ring: usize,
     cursor: u64,
-    heap: BinaryHeap<Entry<T>>,
+    heap: BinaryHeap<Earliest<T>>,
     /// Emptied buckets, whose memory is still in the cache.
-    spare: Vec<Vec<Entry<T>>>,
-    added: u64,
+    spare: Vec<Vec<Option<T>>>,
+    /// Times and positions, which are cheaper to sort than items.
+    keys: Vec<u64>,
 }
 
-impl<T> Default for Wheel<T> {
+impl<T: Timed> Default for Wheel<T> {
     fn default() -> Self {
         Self {
             soon: VecDeque::new(),
-            ring: std::iter::repeat_with(Vec::new).take(BUCKETS).collect(),
+            ring: Vec::new(),
             occupied: [0; BUCKETS / 64],
             in_ring: 0,
             cursor: 0,
             heap: BinaryHeap::new(),
             spare: Vec::new(),
-            added: 0,
+            keys: Vec::new(),
         }
     }
 }
 
-impl<T> Wheel<T> {
+impl<T: Timed> Wheel<T> {
     pub(super) fn len(&self) -> usize {
         self.soon.len() + self.in_ring + self.heap.len()
     }
 
-    pub(super) fn added(&self) -> u64 {
-        self.added
-    }
-
     #[inline]
-    pub(super) fn add(&mut self, due: u64, item: T) {
-        let (entry, number) = (Entry { due, order: self.added, item }, due >> BUCKET_BITS);
-        self.added += 1;
+    pub(super) fn add(&mut self, item: T) {
+        let number = item.due() >> BUCKET_BITS;
         if number.wrapping_sub(self.cursor) >= BUCKETS as u64 {
-            return self.heap.push(entry);
+            return self.heap.push(Earliest(item));
         }
         let at = number as usize % BUCKETS;
-        if self.ring[at].is_empty() {
+        if self.ring.get(at).is_none_or(Vec::is_empty) {
+            self.ring.resize_with(BUCKETS, Vec::new);
             self.ring[at] = self.spare.pop().unwrap_or_default();
             self.occupied[at / 64] |= 1 << (at % 64);
         }
-        self.ring[at].push(entry);
+        self.ring[at].push(Some(item));
         self.in_ring += 1;
     }
 
-    /// The earliest entry. Of those for one time, it is the one that was added first.
     #[inline]
-    pub(super) fn first(&mut self) -> Option<&Entry<T>> {
+    fn is_heap_first(&self) -> bool {
+        self.heap.peek().is_some_and(|top| self.soon.front().is_none_or(|front| top.0.due() < front.due()))
+    }
+
+    /// The earliest item.
+    #[inline]
+    pub(super) fn first(&mut self) -> Option<&T> {
         if self.soon.is_empty() {
-            self.load(self.heap.peek().map_or(u64::MAX, |entry| entry.due >> BUCKET_BITS));
+            self.load(self.heap.peek().map_or(u64::MAX, |top| top.0.due() >> BUCKET_BITS));
         }
-        self.soon.front().max(self.heap.peek())
+        if self.is_heap_first() { self.heap.peek().map(|top| &top.0) } else { self.soon.front() }
     }
 
     /// Removes what [`first`](Self::first) has just given.
     #[inline]
     pub(super) fn pop(&mut self) -> Option<T> {
-        let entry =
-            if self.soon.front() > self.heap.peek() { self.soon.pop_front() } else { self.heap.pop() }?;
-        let now = entry.due >> BUCKET_BITS;
+        let item = if self.is_heap_first() { self.heap.pop()?.0 } else { self.soon.pop_front()? };
+        let now = item.due() >> BUCKET_BITS;
         if self.soon.len() < LOOKAHEAD && self.cursor <= now + HEAD_START {
             self.load(now + HEAD_START);
         }
         self.cursor = self.cursor.max(now);
-        Some(entry.item)
+        Some(item)
     }
 
-    /// An entry that is about `distance` places from the front, if that is known.
+    /// Removes the earliest item if it is due by `time`. It sorts no later bucket for that.
+    #[inline]
+    pub(super) fn pop_due(&mut self, time: u64) -> Option<T> {
+        if self.soon.is_empty() {
+            self.load(time >> BUCKET_BITS);
+        }
+        let is_due = |item: &T| item.due() <= time;
+        let any = self.soon.front().is_some_and(is_due) || self.heap.peek().is_some_and(|top| is_due(&top.0));
+        if any { self.pop() } else { None }
+    }
+
+    /// An item that is about `distance` places from the front, if that is known.
     #[inline]
     pub(super) fn ahead(&self, distance: usize) -> Option<&T> {
-        self.soon.get(distance).map(|entry| &entry.item)
+        self.soon.get(distance)
     }
 
     pub(super) fn into_items(self) -> impl Iterator<Item = T> {
-        self.soon.into_iter().chain(self.ring.into_iter().flatten()).chain(self.heap).map(|entry| entry.item)
+        let later = self.ring.into_iter().flatten().flatten();
+        self.soon.into_iter().chain(later).chain(self.heap.into_iter().map(|top| top.0))
     }
 
     /// Sorts the next bucket that holds anything, unless its number is above `last`.
+    #[inline(never)]
     fn load(&mut self, last: u64) {
         let mut number = self.cursor;
         while self.in_ring > 0 && number <= last {
@@ -148,17 +158,25 @@ impl<T> Wheel<T> {
                 0 => number += 64 - at as u64 % 64,
                 bits if bits & 1 == 0 => number += u64::from(bits.trailing_zeros()),
                 _ => {
-                    self.occupied[at / 64] &= !(1 << (at % 64));
-                    let mut bucket = std::mem::take(&mut self.ring[at]);
-                    // Stable, so the order of addition decides among equals.
-                    bucket.sort_by_key(|entry| entry.due);
-                    self.in_ring -= bucket.len();
-                    self.soon.extend(bucket.drain(..));
-                    self.spare.push(bucket);
                     self.cursor = number + 1;
-                    return;
+                    return self.empty(at);
                 }
             }
+        }
+    }
+
+    fn empty(&mut self, at: usize) {
+        const POSITIONS: u64 = u64::MAX >> BUCKET_BITS;
+        self.occupied[at / 64] &= !(1 << (at % 64));
+        let mut bucket = std::mem::take(&mut self.ring[at]);
+        self.in_ring -= bucket.len();
+        let key = |(position, item): (u64, &T)| item.due() << (64 - BUCKET_BITS) | position;
+        self.keys.extend((0..).zip(bucket.iter().flatten()).map(key));
+        self.keys.sort_unstable();
+        self.soon.extend(self.keys.drain(..).filter_map(|key| bucket[(key & POSITIONS) as usize].take()));
+        if bucket.capacity() <= KEPT_CAPACITY {
+            bucket.clear();
+            self.spare.push(bucket);
         }
     }
 }
@@ -167,26 +185,34 @@ impl<T> Wheel<T> {
 mod tests {
     use std::collections::BTreeSet;
 
-    use super::Wheel;
+    use super::{Timed, Wheel};
     use crate::world::Dice;
 
+    impl Timed for (u64, u32) {
+        fn due(&self) -> u64 {
+            self.0
+        }
+    }
+
     #[test]
-    fn entries_come_out_as_from_a_sorted_set() {
+    fn items_come_out_as_from_a_sorted_set() {
         for seed in 0..40 {
             let (mut dice, mut wheel, mut model) = (Dice::new(seed, 0), Wheel::default(), BTreeSet::new());
             let mut now: u64 = 0;
             for id in 0..3000 {
                 let scale = 1 << dice.below(16 + seed / 2);
                 let due = if id == 7 { u64::MAX } else { now + dice.below(scale) };
-                wheel.add(due, id);
+                wheel.add((due, id));
                 model.insert((due, id));
                 for _ in 0..dice.below(3) {
-                    assert_eq!(wheel.first().map(|entry| (entry.due, entry.item)), model.first().copied());
-                    if let Some(&(due, id)) =
-                        model.first().filter(|first| first.0 < u64::MAX && dice.below(9) > 0)
-                    {
-                        assert_eq!(wheel.pop(), Some(id));
-                        model.pop_first();
+                    let earliest = model.first().map(Timed::due);
+                    if dice.below(2) == 0 {
+                        assert_eq!(wheel.first().map(Timed::due), earliest);
+                    }
+                    if let Some(due) = earliest.filter(|&due| due < u64::MAX && dice.below(9) > 0) {
+                        assert!(due == 0 || wheel.pop_due(due - 1).is_none());
+                        let item = wheel.pop_due(due).unwrap();
+                        assert!(item.0 == due && model.remove(&item));
                         now = due;
                     }
                 }

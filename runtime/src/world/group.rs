@@ -1,0 +1,126 @@
+//! The machines that one thread runs, with their links and their agenda.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use natcalc_calculus::interpreter::{Name, Node};
+
+use super::agenda::{Agenda, Entry, Guard, NO_SOCKET, Task};
+use super::atlas::{Atlas, Cluster, MachineId, WHOLE};
+use super::{Dice, link, machine, pause};
+use crate::engine::{Mailbox, prefetch};
+
+/// The time, and who acts.
+pub(super) struct Present {
+    pub(super) now: u64,
+    /// The latest time that a send has been put off to just to keep its order.
+    pub(super) instant_ends: u64,
+    pub(super) cluster: Cluster,
+    pub(super) dice: Dice,
+    pub(super) atlas: Arc<Atlas>,
+    /// How many entries it has made.
+    entries: u64,
+}
+
+impl Present {
+    pub(super) fn new(seed: u64, atlas: Arc<Atlas>) -> Self {
+        Self { now: 0, instant_ends: 0, cluster: WHOLE, dice: Dice::new(seed, 1), atlas, entries: 0 }
+    }
+
+    /// The order of the next entry. The count leaves room for 16 million clusters.
+    #[inline]
+    pub(super) fn order(&mut self) -> u64 {
+        self.entries += 1;
+        u64::from(self.cluster) << 40 | self.entries
+    }
+
+    #[inline]
+    pub(super) fn entry(&mut self, due: u64, guard: Guard, machine: MachineId, task: Task) -> Entry {
+        Entry { due, order: self.order(), guard, machine, socket: NO_SOCKET, task }
+    }
+}
+
+/// Entries on their way to another group.
+#[derive(Default)]
+pub(super) struct Mail {
+    pub(super) entries: Vec<Entry>,
+    pub(super) earliest: Option<u64>,
+}
+
+impl Mail {
+    /// Takes the entries of `other`, and leaves it an empty list to use again.
+    pub(super) fn take_over(&mut self, other: &mut Self) {
+        self.earliest = self.earliest.into_iter().chain(other.earliest.take()).min();
+        if self.entries.is_empty() {
+            std::mem::swap(&mut self.entries, &mut other.entries);
+        } else {
+            self.entries.append(&mut other.entries);
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Group {
+    pub(super) number: u32,
+    pub(super) agenda: Agenda,
+    pub(super) machines: Vec<machine::State>,
+    /// Apart from the machines, because every arrival reads one.
+    pub(super) sockets: Vec<Vec<Option<Name>>>,
+    pub(super) links: Vec<link::State>,
+    /// Those of all machines, since a sender stamps a message. Those beyond the end are 0.
+    pub(super) skews: Vec<i64>,
+    /// How many messages wait on links for their turn.
+    pub(super) backlogged: usize,
+    /// The machines that are paused, or catching up after that.
+    pub(super) held: BTreeMap<MachineId, pause::Held>,
+    /// By the group that it is for.
+    pub(super) outgoing: Vec<Mail>,
+}
+
+impl Group {
+    /// Puts `entry` on the agenda of `group`, or on its way there.
+    #[inline]
+    pub(super) fn post(&mut self, group: u32, entry: Entry) {
+        if group == self.number {
+            return self.agenda.add(entry);
+        }
+        let mail = &mut self.outgoing[group as usize];
+        mail.earliest = Some(mail.earliest.map_or(entry.due, |earliest| earliest.min(entry.due)));
+        mail.entries.push(entry);
+    }
+
+    /// What the clock of `machine` shows at `time`.
+    #[inline]
+    pub(super) fn local_time(&self, machine: MachineId, time: u64) -> u64 {
+        time.saturating_add_signed(self.skews.get(machine.index()).copied().unwrap_or(0))
+    }
+
+    pub(super) fn pending(&self) -> usize {
+        self.agenda.len() + self.backlogged + self.held.values().map(pause::Held::len).sum::<usize>()
+    }
+
+    #[inline]
+    pub(super) fn socket(&self, atlas: &Atlas, machine: MachineId, socket: u32) -> Option<&Option<Name>> {
+        let (place, _) = atlas.machines.get(machine.index())?;
+        self.sockets.get(place.index as usize)?.get(socket as usize)
+    }
+
+    /// From an entry to its receiver are three pointers. Each is fetched two entries after the last.
+    #[inline]
+    pub(super) fn look_ahead(&self, atlas: &Atlas) {
+        let send = |distance: usize| -> Option<(&Node, Option<&Option<Name>>)> {
+            let entry = self.agenda.ahead(distance)?;
+            let Task::Send(send) = &entry.task else { return None };
+            Some((send, self.socket(atlas, entry.machine, entry.socket)))
+        };
+        let channel = |distance: usize| {
+            send(distance).and_then(|(send, socket)| socket.map_or_else(|| send.channel(), Option::as_ref))
+        };
+        if let Some((send, socket)) = send(5) {
+            prefetch::node(send);
+            socket.into_iter().for_each(prefetch::value);
+        }
+        channel(3).into_iter().for_each(prefetch::channel);
+        channel(1).into_iter().for_each(Mailbox::anticipate);
+    }
+}
