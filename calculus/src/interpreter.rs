@@ -16,6 +16,7 @@ pub use crate::configuration::{Configuration, Emission, Move, Refusal};
 pub use crate::deep::descend;
 pub use crate::program::FreeChannel;
 pub use crate::term::{Kind, LabelId, Labels, Mark, Message, Node, Spare, Wait, panic_text};
+pub use crate::value::flat::{Flat, tag as value_tag};
 
 /// A channel without its type.
 pub trait ChanExt {

@@ -56,17 +56,22 @@ pub(super) fn simulated(
     let is_recorded = arguments.trace.is_some() || arguments.check || arguments.log_transitions;
     let threads = match (threads, links.filter(|_| !is_recorded)) {
         (Some(2..), None) => {
-            let cause = if is_recorded { "a recorded or checked run" } else { "a program that is no network" };
+            let cause =
+                if is_recorded { "a recorded or checked run" } else { "a program that is no network" };
             warn(&[format!("`--threads` has no effect: {cause} takes its steps on one thread")]);
             1
         }
         (Some(threads), _) => threads.into(),
         (None, links) => cores().min(links.unwrap_or(0) / LINKS_FOR_A_THREAD),
     };
-    let mut result = watch(first, &control, false, |runtime, program| runtime.threads(threads).simulate(program))?;
+    let mut result =
+        watch(first, &control, false, |runtime, program| runtime.threads(threads).simulate(program))?;
     if threads > 1 && !matches!(result.outcome.ending, Ending::Quiescent | Ending::Stopped) {
         // The other threads may have gone further, and the result must not depend on their number.
-        note(format_args!("{}; running it again on one thread, to find where it ends", result.outcome.ending));
+        note(format_args!(
+            "{}; running it again on one thread, to find where it ends",
+            result.outcome.ending
+        ));
         let again = (plan.launch)(arguments.seed, settings(arguments, &control))?;
         result = watch(again, &control, false, Runtime::simulate)?;
     }
@@ -87,7 +92,8 @@ fn watch(
     real_time: bool,
     run: impl FnOnce(Runtime, AnyProgram) -> Result<Outcome, Error>,
 ) -> Result<RunResult, Failure> {
-    let outcome = progress::showing(real_time, || reading(control, network.as_ref()), || run(runtime, program));
+    let outcome =
+        progress::showing(real_time, || reading(control, network.as_ref()), || run(runtime, program));
     conclude(outcome, network)
 }
 

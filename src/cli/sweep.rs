@@ -54,7 +54,8 @@ pub(super) fn sweep(
     let read = || Reading { share: Some(done.load(Relaxed) as f64 / total as f64), text: summary() };
     let batches: Result<Vec<_>, Failure> = progress::showing(false, read, || {
         std::thread::scope(|scope| {
-            let threads: Vec<_> = (0..threads.map_or_else(cores, usize::from)).map(|_| scope.spawn(work)).collect();
+            let threads: Vec<_> =
+                (0..threads.map_or_else(cores, usize::from)).map(|_| scope.spawn(work)).collect();
             threads
                 .into_iter()
                 .map(|thread| {

@@ -10,6 +10,7 @@ pub type Service<Q, A> = Chan<Request<Q, A>>;
 
 impl<Q: Value, A: Value> Service<Q, A> {
     /// `ν r. (s ◁ (q, r) ∥ r ▷ x. P x)`: asks `question` and continues with the answer.
+    #[inline]
     pub fn request(&self, question: Q, then: impl FnOnce(A) -> Process + Clone + Send + 'static) -> Process {
         let service = self.clone();
         new(move |reply: Chan<A>| reply.receive(then) | service.into_send((question, reply)))

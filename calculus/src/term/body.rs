@@ -9,13 +9,18 @@ use std::sync::Arc;
 use super::{Identity, Kind, Manner, Message, Node, Wait};
 use crate::channel::Name;
 use crate::deep::descend;
-use crate::value::{self, Data, Value, ValueError};
+use crate::value::{self, Data, Flat, Value, ValueError};
 use crate::{Process, fail, replicate, stop};
 
 /// A method that does not apply to a kind of node does nothing.
 pub(crate) trait Body: Any + Send {
     /// A copy, in a node whose kind and channel are yet to be set.
     fn duplicate(&self) -> Node;
+
+    /// Makes `other` a copy, if that saves anything. Says whether it has.
+    fn copy_into(&self, _other: &mut dyn Body) -> bool {
+        false
+    }
 
     fn text(&self) -> Option<&str> {
         None
@@ -56,6 +61,10 @@ pub(crate) trait Body: Any + Send {
     fn data(&self) -> Result<Data, ValueError> {
         Ok(Data::Unit)
     }
+
+    fn flatten(&self, _: &mut Flat) -> Result<(), ValueError> {
+        Ok(())
+    }
 }
 
 #[inline]
@@ -64,7 +73,7 @@ pub(crate) fn copy(body: impl Body) -> Node {
 }
 
 /// Runs a user's closure, and turns a panic into a failed process.
-#[inline]
+#[inline(always)]
 pub(crate) fn guarded(body: impl FnOnce() -> Process) -> Process {
     catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| fail(panic_text(&*payload)))
 }
@@ -98,9 +107,50 @@ impl<T: Value> Body for Carried<T> {
     fn data(&self) -> Result<Data, ValueError> {
         self.0.as_ref().map_or(Ok(Data::Unit), Data::of)
     }
+
+    fn flatten(&self, flat: &mut Flat) -> Result<(), ValueError> {
+        self.0.as_ref().map_or(Ok(()), |value| flat.add_value(value))
+    }
 }
 
-/// The continuation of any sort of receive.
+#[inline(always)]
+fn resume<T: Value>(mut message: Message, then: impl FnOnce(T) -> Process) -> Process {
+    guarded(|| match message.take() {
+        Some(value) => then(value),
+        None => fail(ValueError::mismatch::<T>()),
+    })
+}
+
+/// The continuation of a repeated receive, which its instances share.
+pub(super) struct Repetition<T, F>(pub(super) Arc<F>, pub(super) PhantomData<fn(T)>);
+
+impl<T: Value, F: Fn(T) -> Process + Send + Sync + 'static> Body for Repetition<T, F> {
+    fn duplicate(&self) -> Node {
+        copy(Self(self.0.clone(), PhantomData))
+    }
+
+    fn copy_into(&self, other: &mut dyn Body) -> bool {
+        let Some(Self(other, _)) = (other as &mut dyn Any).downcast_mut() else { return false };
+        if !Arc::ptr_eq(other, &self.0) {
+            *other = self.0.clone();
+        }
+        true
+    }
+
+    fn resume(&mut self, message: Message) -> Process {
+        resume(message, &*self.0)
+    }
+
+    fn value_type(&self) -> Option<TypeId> {
+        Some(TypeId::of::<T>())
+    }
+
+    fn decode(&self, data: &Data, names: Vec<Name>) -> Result<Message, ValueError> {
+        data.decode_with::<T>(names).map(Message::new)
+    }
+}
+
+/// The continuation of any other receive.
 pub(super) struct Continuation<T, F, M>(F, M, PhantomData<fn(T)>);
 
 impl<T, F: FnMut(T) -> Process, M> Continuation<T, F, M> {
@@ -119,11 +169,8 @@ impl<T: Value, F: FnMut(T) -> Process + Clone + Send + 'static, M: Manner> Body 
         self.1.wait()
     }
 
-    fn resume(&mut self, mut message: Message) -> Process {
-        guarded(|| match message.take() {
-            Some(value) => self.0(value),
-            None => fail(ValueError::mismatch::<T>()),
-        })
+    fn resume(&mut self, message: Message) -> Process {
+        resume(message, &mut self.0)
     }
 
     fn value_type(&self) -> Option<TypeId> {

@@ -1,19 +1,20 @@
 //! Sends and receives.
 
+use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::body::{Carried, Continuation};
+use super::body::{Carried, Continuation, Repetition};
 use super::{Kind, Manner, Node};
 use crate::{Chan, Process, Value, stop};
 
 impl<T: Value> Chan<T> {
     /// `a ◁ x`: sends `value`. A send has no continuation and never blocks.
-    #[inline]
+    #[inline(always)]
     pub fn send(&self, value: T) -> Process {
         self.clone().into_send(value)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn into_send(self, value: T) -> Process {
         Node::new(Kind::Send, Some(self.into_name()), Carried(Some(value))).into()
     }
@@ -21,12 +22,12 @@ impl<T: Value> Chan<T> {
     /// `a ▷ x. P x`: receives one value and continues with it.
     ///
     /// The continuation must be pure, since the checker runs it again.
-    #[inline]
+    #[inline(always)]
     pub fn receive(&self, then: impl FnOnce(T) -> Process + Clone + Send + 'static) -> Process {
         self.receive_as((), then)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn receive_as(
         &self,
         manner: impl Manner,
@@ -38,8 +39,7 @@ impl<T: Value> Chan<T> {
 
     /// `a ▷∞ x. P x`, which is `a ▷ x. (P x ∥ a ▷∞ x. P x)`: handles every value, in parallel.
     pub fn receive_forever(&self, each: impl Fn(T) -> Process + Send + Sync + 'static) -> Process {
-        let each = Arc::new(each);
-        self.listen(Kind::Repeated, (), move |value| each(value))
+        Node::new(Kind::Repeated, Some(self.name().clone()), Repetition(Arc::new(each), PhantomData)).into()
     }
 
     /// A server: handles one value at a time, and carries `state` from each to the next.
@@ -65,7 +65,7 @@ impl<T: Value> Chan<T> {
         self.listen(Kind::Server, (), move |value| each(&mut state, value))
     }
 
-    #[inline]
+    #[inline(always)]
     fn listen(
         &self,
         kind: Kind,

@@ -13,7 +13,7 @@ pub struct Message(Node);
 
 impl Message {
     /// Wraps `value`.
-    #[inline]
+    #[inline(always)]
     pub fn new<T: Value>(value: T) -> Self {
         Self(Node::new(Kind::Send, None, Carried(Some(value))))
     }
@@ -46,7 +46,7 @@ impl Message {
         self.take().ok_or_else(ValueError::mismatch::<T>)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take<T: Value>(&mut self) -> Option<T> {
         (self.0.body_mut() as &mut dyn Any).downcast_mut::<Carried<T>>()?.0.take()
     }

@@ -4,16 +4,18 @@
 //! moves only a pointer. `p ∥ q` needs no node of its own: `q` hangs from the node of `p`.
 
 use std::any::Any;
+use std::mem::ManuallyDrop;
 use std::sync::{Arc, Mutex};
 
 use super::body::{Body, Foreign, Replicated, Replicating};
 use super::{LabelId, Message, Wait};
 use crate::Process;
 use crate::channel::{ChannelId, Name};
-use crate::value::{Data, ValueError};
+use crate::value::{Data, Flat, ValueError};
 
 /// The constructors. The first three are the paper's, beside `𝟎` and `∥`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
 pub enum Kind {
     /// `a ◁ x`
     Send,
@@ -66,8 +68,11 @@ pub type Spare = Arc<Mutex<Process>>;
 /// A process other than `𝟎`.
 pub struct Node(Box<Cell<dyn Body>>);
 
+/// It has no padding, which the compiler would copy together with the body, at an odd offset.
 struct Cell<B: ?Sized> {
     kind: Kind,
+    /// Whether it stands in for a repeated receive, as a number.
+    is_instance: u32,
     channel: Option<Name>,
     next: Process,
     mark: Mark,
@@ -75,12 +80,15 @@ struct Cell<B: ?Sized> {
 }
 
 impl Node {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(kind: Kind, channel: Option<Name>, body: impl Body) -> Self {
-        // Allocated first, so that the cell is written in place and not copied there.
+        // Allocated first, and with nothing to drop if that fails, so that the cell is written in
+        // place. A copy from the stack would wait for the stores that have just gone there.
+        let parts = ManuallyDrop::new((channel, body));
         let cell = Box::new_uninit();
-        let cell: Box<Cell<_>> =
-            Box::write(cell, Cell { kind, channel, next: Process::default(), mark: Mark::default(), body });
+        let ((channel, body), next, mark) =
+            (ManuallyDrop::into_inner(parts), Process::default(), Mark::default());
+        let cell: Box<Cell<_>> = Box::write(cell, Cell { kind, is_instance: 0, channel, next, mark, body });
         Self(cell)
     }
 
@@ -115,10 +123,10 @@ impl Node {
         self.body_as().map(|Replicated(body)| body).or_else(|| self.body_as().map(|Replicating(body)| body))
     }
 
-    /// Where its allocation lies, and how many bytes that has.
+    /// Where its allocation lies.
     #[inline(always)]
-    pub fn extent(&self) -> (*const u8, usize) {
-        (std::ptr::from_ref(&*self.0).cast(), size_of_val(&*self.0))
+    pub fn address(&self) -> *const u8 {
+        std::ptr::from_ref(&*self.0).cast()
     }
 
     /// The constructor.
@@ -202,12 +210,21 @@ impl Node {
         self.0.body.resume(message)
     }
 
-    /// A single receive that does what this repeated one does for its next message.
+    /// A single receive that does what this repeated one does for its next message. It is made of
+    /// `spent`, an instance that has had its message, if that is of the same type.
     #[inline(always)]
-    pub fn instance(&self) -> Self {
-        let mut node = self.0.body.duplicate();
-        node.0.kind = Kind::Receive;
-        node
+    pub fn instance(&self, spent: &mut Option<Self>) -> Self {
+        spent.take_if(|spent| self.0.body.copy_into(&mut spent.0.body)).unwrap_or_else(|| {
+            let mut node = self.0.body.duplicate();
+            (node.0.kind, node.0.is_instance) = (Kind::Receive, 1);
+            node
+        })
+    }
+
+    /// Whether it is such an instance.
+    #[inline]
+    pub fn is_instance(&self) -> bool {
+        self.0.is_instance != 0
     }
 
     /// What it means if this receive, or replicated receive, never gets a message.
@@ -251,6 +268,16 @@ impl Node {
     #[inline]
     pub fn digest(&self) -> u32 {
         self.0.body.digest()
+    }
+
+    /// Adds a send's value to `flat`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Data::of`].
+    #[inline]
+    pub fn flatten(&self, flat: &mut Flat) -> Result<(), ValueError> {
+        self.0.body.flatten(flat)
     }
 
     /// A send's value in a form that describes itself.

@@ -40,12 +40,17 @@ impl Process {
     }
 
     /// The process as a node that has nothing to its right.
-    #[inline]
+    #[inline(always)]
     fn bracket(mut self) -> Node {
         match self.0.take_if(|node| node.next().0.is_none()) {
             Some(node) => node,
-            None => Node::new(Kind::Group, None, Wrapped(None, self)),
+            None => self.group(),
         }
+    }
+
+    #[inline(never)]
+    fn group(self) -> Node {
+        Node::new(Kind::Group, None, Wrapped(None, self))
     }
 
     /// `self ∥ other` exactly, where `|` leaves out a `𝟎`.
@@ -90,7 +95,7 @@ impl Drop for Process {
 impl BitOr for Process {
     type Output = Self;
 
-    #[inline]
+    #[inline(always)]
     fn bitor(self, other: Self) -> Self {
         match (&self.0, &other.0) {
             (None, _) => other,
@@ -117,7 +122,7 @@ impl fmt::Debug for Process {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn restrict(
     hint: impl Hint,
     body: impl FnOnce(Name) -> Process + Clone + Send + 'static,
@@ -132,7 +137,7 @@ pub fn stop() -> Process {
 }
 
 /// `ν a. P a`: makes a private channel.
-#[inline]
+#[inline(always)]
 pub fn new<T: Value>(body: impl FnOnce(Chan<T>) -> Process + Clone + Send + 'static) -> Process {
     restrict((), move |name| body(Chan::from_name(name)))
 }
@@ -155,7 +160,7 @@ pub fn new_named<T: Value>(
 ///     out.send(n) | lazy(move || count_from(n + 1, out))
 /// }
 /// ```
-#[inline]
+#[inline(always)]
 pub fn lazy(body: impl FnOnce() -> Process + Clone + Send + 'static) -> Process {
     Node::new(Kind::Lazy, None, Thunk(Some(body))).into()
 }

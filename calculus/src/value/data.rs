@@ -212,6 +212,11 @@ impl Blob {
         self.depth
     }
 
+    /// Its size when it is written out.
+    pub(super) fn size(&self) -> u64 {
+        self.size
+    }
+
     pub(super) fn holds_channels(&self) -> bool {
         !self.channels.is_empty()
     }

@@ -8,7 +8,7 @@ use super::ValueError;
 use super::context::{Mode, with_mode};
 use super::walk::{Group, Leaf, Sink, Walk};
 
-#[inline]
+#[inline(always)]
 pub(crate) fn digest<T: Serialize + ?Sized>(value: &T) -> u64 {
     let mut walk = Walk::new(Digest(0));
     // A value that refuses to be serialised does so in the checker too, at the same point.
@@ -19,14 +19,14 @@ pub(crate) fn digest<T: Serialize + ?Sized>(value: &T) -> u64 {
 struct Digest(u64);
 
 impl Digest {
-    #[inline]
+    #[inline(always)]
     fn mix(&mut self, tag: u64, word: u64) {
         let input = self.0.rotate_left(23) ^ word ^ (tag + 1).wrapping_mul(0xd1b5_4a32_d192_ed03);
         let product = u128::from(input) * 0x9e37_79b9_7f4a_7c15;
         self.0 = product as u64 ^ (product >> 64) as u64;
     }
 
-    #[inline]
+    #[inline(always)]
     fn wide(&mut self, tag: u64, number: u128) {
         self.mix(tag, number as u64);
         if number >> 64 != 0 {
@@ -34,19 +34,19 @@ impl Digest {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn bytes(&mut self, tag: u64, bytes: &[u8]) {
         self.mix(tag, bytes.len() as u64);
-        for chunk in bytes.chunks(8) {
-            let mut word = [0; 8];
-            word[..chunk.len()].copy_from_slice(chunk);
-            self.mix(tag, u64::from_le_bytes(word));
+        let (words, rest) = bytes.as_chunks();
+        words.iter().for_each(|&word| self.mix(tag, u64::from_le_bytes(word)));
+        if !rest.is_empty() {
+            self.mix(tag, rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)));
         }
     }
 }
 
 impl Sink for Digest {
-    #[inline]
+    #[inline(always)]
     fn leaf(&mut self, leaf: Leaf<'_>) {
         match leaf {
             Leaf::Unit => self.mix(0, 0),
@@ -60,7 +60,7 @@ impl Sink for Digest {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn open(&mut self, group: Group) -> Result<(), ValueError> {
         match group {
             Group::Some => self.mix(8, 0),
@@ -75,12 +75,12 @@ impl Sink for Digest {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn field(&mut self, name: &'static str) {
         self.bytes(16, name.as_bytes());
     }
 
-    #[inline]
+    #[inline(always)]
     fn close(&mut self) -> Result<(), ValueError> {
         self.mix(17, 0);
         Ok(())

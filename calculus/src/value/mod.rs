@@ -1,12 +1,13 @@
 //! Values: any serde type, with channels inside it.
 //!
-//! One serialiser walks a value and feeds either a digest or a [`Data`] tree, so users need no
+//! One serialiser walks a value and feeds a digest, a [`Data`] tree or the bytes of a trace, so users need no
 //! derive of ours.
 
 mod context;
 mod data;
 mod decode;
 mod digest;
+pub(crate) mod flat;
 mod print;
 mod shared;
 mod tree;
@@ -18,6 +19,7 @@ use serde::de::DeserializeOwned;
 pub(crate) use context::TUPLE;
 pub use data::{Blob, Data, MAX_DEPTH, MAX_SHARED_BYTES, Word};
 pub(crate) use digest::digest;
+pub(crate) use flat::Flat;
 pub use print::{ChannelNames, plain};
 pub use shared::Shared;
 

@@ -71,20 +71,20 @@ impl<S: Sink> Walk<S> {
         done
     }
 
-    #[inline]
+    #[inline(always)]
     fn leaf(&mut self, leaf: Leaf<'_>) -> Done {
         self.sink.leaf(leaf);
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn wrap<T: Serialize + ?Sized>(&mut self, group: Group, value: &T) -> Done {
         self.sink.open(group)?;
         self.child(value)?;
         self.sink.close()
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin(&mut self, group: Group) -> Result<&mut Self, ValueError> {
         self.sink.open(group)?;
         Ok(self)
@@ -145,6 +145,7 @@ impl<S: Sink> Serializer for &mut Walk<S> {
         self.leaf(Leaf::Float(value))
     }
 
+    #[inline]
     fn serialize_bool(self, value: bool) -> Done {
         self.leaf(Leaf::Bool(value))
     }
@@ -169,6 +170,7 @@ impl<S: Sink> Serializer for &mut Walk<S> {
         self.wrap(Group::Some, value)
     }
 
+    #[inline]
     fn serialize_unit(self) -> Done {
         self.leaf(Leaf::Unit)
     }
@@ -177,6 +179,7 @@ impl<S: Sink> Serializer for &mut Walk<S> {
         self.leaf(Leaf::Unit)
     }
 
+    #[inline]
     fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Done {
         self.wrap(Group::Variant(variant), &())
     }
@@ -190,6 +193,7 @@ impl<S: Sink> Serializer for &mut Walk<S> {
         }
     }
 
+    #[inline]
     fn serialize_newtype_variant<T: Serialize + ?Sized>(
         self,
         _: &'static str,
@@ -209,10 +213,12 @@ impl<S: Sink> Serializer for &mut Walk<S> {
         self.begin(Group::Tuple)
     }
 
+    #[inline]
     fn serialize_tuple_struct(self, _: &'static str, _: usize) -> Result<Self, ValueError> {
         self.begin(Group::Tuple)
     }
 
+    #[inline]
     fn serialize_tuple_variant(
         self,
         _: &'static str,
@@ -227,10 +233,12 @@ impl<S: Sink> Serializer for &mut Walk<S> {
         self.begin(Group::Map)
     }
 
+    #[inline]
     fn serialize_struct(self, _: &'static str, _: usize) -> Result<Self, ValueError> {
         self.begin(Group::Record)
     }
 
+    #[inline]
     fn serialize_struct_variant(
         self,
         _: &'static str,

@@ -14,8 +14,8 @@ use crate::report::Details;
 pub use notes::{Breach, Notes};
 pub use properties::agreement;
 pub(crate) use properties::{Always, Eventually, Measure, Sometimes};
-pub(crate) use watch::{Audience, Tally};
 pub use watch::Watch;
+pub(crate) use watch::{Audience, Tally};
 
 /// An event, with where and when it happened.
 #[derive(Debug)]

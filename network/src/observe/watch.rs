@@ -15,20 +15,25 @@ use crate::input::NodeId;
 use crate::layout::Layout;
 use crate::report::{Report, Traffic};
 
-/// What one node has sent on one lane in one life. Only its own turn writes it, so it needs no lock.
-#[derive(Default)]
+/// What one node has sent on one lane. Only its own turn writes it, so it needs no lock.
+#[derive(Clone)]
 pub(crate) struct Tally {
-    messages: AtomicU64,
-    bytes: AtomicU64,
+    /// Messages and bytes, by node and lane.
+    all: Arc<[[AtomicU64; 2]]>,
+    at: usize,
 }
 
 impl Tally {
     #[inline]
-    pub(crate) fn add(&self, bytes: u64) {
-        self.messages.store(self.messages.load(Relaxed) + 1, Relaxed);
-        self.bytes.store(self.bytes.load(Relaxed).saturating_add(bytes), Relaxed);
+    pub(crate) fn add(&self, length: u64) {
+        let [messages, bytes] = &self.all[self.at];
+        messages.store(messages.load(Relaxed) + 1, Relaxed);
+        bytes.store(bytes.load(Relaxed).saturating_add(length), Relaxed);
     }
 }
+
+/// A cache line lies between the tallies of two nodes, which may run on two threads.
+const GAP: usize = 4;
 
 type Observers<E> = Vec<Box<dyn Observer<E>>>;
 
@@ -37,8 +42,8 @@ pub(crate) struct Audience<E> {
     layout: Arc<Layout>,
     /// When the timetable makes its last change.
     settles: Duration,
-    /// By lane.
-    traffic: Mutex<Vec<(String, Vec<Arc<Tally>>)>>,
+    lanes: Vec<String>,
+    traffic: Arc<[[AtomicU64; 2]]>,
 }
 
 impl<E: Send + 'static> Audience<E> {
@@ -47,16 +52,16 @@ impl<E: Send + 'static> Audience<E> {
         Self {
             seats: Mutex::new((observers, Notes::new(layout.clone()))),
             settles: changes.last().unwrap_or_default(),
-            traffic: Mutex::new(lanes.into_iter().map(|name| (name, Vec::new())).collect()),
+            traffic: (0..layout.topology.nodes.len() * (lanes.len() + GAP))
+                .map(|_| Default::default())
+                .collect(),
+            lanes,
             layout,
         }
     }
 
-    /// A new count of what is sent on `lane`.
-    pub(crate) fn tally(&self, lane: usize) -> Arc<Tally> {
-        let tally = Arc::<Tally>::default();
-        self.traffic.lock()[lane].1.push(tally.clone());
-        tally
+    pub(crate) fn tally(&self, node: NodeId, lane: usize) -> Tally {
+        Tally { all: self.traffic.clone(), at: node * (self.lanes.len() + GAP) + lane }
     }
 
     pub(crate) fn see(self: &Arc<Self>, world: &mut World, node: NodeId, event: E) {
@@ -112,12 +117,12 @@ impl<E: 'static> Watched for Audience<E> {
         let details = observers.iter().filter_map(|observer| observer.conclude(&mut notes)).collect();
         let Notes { layout, now, has_ended, violations, metrics, sometimes, mut warnings } = notes;
         let mut traffic: BTreeMap<String, Traffic> = BTreeMap::new();
-        for (lane, tallies) in &*self.traffic.lock() {
-            for tally in tallies.iter().filter(|tally| tally.messages.load(Relaxed) > 0) {
-                let all = traffic.entry(lane.clone()).or_default();
-                all.messages += tally.messages.load(Relaxed);
-                all.bytes = all.bytes.saturating_add(tally.bytes.load(Relaxed));
-            }
+        let tallies =
+            self.traffic.chunks(self.lanes.len() + GAP).flat_map(|node| self.lanes.iter().zip(node));
+        for (lane, [messages, bytes]) in tallies.filter(|(_, [messages, _])| messages.load(Relaxed) > 0) {
+            let all = traffic.entry(lane.clone()).or_default();
+            all.messages += messages.load(Relaxed);
+            all.bytes = all.bytes.saturating_add(bytes.load(Relaxed));
         }
         if has_ended && traffic.is_empty() && !layout.topology.edges.is_empty() {
             warnings.push("no node ever sent a message to another".to_owned());

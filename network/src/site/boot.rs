@@ -8,8 +8,8 @@ use natcalc_runtime::World;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::disk::Drive;
 use super::Site;
+use super::disk::Drive;
 use super::routes::Routes;
 use crate::input::NodeId;
 use crate::node::{Boot, Chance, Cores, Disk, Node, Peers, Side, ToDisk};
@@ -60,7 +60,12 @@ impl<N: Node> Site<N> {
 
         let chance = self.service(world, node, "chance", move |site, (bound, reply): (u64, _), world| {
             let word = site.hosts[node].lock().dice.next_u64();
-            world.deliver(machine, Duration::ZERO, &reply, ((u128::from(word) * u128::from(bound)) >> 64) as u64);
+            world.deliver(
+                machine,
+                Duration::ZERO,
+                &reply,
+                ((u128::from(word) * u128::from(bound)) >> 64) as u64,
+            );
         });
         let cores = self.service(world, node, "cores", move |_, (cost, done), world| {
             world.compute(machine, Duration::from_nanos(cost), &done, ());
@@ -103,7 +108,7 @@ impl<N: Node> Site<N> {
     /// The channels that the node sends on, one for each lane.
     fn outlets(&self, world: &mut World, node: NodeId) -> Vec<Chan<()>> {
         let lanes = self.wiring.lanes.all().iter().enumerate();
-        let routes = |lane: usize| Routes::new(&self.wiring, node, lane, self.audience.tally(lane));
+        let routes = |lane: usize| Routes::new(&self.wiring, node, lane, self.audience.tally(node, lane));
         lanes.map(|(lane, declared)| declared.serve(world, Box::new(routes(lane)))).collect()
     }
 

@@ -97,11 +97,13 @@ impl Wiring {
         for (node, ends) in opened {
             let (this, machine) = (self.clone(), self.ports[node].machine);
             world.at_machine(machine, world.now(), move |world| {
-                let open = ends.into_iter().filter(|&(at, new)| this.ends[at as usize].connection() == Some(new));
+                let open =
+                    ends.into_iter().filter(|&(at, new)| this.ends[at as usize].connection() == Some(new));
                 let new = Vec::from_iter(open.map(|(at, connection)| {
                     let end = &this.ends[at as usize];
                     let lanes = this.own_lanes[end.side as usize].iter().zip(this.sockets(node, at));
-                    let inboxes = lanes.map(|(&lane, socket)| this.inbox(world, node, lane, socket)).collect();
+                    let inboxes =
+                        lanes.map(|(&lane, socket)| this.inbox(world, node, lane, socket)).collect();
                     Connection { peer: end.peer(connection), inboxes }
                 }));
                 world.at_machine(machine, world.now(), move |world| {
@@ -121,7 +123,9 @@ impl Wiring {
         end.resting.store(true, Relaxed);
         let (far, wire) = (end.far as NodeId, end.wire as usize);
         let arrival = world.now().saturating_add(self.layout.topology.edges[wire].latency);
-        world.at_machine(self.ports[far].machine, arrival, move |world| _ = this.hang_up(world, far, connection));
+        world.at_machine(self.ports[far].machine, arrival, move |world| {
+            _ = this.hang_up(world, far, connection)
+        });
 
         let (this, time) = (self.clone(), world.now() + self.layout.reconnect);
         // After the end nobody tries again, or a run that winds down would never outlast a quarrel.

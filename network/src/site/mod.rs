@@ -41,7 +41,12 @@ impl<N: Node> Site<N> {
     ) -> Result<(), Error> {
         let site = Arc::new(Self {
             boot: world.free(BOOT)?,
-            hosts: layout.topology.nodes.iter().map(|node| Host::new(layout.seed, &node.name).into()).collect(),
+            hosts: layout
+                .topology
+                .nodes
+                .iter()
+                .map(|node| Host::new(layout.seed, &node.name).into())
+                .collect(),
             wiring: Arc::new(Wiring::new(layout.clone(), lanes, world)),
             layout,
             audience,

@@ -14,7 +14,7 @@ use crate::observe::Tally;
 /// The ways from one node, in one of its lives, for the messages of one lane.
 pub(super) struct Routes {
     wiring: Arc<Wiring>,
-    traffic: Arc<Tally>,
+    traffic: Tally,
     from: NodeId,
     life: u32,
     lane: usize,
@@ -39,7 +39,9 @@ impl Router for Routes {
         match to {
             // A connection does not outlast a life.
             To::Connection(connection) => match wiring.find(self.from, connection) {
-                Some(end) if fits(wiring.ends[end as usize].side) => across(world, &wiring.ends[end as usize], true),
+                Some(end) if fits(wiring.ends[end as usize].side) => {
+                    across(world, &wiring.ends[end as usize], true)
+                }
                 Some(_) => self.misdirected(world),
                 None => {}
             },
@@ -55,7 +57,8 @@ impl Router for Routes {
             To::Node(node) => {
                 let far = |end: &u32| wiring.ends[*end as usize].far as NodeId;
                 let rest = &port.neighbours[port.neighbours.partition_point(|end| far(end) < node)..];
-                let ends = rest.iter().take_while(|end| far(end) == node).map(|&end| &wiring.ends[end as usize]);
+                let ends =
+                    rest.iter().take_while(|end| far(end) == node).map(|&end| &wiring.ends[end as usize]);
                 // The last is the one on which the sender is the producer, if there is one.
                 match ends.clone().filter(|end| fits(end.side)).last() {
                     Some(end) => across(world, end, true),
@@ -69,7 +72,7 @@ impl Router for Routes {
 }
 
 impl Routes {
-    pub(super) fn new(wiring: &Arc<Wiring>, from: NodeId, lane: usize, traffic: Arc<Tally>) -> Self {
+    pub(super) fn new(wiring: &Arc<Wiring>, from: NodeId, lane: usize, traffic: Tally) -> Self {
         let declared = &wiring.lanes.all()[lane];
         let socket = match declared.receiver() {
             Some(side) => wiring.own_lanes[side as usize].partition_point(|&own| own < lane),
@@ -99,7 +102,8 @@ impl Routes {
                 return;
             }
             let nodes = &wiring.layout.topology.nodes;
-            let (from, to) = (plain(&nodes[from].name), nodes.get(to).map(|node| plain(&node.name)).ok_or(to));
+            let (from, to) =
+                (plain(&nodes[from].name), nodes.get(to).map(|node| plain(&node.name)).ok_or(to));
             remarks.warn(match to {
                 Ok(to) => format!(
                     "messages were lost, the first from `{from}` to `{to}`, since the topology does not link \

@@ -130,13 +130,25 @@ impl Wiring {
         }
 
         let all = lanes.all();
-        let own_lanes = SIDES.map(|side| (0..all.len()).filter(|&at| all[at].receiver() == Some(side)).collect());
+        let own_lanes =
+            SIDES.map(|side| (0..all.len()).filter(|&at| all[at].receiver() == Some(side)).collect());
         let inbox_names = all.iter().map(|lane| format!("{}-in", lane.name())).collect();
-        let mut wiring =
-            Self { layout, lanes, ports, ends, wires, own_lanes, inbox_names, has_missed_a_link: false.into() };
+        let mut wiring = Self {
+            layout,
+            lanes,
+            ports,
+            ends,
+            wires,
+            own_lanes,
+            inbox_names,
+            has_missed_a_link: false.into(),
+        };
         for at in 0..wiring.ends.len() {
             let end = &wiring.ends[at];
             wiring.ends[at].far_socket = wiring.sockets(end.far as NodeId, wiring.opposite(end)).start;
+        }
+        for (node, port) in wiring.ports.iter().enumerate() {
+            world.set_sockets(port.machine, wiring.sockets(node, port.ends.end).start);
         }
         wiring
     }
@@ -147,9 +159,12 @@ impl Wiring {
 
     /// The sockets of the inboxes at an end of `node`.
     pub(super) fn sockets(&self, node: NodeId, end: u32) -> Range<u32> {
-        let (port, [followers, producers]) = (&self.ports[node], self.own_lanes.each_ref().map(|own| own.len() as u32));
+        let (port, [followers, producers]) =
+            (&self.ports[node], self.own_lanes.each_ref().map(|own| own.len() as u32));
         let (at, served) = (end - port.ends.start, port.served.len() as u32);
-        let start = self.lanes.all().len() as u32 + at.min(served) * producers + at.saturating_sub(served) * followers;
+        let start = self.lanes.all().len() as u32
+            + at.min(served) * producers
+            + at.saturating_sub(served) * followers;
         start..start + if at < served { producers } else { followers }
     }
 
@@ -184,11 +199,13 @@ impl Wiring {
         world.keep_order(&changes);
         port.life.fetch_add(1, Relaxed);
         *port.changes.lock() = Some(changes.clone());
-        // The last socket first, so that their list is made once and has no room to spare.
-        if let Some(last) = port.ends.clone().last() {
-            world.bind(port.machine, self.sockets(node, last).end - 1, None);
-        }
-        (changes, (0..self.lanes.all().len()).map(|lane| self.inbox(world, node, lane, lane as u32)).collect())
+        // A lane whose messages go elsewhere has no use for an inbox, so all such share one.
+        let mut unused = None;
+        let inbox = |lane: usize| match (self.lanes.all()[lane].sink(), self.lanes.all()[lane].receiver()) {
+            (None, None) => self.inbox(world, node, lane, lane as u32),
+            _ => unused.get_or_insert_with(|| world.new_named("unused")).clone(),
+        };
+        (changes, (0..self.lanes.all().len()).map(inbox).collect())
     }
 
     pub(super) fn stop_listening(&self, node: NodeId) {

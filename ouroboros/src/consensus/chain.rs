@@ -17,6 +17,8 @@ use super::{Attachments, Block, Body, Hash, Header, Nonce, Point, SlotPoint};
 #[derive(Clone)]
 pub struct Chain(Arc<Link>);
 
+/// Aligned, so that reading it does not wait for another thread's change to its reference count.
+#[repr(align(64))]
 struct Link {
     point: Point,
     /// The tip and what is below it. `None` at the origin.

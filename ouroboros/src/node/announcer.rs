@@ -29,7 +29,7 @@ struct Announcer {
 }
 
 pub(crate) fn announcer(node: &Node, feed: &Chan<Feed>, chain: Chain) -> Process {
-    let (followers, served, servers) = Default::default();
+    let (followers, (served, servers)) = (Vec::with_capacity(node.degrees()[1]), Default::default());
     let announcer = Announcer { node: node.clone(), version: 0, chain, followers, served, servers };
     feed.serve(announcer, Announcer::handle).label("announcer")
 }

@@ -1,4 +1,4 @@
-//! The block-fetch client and server of one connection.
+//! The block-fetch client and server.
 
 use natcalc_calculus::{Chan, Process, new, stop};
 use serde::{Deserialize, Serialize};
@@ -12,25 +12,51 @@ pub(crate) enum ToFetchClient {
     Reply(Box<FetchReply>),
     /// The blocks of this chain from this height on.
     Fetch(u64, Chain),
+    /// One of those, for the client of all connections.
+    Of(ConnectionId, Box<Self>),
+    Closed(ConnectionId),
 }
 
-/// Asks for what the fetch decision wants, and gives the store each body that fits its header.
+impl ToFetchClient {
+    pub(super) fn of(self, id: ConnectionId) -> Self {
+        Self::Of(id, Box::new(self))
+    }
+}
+
+/// Asks one peer for what the fetch decision wants, and gives the store each body that fits its header.
 pub(super) fn client(node: &Node, id: ConnectionId, inbox: &Chan<ToFetchClient>) -> Process {
     let node = node.clone();
-    inbox.serve(Vec::new(), move |expected: &mut Vec<Chain>, message| match message {
+    inbox.serve(Vec::new(), move |expected, message| handle(&node, id, expected, message))
+}
+
+/// The same for all peers. Few of them owe a block at any time, so this needs far less memory.
+pub(super) fn clients(node: &Node, inbox: &Chan<ToFetchClient>) -> Process {
+    let node = node.clone();
+    inbox.serve(Vec::new(), move |owed: &mut Vec<(ConnectionId, Vec<Chain>)>, message| {
+        let (id, message) = match message {
+            ToFetchClient::Of(id, message) => (id, Some(*message)),
+            ToFetchClient::Closed(id) => (id, None),
+            ToFetchClient::Reply(_) | ToFetchClient::Fetch(..) => return stop(),
+        };
+        let at = owed.iter().position(|&(other, _)| other == id);
+        let mut expected = at.map(|at| owed.swap_remove(at).1).unwrap_or_default();
+        let Some(message) = message else { return stop() };
+        let process = handle(&node, id, &mut expected, message);
+        owed.extend((!expected.is_empty()).then_some((id, expected)));
+        process
+    })
+}
+
+fn handle(node: &Node, id: ConnectionId, expected: &mut Vec<Chain>, message: ToFetchClient) -> Process {
+    match message {
         ToFetchClient::Fetch(from, chain) => {
             expected.extend(chain.above(from - 1).cloned());
-            node.transmit(
-                id,
-                Outgoing::FetchRequest(Range {
-                    from: chain.prefix(from).slot_point(),
-                    to: chain.slot_point(),
-                }),
-            )
+            let range = Range { from: chain.prefix(from).slot_point(), to: chain.slot_point() };
+            node.transmit(id, Outgoing::FetchRequest(range))
         }
         ToFetchClient::Reply(reply) => match *reply {
-            FetchReply::Block(block) => arrived(&node, id, expected, &block, &Attachments::default()),
-            FetchReply::Filled(block, contents) => arrived(&node, id, expected, &block, &contents),
+            FetchReply::Block(block) => arrived(node, id, expected, &block, &Attachments::default()),
+            FetchReply::Filled(block, contents) => arrived(node, id, expected, &block, &contents),
             FetchReply::NoBlocks(Range { from, to }) => {
                 let Some(last) = expected.iter().find(|chain| chain.slot_point() == to).cloned() else {
                     return stop();
@@ -40,7 +66,8 @@ pub(super) fn client(node: &Node, id: ConnectionId, inbox: &Chan<ToFetchClient>)
                 node.decision.send(ToDecision::Refused(id, from, last))
             }
         },
-    })
+        ToFetchClient::Of(..) | ToFetchClient::Closed(_) => stop(),
+    }
 }
 
 fn arrived(
@@ -61,13 +88,10 @@ fn arrived(
     }
 }
 
-/// Answers each request from the store.
+/// Answers each request of one follower from the store, under a host.
 pub(super) fn server(node: &Node, id: ConnectionId, inbox: &Chan<Range>) -> Process {
     let node = node.clone();
     inbox.receive_forever(move |range| {
-        if node.wired().is_some() {
-            return node.store.send(ToStore::Serve(id, range));
-        }
         let node = node.clone();
         new(move |found: Chan<Vec<Block>>| {
             node.store.send(ToStore::Lookup(range, found.clone()))

@@ -26,15 +26,8 @@ pub(super) struct Follower {
     replies: u64,
 }
 
-/// In a network the announcer keeps all followers itself, which saves a step for each of them
-/// whenever the chain changes. Under a host, each has a server of its own.
+/// The server of one follower, under a host.
 pub(super) fn server(node: &Node, id: ConnectionId, inbox: Chan<ToSyncServer>, feed: Chan<Feed>) -> Process {
-    if node.wired().is_some() {
-        return inbox.receive_forever(move |message| match message {
-            ToSyncServer::Request(request) => feed.send(Feed::Request(id, request)),
-            _ => feed.send(Feed::Unfollow(id)),
-        });
-    }
     let (node, follower) = (node.clone(), Some(Follower::new(node, id)));
     feed.send(Feed::Follow(id, inbox.clone()))
         | inbox.serve((None, follower), move |(tip, follower): &mut (Option<(u64, Chain)>, _), message| {

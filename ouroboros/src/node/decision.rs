@@ -73,7 +73,7 @@ pub(super) fn decision(node: &Node, current: Chain) -> Process {
         node: node.clone(),
         current,
         version: 0,
-        peers: Vec::new(),
+        peers: Vec::with_capacity(node.degrees()[0]),
         arrivals: 0,
         downloads: Downloads::default(),
         settled: None,
@@ -289,7 +289,8 @@ impl Decision {
             }
         }
         parallel(ranges.into_iter().map(|(from, chain)| {
-            peer.fetch.send(ToFetchClient::Fetch(from, chain.clone()))
+            let fetch = ToFetchClient::Fetch(from, chain.clone());
+            peer.fetch.send(if self.node.wired().is_some() { fetch.of(peer.id) } else { fetch })
                 | self.watch(seat, from, chain, peer.delivered)
         }))
     }

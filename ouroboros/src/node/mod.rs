@@ -7,9 +7,11 @@
 //!  block-fetch server ──lookup──► store                       chain-sync server ◄── announcer
 //! ```
 //!
-//! There are two clients for each peer that the node follows, and two servers for each follower.
+//! There is a chain-sync client for each peer that the node follows. The other client and the two
+//! servers take all peers in a network, and under a host there are some for each connection.
 //! Channels keep no order. Where it matters, messages are numbered, or one is the answer to another.
 
+mod accept;
 mod announcer;
 mod block_fetch;
 mod chain_sync_client;
@@ -28,10 +30,11 @@ mod wired;
 
 use std::sync::Arc;
 
-use natcalc_calculus::{Chan, Process, fail, loss, new_named, stop, with};
+use natcalc_calculus::{Chan, Process, fail, new_named, stop};
 
 use crate::consensus::{Attachment, Attachments, Block, Body, Chain, Rules};
 
+pub(crate) use accept::accept;
 pub(crate) use announcer::{Feed, announcer};
 pub(crate) use block_fetch::ToFetchClient;
 pub(crate) use chain_sync_client::ToSyncClient;
@@ -160,23 +163,4 @@ pub(crate) fn forge(start: &Start, store: &Chan<ToStore>, bodies: Vec<Body>) -> 
     start
         .first_slot
         .map_or_else(stop, |slot| forger(start.node.clone(), store.clone(), bodies, slot).label("forge"))
-}
-
-/// Starts clients or servers for each new connection. `feed` says what a follower is told.
-pub(crate) fn accept(
-    node: &Node,
-    feed: impl Fn(ConnectionId) -> Chan<Feed> + Send + Sync + 'static,
-    serve_bodies: bool,
-) -> Process {
-    node.on_connection(with!(node, move |connection| match connection {
-        Connection::Upstream { id, sync, fetch } => {
-            chain_sync_client::client(&node, id, sync, fetch.clone()).label("chain-sync-client")
-                | block_fetch::client(&node, id, &fetch).label("block-fetch-client")
-        }
-        Connection::Downstream { id, sync, fetch } => {
-            let bodies = if serve_bodies { block_fetch::server(&node, id, &fetch) } else { loss(&fetch) };
-            chain_sync_server::server(&node, id, sync, feed(id)).label("chain-sync-server")
-                | bodies.label("block-fetch-server")
-        }
-    }))
 }

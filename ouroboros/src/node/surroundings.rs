@@ -5,7 +5,7 @@ use std::ops::Range;
 use natcalc_calculus::{Clock, Process, Shared, parallel, with};
 
 use super::stored::Suffix;
-use super::{Adoption, Connection, ConnectionId, Context, Event, Outgoing, Services, Stored, Wired, Work};
+use super::{Adoption, ConnectionId, Context, Event, Outgoing, Services, Stored, Wired, Work};
 use crate::consensus::{Attachments, Block, Chain, Draft, Nonce};
 
 #[derive(Clone)]
@@ -44,14 +44,9 @@ impl Context {
         self.transmit(from, Outgoing::Disconnect(reason.to_string()))
     }
 
-    pub(super) fn on_connection(
-        &self,
-        each: impl Fn(Connection) -> Process + Send + Sync + 'static,
-    ) -> Process {
-        match &self.outside {
-            Network(wired) => wired.on_connection(self.plugs.clone(), each),
-            Host(host) => host.connections.receive_forever(each),
-        }
+    /// How many nodes it follows and how many follow it, as far as that is known beforehand.
+    pub(super) fn degrees(&self) -> [usize; 2] {
+        self.wired().map_or([0; 2], |wired| [wired.peers.producers().len(), wired.peers.followers().len()])
     }
 
     /// Continues once `work` has had its time on a core.

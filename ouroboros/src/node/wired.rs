@@ -3,14 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::{Chan, Clock, Process, parallel, stop};
-use natcalc_network::{Cores, Disk, Io, Lane, Lanes, PeerChange, Peers, PerConnection, Side};
+use natcalc_calculus::{Chan, Clock, Process, parallel};
+use natcalc_network::{Connection, Cores, Disk, Io, Lane, Lanes, Peer, Peers, PerConnection, Side};
 use serde::{Deserialize, Serialize};
 
-use super::ports::{Plugs, tell};
 use super::{
-    Connection, ConnectionId, FetchReply, Inheritance, Outgoing, Range, Stored, Surroundings, SyncReply,
-    SyncRequest, ToFetchClient, ToSyncClient, ToSyncServer,
+    ConnectionId, FetchReply, Inheritance, Outgoing, Range, Stored, Surroundings, SyncReply, SyncRequest,
+    ToFetchClient, ToSyncClient,
 };
 use crate::consensus::{Attach, Attachment, Attachments, Block, Parameters, Point};
 
@@ -54,6 +53,10 @@ pub(crate) struct Costs {
 #[derive(Clone, Serialize, Deserialize)]
 struct Numbered(u64, SyncReply);
 
+/// A request, with the connection that it is to be answered on.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Asked<T>(pub(super) ConnectionId, pub(super) T);
+
 /// The parts of a node's [`Io`] that its processes use.
 #[derive(Clone)]
 pub(crate) struct Wired {
@@ -64,29 +67,30 @@ pub(crate) struct Wired {
     pub(super) cores: Cores,
     pub(super) disk: Disk<Stored>,
     pub(super) events: Chan<Event>,
-    peers: Peers,
-    sync_requests: Lane<SyncRequest>,
+    pub(super) peers: Arc<Peers>,
+    pub(super) sync_requests: Lane<Asked<SyncRequest>>,
     sync_replies: Lane<Numbered>,
-    fetch_requests: Lane<Range>,
+    pub(super) fetch_requests: Lane<Asked<Range>>,
     fetch_replies: Lane<FetchReply>,
+    pub(super) fetch_client: Chan<ToFetchClient>,
 }
 
 impl Wired {
     pub(crate) fn open_lanes(lanes: &mut Lanes, Costs { header_bytes, .. }: Costs) {
-        lanes.of::<SyncRequest>().name("chain-sync-requests").per_connection().bytes(
-            |request| match request {
-                SyncRequest::FindIntersect(points) => POINT_BYTES * points.len() as u64,
-                SyncRequest::RequestNext(count) => REQUEST_NEXT_BYTES * u64::from(*count),
-            },
-        );
+        lanes.of::<Asked<SyncRequest>>().name("chain-sync-requests").bytes(|asked| match &asked.1 {
+            SyncRequest::FindIntersect(points) => POINT_BYTES * points.len() as u64,
+            SyncRequest::RequestNext(count) => REQUEST_NEXT_BYTES * u64::from(*count),
+        });
         lanes.of::<Numbered>().name("chain-sync-replies").per_connection().bytes(move |numbered| {
             match &numbered.1 {
                 SyncReply::RollForward(header) => header_bytes + header.attachments.bytes(),
                 _ => POINT_BYTES,
             }
         });
-        lanes.of::<Range>().name("block-fetch-requests").per_connection().bytes(|_| 2 * POINT_BYTES);
-        lanes.of::<FetchReply>().name("block-fetch-replies").per_connection().bytes(
+        lanes.of::<Asked<Range>>().name("block-fetch-requests").bytes(|_| 2 * POINT_BYTES);
+        lanes.inbox::<ToFetchClient>("block-fetch-client");
+        let arrive = |peer: Peer, _, reply| ToFetchClient::Reply(Box::new(reply)).of(peer.connection);
+        lanes.into_inbox::<FetchReply, _>(arrive).name("block-fetch-replies").bytes(
             move |reply| match reply {
                 FetchReply::Block(block) | FetchReply::Filled(block, _) => {
                     header_bytes + block.header.attachments.bytes() + block.body.size
@@ -110,11 +114,12 @@ impl Wired {
             cores: io.cores().clone(),
             disk: io.disk().clone(),
             events: io.events().clone(),
-            peers: io.peers().clone(),
+            peers: Arc::new(io.peers().clone()),
             sync_requests: io.lane(),
             sync_replies: io.lane(),
             fetch_requests: io.lane(),
             fetch_replies: io.lane(),
+            fetch_client: io.inbox_for().expect("it is opened with the lanes"),
         };
         let first_slot =
             parameters.slot_at(io.booted_at()).max(stored.last_forged.map_or(0, |last| last + 1));
@@ -134,9 +139,9 @@ impl Wired {
     #[inline(always)]
     pub(super) fn transmit(&self, to: ConnectionId, message: Outgoing) -> Process {
         match message {
-            Outgoing::SyncRequest(request) => self.sync_requests.send(to, request),
+            Outgoing::SyncRequest(request) => self.sync_requests.send(to, Asked(to, request)),
             Outgoing::SyncReply(number, reply) => self.sync_replies.send(to, Numbered(number, reply)),
-            Outgoing::FetchRequest(range) => self.fetch_requests.send(to, range),
+            Outgoing::FetchRequest(range) => self.fetch_requests.send(to, Asked(to, range)),
             Outgoing::Blocks(range, blocks) => self.serve(
                 to,
                 range,
@@ -154,38 +159,9 @@ impl Wired {
         parallel(replies.chain(refusal).map(|reply| self.fetch_replies.send(to, reply)))
     }
 
-    pub(super) fn on_connection(
-        &self,
-        plugs: Plugs,
-        each: impl Fn(Connection) -> Process + Send + Sync + 'static,
-    ) -> Process {
-        let this = self.clone();
-        let each = Arc::new(each);
-        self.peers.changes().serve((), move |(), change| {
-            let told = tell(&plugs.peers, &change);
-            // The clients and servers of a connection hear of its end by themselves.
-            let PeerChange::Up(new) = change else { return told };
-            let id = new.peer.connection;
-            let clients = this.sync_replies.inbox_of(&new).zip(this.fetch_replies.inbox_of(&new));
-            let servers = this.sync_requests.inbox_of(&new).zip(this.fetch_requests.inbox_of(&new));
-            let upstream = clients.map(|(sync, fetch)| Connection::Upstream { id, sync, fetch });
-            told | upstream
-                .or(servers.map(|(sync, fetch)| Connection::Downstream { id, sync, fetch }))
-                .map_or_else(stop, &*each)
-        })
-    }
-}
-
-impl PerConnection for SyncRequest {
-    type Inbox = ToSyncServer;
-    const RECEIVER: Side = Side::Producer;
-
-    fn arrive(self, _: Duration) -> ToSyncServer {
-        ToSyncServer::Request(self)
-    }
-
-    fn closed() -> Option<ToSyncServer> {
-        Some(ToSyncServer::Closed)
+    /// Where the replies to this node's chain-sync client come, if it follows the peer.
+    pub(super) fn replies_of(&self, connection: &Connection) -> Option<Chan<ToSyncClient>> {
+        self.sync_replies.inbox_of(connection)
     }
 }
 
@@ -199,23 +175,5 @@ impl PerConnection for Numbered {
 
     fn closed() -> Option<ToSyncClient> {
         Some(ToSyncClient::Closed)
-    }
-}
-
-impl PerConnection for Range {
-    type Inbox = Self;
-    const RECEIVER: Side = Side::Producer;
-
-    fn arrive(self, _: Duration) -> Self {
-        self
-    }
-}
-
-impl PerConnection for FetchReply {
-    type Inbox = ToFetchClient;
-    const RECEIVER: Side = Side::Follower;
-
-    fn arrive(self, _: Duration) -> ToFetchClient {
-        ToFetchClient::Reply(Box::new(self))
     }
 }

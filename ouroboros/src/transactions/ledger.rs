@@ -1,12 +1,11 @@
 //! Transactions, how blocks hold them, and what makes them valid.
 
-use fixedbitset::FixedBitSet;
-use natcalc_calculus::Shared;
 use serde::{Deserialize, Serialize};
 
+use super::IdSet;
 use crate::consensus::{Attach, Attachment, Hash};
 
-/// A transaction. All nodes that hold it share one [`Shared`] value.
+/// A transaction. It is no larger than a pointer and a count, so each holder has a copy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "(u32, u32, u32)", into = "(u32, u32, u32)")]
 #[non_exhaustive]
@@ -34,7 +33,7 @@ impl From<Transaction> for (u32, u32, u32) {
 
 /// Transactions in order: those of a body, or of a block of another kind.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Batch(pub Vec<Shared<Transaction>>);
+pub struct Batch(pub Vec<Transaction>);
 
 impl Attach for Batch {
     const KEY: &'static str = "transactions";
@@ -47,7 +46,7 @@ impl Batch {
     }
 
     /// The transactions of `attachment`, or none if it is no batch.
-    pub fn of(attachment: &Attachment) -> &[Shared<Transaction>] {
+    pub fn of(attachment: &Attachment) -> &[Transaction] {
         attachment.get::<Self>().map_or(&[], |batch| &batch.0)
     }
 }
@@ -80,20 +79,20 @@ pub trait Ledger: Clone + Default + Send + Sync + 'static {
 
 /// The ledger in which equal inputs conflict.
 #[derive(Clone, Debug, Default)]
-pub struct Inputs(FixedBitSet);
+pub struct Inputs(IdSet);
 
 impl Ledger for Inputs {
     const SPENDS_INPUTS: bool = true;
 
     fn accepts(&self, transaction: &Transaction) -> bool {
-        !self.0.contains(transaction.input as usize)
+        !self.0.contains(transaction.input)
     }
 
     fn apply(&mut self, transaction: &Transaction) {
-        self.0.grow_and_insert(transaction.input as usize);
+        self.0.insert(transaction.input);
     }
 
     fn revert(&mut self, transaction: &Transaction) {
-        self.0.remove(transaction.input as usize);
+        self.0.remove(transaction.input);
     }
 }

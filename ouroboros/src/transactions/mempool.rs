@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use natcalc_calculus::{Chan, Process, Shared, Value, new};
+use natcalc_calculus::{Chan, Process, Value, new};
 use natcalc_network::{Io, Node, Peer, PeerChange};
 use serde::{Deserialize, Serialize};
 
@@ -18,14 +18,14 @@ pub(super) enum ToMempool {
     /// The node's clients have transactions due by this time.
     Due(Duration),
     /// These have had their time on a core.
-    Checked(Vec<Shared<Transaction>>),
+    Checked(Vec<Transaction>),
     Tick,
     /// The last slot has begun.
     End,
     Block(Chain, Chan<bool>),
     Select(Chain, Option<Attachment>, u64, Chan<Batch>),
     Missing(Attachment, Chan<Vec<u32>>),
-    Receive(Vec<Shared<Transaction>>, Chan<()>),
+    Receive(Vec<Transaction>, Chan<()>),
     Judge(Chain, Attachment, Chan<bool>),
     Learn(Attachment),
 }
@@ -74,7 +74,7 @@ impl Mempool {
     /// those that are new have been checked.
     pub fn receive(
         &self,
-        transactions: Vec<Shared<Transaction>>,
+        transactions: Vec<Transaction>,
         then: impl FnOnce() -> Process + Clone + Send + 'static,
     ) -> Process {
         self.ask(move |done| ToMempool::Receive(transactions, done), move |()| then())

@@ -1,10 +1,13 @@
 //! Transactions, as a part beside a Praos node: a load, TxSubmission, a mempool and a ledger.
 
 mod figures;
+mod id_set;
+mod inbound;
 mod ledger;
 mod load;
 mod mempool;
 mod monitor;
+mod outbound;
 mod queue;
 mod server;
 mod submission;
@@ -20,6 +23,7 @@ use serde::{Deserialize, Serialize};
 use crate::consensus::Protocol;
 use crate::node::Ports;
 use crate::variant::{Base, Ouroboros, Part};
+use id_set::IdSet;
 use load::Load;
 use mempool::ToMempool;
 use monitor::Monitor;

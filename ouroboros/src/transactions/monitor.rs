@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::Shared;
 use natcalc_network::report::Details;
 use natcalc_network::{Breach, NodeId, Notes, Observer, Seen};
 use serde::{Deserialize, Serialize};
@@ -69,7 +68,7 @@ impl Monitor {
         if self.spends_inputs { transaction.input } else { transaction.id }
     }
 
-    fn brought<'a>(&'a self, block: &'a Forged) -> impl Iterator<Item = &'a Shared<Transaction>> {
+    fn brought<'a>(&'a self, block: &'a Forged) -> impl Iterator<Item = &'a Transaction> {
         let endorsed = block.body.get::<Endorsed>().and_then(|endorsed| self.batches.get(&endorsed.0));
         endorsed
             .into_iter()
@@ -80,7 +79,7 @@ impl Monitor {
     fn first_selection(&mut self, hash: Hash, node: NodeId, notes: &mut Notes) {
         let Some(block) = self.tree.get(&hash) else { return };
         let point = block.header.point();
-        for transaction in Vec::from_iter(self.brought(block).map(|transaction| **transaction)) {
+        for transaction in Vec::from_iter(self.brought(block).copied()) {
             let identity = self.identity(&transaction);
             let others = self.bringers.entry(identity).or_default();
             if let Some(first) = others.iter().find(|&&other| self.tree.extends(hash, other)) {

@@ -2,17 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use fixedbitset::FixedBitSet;
-use natcalc_calculus::Shared;
-
-use super::{Batch, Endorsed, Ledger, Transaction};
+use super::{Batch, Endorsed, IdSet, Ledger, Transaction};
 use crate::consensus::{Attachment, Chain, Hash};
 
 #[derive(Clone)]
 pub(super) struct Entry {
     /// Rises along the queue, so that a peer's place in it outlasts removals.
-    pub(super) ticket: u64,
-    pub(super) transaction: Shared<Transaction>,
+    pub(super) ticket: u32,
+    pub(super) transaction: Transaction,
 }
 
 #[derive(Clone)]
@@ -23,14 +20,16 @@ pub(super) struct Queue<L> {
     pub(super) ahead: L,
     entries: Vec<Entry>,
     pub(super) bytes: u64,
-    tickets: u64,
+    pub(super) tickets: u32,
     /// The transactions that the node has had, whatever became of them.
-    pub(super) known: FixedBitSet,
+    known: IdSet,
+    /// Rises whenever that grows.
+    pub(super) learnt: u64,
     /// The batches that blocks endorse.
     pub(super) batches: BTreeMap<Hash, Attachment>,
 }
 
-type Transactions<'a> = Vec<&'a Shared<Transaction>>;
+type Transactions<'a> = Vec<&'a Transaction>;
 
 /// What the blocks of `chain` above `height` bring into the ledger, in order.
 fn brought<'a>(batches: &'a BTreeMap<Hash, Attachment>, chain: &'a Chain, height: u64) -> Transactions<'a> {
@@ -62,6 +61,7 @@ impl<L: Ledger> Queue<L> {
             bytes: 0,
             tickets: 0,
             known,
+            learnt: 0,
             batches,
         };
         queue.follow(chain.clone());
@@ -73,21 +73,30 @@ impl<L: Ledger> Queue<L> {
     }
 
     /// The entries from `ticket` on.
-    pub(super) fn from(&self, ticket: u64) -> &[Entry] {
-        match self.entries.last() {
-            Some(last) if last.ticket >= ticket => {
-                &self.entries[self.entries.partition_point(|entry| entry.ticket < ticket)..]
+    pub(super) fn from(&self, ticket: u32) -> &[Entry] {
+        // Tickets rise, so there are at most so many. Unless some have left, there are just so many.
+        let most = self.tickets.saturating_sub(ticket) as usize;
+        let tail = &self.entries[self.entries.len().saturating_sub(most)..];
+        match tail.first() {
+            Some(first) if first.ticket < ticket => {
+                &tail[tail.partition_point(|entry| entry.ticket < ticket)..]
             }
-            _ => &[],
+            _ => tail,
         }
     }
 
+    pub(super) fn learn(&mut self, id: u32) {
+        self.known.insert(id);
+        self.learnt += 1;
+    }
+
+    #[inline]
     pub(super) fn knows(&self, id: u32) -> bool {
-        self.known.contains(id as usize)
+        self.known.contains(id)
     }
 
     /// Adds `transaction` at the end, if it is valid there.
-    pub(super) fn push(&mut self, transaction: Shared<Transaction>) {
+    pub(super) fn push(&mut self, transaction: Transaction) {
         if try_apply(&mut self.ahead, &transaction) {
             self.bytes += u64::from(transaction.bytes);
             self.entries.push(Entry { ticket: self.tickets, transaction });
@@ -107,10 +116,9 @@ impl<L: Ledger> Queue<L> {
     /// even beyond the mempool's capacity.
     pub(super) fn follow(&mut self, chain: Chain) {
         let fork = self.tip.intersection(&chain).height();
-        let undone = Vec::from_iter(brought(&self.batches, &self.tip, fork).into_iter().cloned());
-        brought(&self.batches, &chain, fork)
-            .into_iter()
-            .for_each(|new| self.known.grow_and_insert(new.id as usize));
+        let undone = Vec::from_iter(brought(&self.batches, &self.tip, fork).into_iter().copied());
+        brought(&self.batches, &chain, fork).into_iter().for_each(|new| self.known.insert(new.id));
+        self.learnt += 1;
         self.at_tip = self.ledger_at(&chain);
         (self.ahead, self.tip) = (self.at_tip.clone(), chain);
         self.entries.retain(|entry| try_apply(&mut self.ahead, &entry.transaction));
@@ -119,14 +127,14 @@ impl<L: Ledger> Queue<L> {
     }
 
     /// The oldest entries, up to `bytes`, that are valid after `parent` and then `first`.
-    pub(super) fn select(&self, parent: &Chain, first: &[Shared<Transaction>], mut bytes: u64) -> Batch {
+    pub(super) fn select(&self, parent: &Chain, first: &[Transaction], mut bytes: u64) -> Batch {
         let mut ledger = self.ledger_at(parent);
         first.iter().for_each(|transaction| _ = try_apply(&mut ledger, transaction));
         let valid =
             self.entries.iter().map(|entry| &entry.transaction).filter(|entry| try_apply(&mut ledger, entry));
         let fitting = valid.map_while(|transaction| {
             bytes = bytes.checked_sub(transaction.bytes.into())?;
-            Some(transaction.clone())
+            Some(*transaction)
         });
         Batch(fitting.collect())
     }
@@ -135,7 +143,7 @@ impl<L: Ledger> Queue<L> {
     pub(super) fn extend_validly<'a>(
         &self,
         parent: &Chain,
-        transactions: impl IntoIterator<Item = &'a Shared<Transaction>>,
+        transactions: impl IntoIterator<Item = &'a Transaction>,
     ) -> bool {
         let mut ledger = self.ledger_at(parent);
         transactions.into_iter().all(|transaction| try_apply(&mut ledger, transaction))

@@ -1,17 +1,18 @@
 //! The process that keeps a node's mempool.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::{Chan, Clock, Process, Shared, stop, with};
+use natcalc_calculus::{Chan, Clock, Process, stop, with};
 use natcalc_network::{Cores, Io, Lane, Node, NodeId, Peer, PeerChange, Side};
 
+use super::inbound::Inbound;
 use super::mempool::ToMempool;
 use super::monitor::Report;
+use super::outbound::Outbound;
 use super::queue::Queue;
-use super::submission::{Inbound, Message, Outbound};
-use super::{Batch, Ledger, Mempool, Settings, Transaction};
+use super::submission::Message;
+use super::{Batch, IdSet, Ledger, Mempool, Settings, Transaction};
 use crate::consensus::{Attachment, Chain};
 use crate::node::{Ports, PraosNode};
 
@@ -32,7 +33,7 @@ struct Server<L> {
     outbound: Outbound,
     is_ticking: bool,
     /// The transactions on a core, and their bytes.
-    checking: (BTreeSet<u32>, u64),
+    checking: (IdSet, u64),
     /// The next of its clients' transactions to fall due, and the oldest that waits for room. After a
     /// crash the clients submit again all that is not in the ledger.
     next_due: u32,
@@ -105,7 +106,7 @@ impl<L: Ledger> Server<L> {
             ToMempool::Due(now) => self.submit(now),
             ToMempool::Checked(transactions) => {
                 for transaction in transactions {
-                    self.checking.0.remove(&transaction.id);
+                    self.checking.0.remove(transaction.id);
                     self.checking.1 -= u64::from(transaction.bytes);
                     self.queue.push(transaction);
                 }
@@ -162,16 +163,18 @@ impl<L: Ledger> Server<L> {
     }
 
     /// Checks those of `transactions` that are new, adds those that fit, and goes on with `then`.
-    fn receive(&mut self, mut transactions: Vec<Shared<Transaction>>, then: Process) -> Process {
+    fn receive(&mut self, mut transactions: Vec<Transaction>, then: Process) -> Process {
         transactions.retain(|transaction| !self.queue.knows(transaction.id));
         if transactions.is_empty() {
             return then;
         }
         let cost = self.settings.check.saturating_mul(transactions.len() as u32);
         transactions.retain(|transaction| {
-            let fits = u64::from(transaction.bytes) <= self.room() && self.checking.0.insert(transaction.id);
+            let fits =
+                u64::from(transaction.bytes) <= self.room() && !self.checking.0.contains(transaction.id);
             if fits {
-                self.queue.known.grow_and_insert(transaction.id as usize);
+                self.checking.0.insert(transaction.id);
+                self.queue.learn(transaction.id);
                 self.checking.1 += u64::from(transaction.bytes);
             }
             fits
@@ -219,14 +222,15 @@ impl<L: Ledger> Server<L> {
     }
 
     fn admit_waiting(&mut self) -> Process {
+        if self.next_waiting >= self.next_due {
+            return stop();
+        }
         let (load, mut admitted) = (&self.settings.load, Vec::new());
         let room = self.room().saturating_sub(self.inbound.claimed_bytes);
         while self.next_waiting < self.next_due && (admitted.len() as u64 + 1) * u64::from(load.bytes) <= room
         {
-            admitted.extend(
-                (!self.queue.knows(self.next_waiting))
-                    .then(|| Shared::new(load.transaction(self.next_waiting))),
-            );
+            admitted
+                .extend((!self.queue.knows(self.next_waiting)).then(|| load.transaction(self.next_waiting)));
             self.next_waiting = load.next_of(self.me, self.next_waiting + 1);
         }
         self.receive(admitted, stop())
@@ -242,7 +246,7 @@ impl<L: Ledger> Server<L> {
             let transaction = load.transaction(id);
             let is_queued = !queue.ahead.accepts(&transaction)
                 && (queue.at_tip.accepts(&transaction) || !L::SPENDS_INPUTS);
-            is_queued || id >= self.next_waiting || self.checking.0.contains(&id)
+            is_queued || id >= self.next_waiting || self.checking.0.contains(id)
         });
         self.praos.report(Report::Holding {
             tip: queue.tip.point(),

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use natcalc_calculus::{Chan, Process, Shared, parallel, stop, with};
+use natcalc_calculus::{Chan, Process, parallel, stop, with};
 use natcalc_network::{ConnectionId, Lane, Lanes, PeerChange, Side, To};
 use natcalc_ouroboros::{Attachment, Batch, Hash, Ports, Transaction};
 use serde::{Deserialize, Serialize};
@@ -24,7 +24,7 @@ pub(super) enum Message {
     GetBlock(Hash, Rank),
     Block(Attachment, Rank),
     GetTransactions(Hash, Vec<u32>, Rank),
-    Transactions(Hash, Vec<Shared<Transaction>>, Rank),
+    Transactions(Hash, Vec<Transaction>, Rank),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -163,7 +163,7 @@ impl Library {
             Message::GetBlock(hash, rank) => held(hash).map(|(block, _)| Message::Block(block.clone(), rank)),
             Message::GetTransactions(hash, positions, rank) => {
                 held(hash).filter(|held| held.1).map(|(block, _)| {
-                    let sent = positions.iter().filter_map(|&at| Batch::of(block).get(at as usize).cloned());
+                    let sent = positions.iter().filter_map(|&at| Batch::of(block).get(at as usize).copied());
                     Message::Transactions(hash, sent.collect(), rank)
                 })
             }

@@ -157,6 +157,7 @@ pub(crate) fn conclude(
     if common.reason() == Some(Halt::Stopped) {
         strands[0].last_call(&mut Collector(Vec::new()));
     }
+    strands.iter_mut().for_each(|strand| strand.let_go());
     let mut census = Census { labels: std::mem::take(&mut common.labels.write()), tally: Tally::new() };
     // Emptying every mailbox breaks every cycle. Nothing is dropped until all are counted.
     let mailboxes: Vec<Arc<Mailbox>> = strands

@@ -132,8 +132,8 @@ impl Common {
     }
 
     /// Records an event that is not on the hot path, and returns its step, or 0 without a trace.
-    pub(crate) fn record(&self, event: &Event) -> u64 {
-        self.tape.as_ref().map_or(0, |tape| tape.record(event).0)
+    pub(crate) fn record(&self, event: Event) -> u64 {
+        self.tape.as_ref().map_or(0, |tape| tape.record(event))
     }
 
     pub(crate) fn label(&self, parent: LabelId, segment: &str) -> LabelId {
@@ -143,15 +143,18 @@ impl Common {
         let mut labels = self.labels.write();
         labels.find(parent, segment).unwrap_or_else(|| {
             // Recorded under the lock, so that the trace numbers labels as we do.
-            self.record(&Event::Label { parent, segment: segment.to_owned() });
+            self.record(Event::Label { parent, segment: segment.to_owned() });
             labels.enter(parent, segment)
         })
     }
 
     /// The label that stands for a channel's name.
-    #[inline]
+    #[inline(always)]
     pub(super) fn name(&self, text: Option<&str>) -> LabelId {
-        let Some(text) = text else { return LabelId::ROOT };
+        text.map_or(LabelId::ROOT, |text| self.given_name(text))
+    }
+
+    fn given_name(&self, text: &str) -> LabelId {
         let known = self.labels.read().find(LabelId::ROOT, text);
         known.unwrap_or_else(|| {
             let name = self.label(LabelId::ROOT, text);

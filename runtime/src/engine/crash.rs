@@ -26,7 +26,7 @@ impl Scheduler for Collector {
         0
     }
 
-    fn deliver(&mut self, _: Arc<Handler<()>>, _: Message) {
+    fn deliver(&mut self, _: Handler<()>, _: Message) {
         unreachable!("nothing reaches the world while it is held");
     }
 }
@@ -42,6 +42,7 @@ fn resolve(labels: &Labels, parent: LabelId, text: &str) -> Option<LabelId> {
 /// Crashes the label `path`. `strands` and `ready` must be all of the run's. Returns what is ready
 /// afterwards.
 pub(crate) fn crash(strands: &mut [&mut Strand], ready: Vec<Item>, path: &[String]) -> Vec<Item> {
+    strands.iter_mut().for_each(|strand| strand.let_go());
     // Held to the end, so that no victim is freed by another's removal and counted as left waiting.
     let mailboxes: Vec<Arc<Mailbox>> =
         strands.iter().flat_map(|strand| &strand.channels).filter_map(Weak::upgrade).collect();
@@ -53,6 +54,7 @@ pub(crate) fn crash(strands: &mut [&mut Strand], ready: Vec<Item>, path: &[Strin
         if item.has_met() { strand.step(item, &mut held) } else { held.ready(item) }
     }
 
+    strand.let_go();
     let common = strand.common.clone();
     let labels = common.labels.read();
     let missed = || {
@@ -64,7 +66,7 @@ pub(crate) fn crash(strands: &mut [&mut Strand], ready: Vec<Item>, path: &[Strin
         missed();
         return held.0;
     };
-    common.record(&Event::Crash(label));
+    common.record(Event::Crash(label));
     let dies = |node: &Node| {
         node.kind() != Kind::Foreign && !node.is_outside() && labels.is_within(node.label(), label)
     };

@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, PoisonError};
 
-use natcalc_calculus::event::{Origin, Party};
 use natcalc_calculus::interpreter::{LabelId, Message, MessageExt, Name, Node, ProcessExt, Spare};
+
+use crate::trace::Who;
 
 /// Something that can move: a component, or a receive that has met its send.
 ///
@@ -42,7 +43,7 @@ pub(crate) fn give_back(channel: Name, message: Message) -> Node {
 /// What a node's mark means to the runtime.
 pub(crate) trait Marked {
     fn label(&self) -> LabelId;
-    fn party(&self) -> Party;
+    fn party(&self) -> Who;
     fn is_offered(&self) -> bool;
     fn is_outside(&self) -> bool;
     fn has_met(&self) -> bool;
@@ -55,11 +56,8 @@ impl Marked for Node {
     }
 
     #[inline]
-    fn party(&self) -> Party {
-        Party {
-            origin: Origin { step: self.mark().step, position: self.mark().position },
-            label: self.label(),
-        }
+    fn party(&self) -> Who {
+        Who { step: self.mark().step, position: self.mark().position, label: self.label() }
     }
 
     fn is_offered(&self) -> bool {
@@ -85,17 +83,28 @@ pub(super) fn claim(spare: &Spare, wanted: impl FnOnce(&Node) -> bool) -> Option
 
 /// What the environment does with the outputs on a channel. `W` is the [world](super::Scheduler::World).
 pub(crate) enum Handler<W> {
-    /// Runs on the spot, and gives the message back if nobody wants it any more.
-    Host(Box<dyn Fn(Message) -> Option<Message> + Send + Sync>),
+    Host(Arc<HostHandler>),
     /// Runs where the world is.
-    World(Box<WorldHandler<W>>),
+    World(Arc<WorldHandler<W>>),
 }
+
+/// Runs on the spot, and gives the message back if nobody wants it any more.
+pub(crate) type HostHandler = dyn Fn(Message) -> Option<Message> + Send + Sync;
 
 type WorldHandler<W> = dyn Fn(Message, &mut W) + Send + Sync;
 
+impl<W> Clone for Handler<W> {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Host(take) => Self::Host(take.clone()),
+            Self::World(handle) => Self::World(handle.clone()),
+        }
+    }
+}
+
 /// The environment, waiting in a mailbox.
 pub(crate) struct Taker<W> {
-    pub(crate) handler: Arc<Handler<W>>,
+    pub(crate) handler: Handler<W>,
     pub(crate) repeats: bool,
 }
 
@@ -110,6 +119,6 @@ impl<W> Taker<W> {
         repeats: bool,
         take: impl Fn(Message) -> Option<Message> + Send + Sync + 'static,
     ) -> Self {
-        Self { handler: Arc::new(Handler::Host(Box::new(take))), repeats }
+        Self { handler: Handler::Host(Arc::new(take)), repeats }
     }
 }

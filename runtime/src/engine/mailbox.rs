@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicPtr, AtomicU32};
 use natcalc_calculus::interpreter::{ChannelId, Endpoint, Kind, LabelId, Name, Node, descend};
 
 use super::census::Shard;
-use super::{Handler, Marked, Taker, prefetch};
+use super::{Handler, HostHandler, Marked, Taker, prefetch};
 use crate::sync::Mutex;
 
 pub(crate) struct Mailbox {
@@ -37,14 +37,33 @@ impl Endpoint for Mailbox {
 impl Mailbox {
     #[inline]
     pub(super) fn new(id: ChannelId, name: LabelId, cluster: u32, home: Arc<Shard>) -> Self {
-        Self { id, name, usage: cluster.into(), receiver: AtomicPtr::default(), home, queue: Mutex::default() }
+        Self {
+            id,
+            name,
+            usage: cluster.into(),
+            receiver: AtomicPtr::default(),
+            home,
+            queue: Mutex::default(),
+        }
+    }
+
+    /// Makes it as new, unless something waits in it.
+    #[inline]
+    pub(super) fn renew(&mut self, id: ChannelId, name: LabelId) -> bool {
+        let is_empty = self.queue.get_mut().first.is_none();
+        if is_empty {
+            (self.id, self.name, *self.usage.get_mut()) = (id, name, 0);
+        }
+        is_empty
     }
 
     /// Whether `cluster` may use it. The first that does keeps it.
     #[inline]
     pub(super) fn admits(&self, cluster: u32) -> bool {
         let user = self.usage.load(Relaxed) & !ORDERED;
-        user == cluster || user == PUBLIC || (user == 0 && self.usage.fetch_or(cluster, Relaxed) & !ORDERED == 0)
+        user == cluster
+            || user == PUBLIC
+            || (user == 0 && self.usage.fetch_or(cluster, Relaxed) & !ORDERED == 0)
     }
 
     #[inline]
@@ -62,9 +81,10 @@ impl Mailbox {
     }
 
     /// Takes `handler` out, if it still waits here.
-    pub(crate) fn withdraw<W: 'static>(&self, handler: &Arc<Handler<W>>) {
+    pub(crate) fn withdraw<W: 'static>(&self, handler: &Arc<HostHandler>) {
         let is_it = |entry: &Node| {
-            entry.as_foreign::<Taker<W>>().is_some_and(|taker| Arc::ptr_eq(&taker.handler, handler))
+            let waiting = entry.as_foreign::<Taker<W>>().map(|taker| &taker.handler);
+            matches!(waiting, Some(Handler::Host(waiting)) if Arc::ptr_eq(waiting, handler))
         };
         let withdrawn = self.queue.lock().extract(is_it);
         drop(withdrawn);

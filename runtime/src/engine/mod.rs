@@ -12,6 +12,7 @@ mod crash;
 mod item;
 mod mailbox;
 pub(crate) mod prefetch;
+mod record;
 mod step;
 mod strand;
 #[cfg(test)]
@@ -20,11 +21,9 @@ mod tests;
 pub(crate) use census::{conclude, failure};
 pub(crate) use common::{Common, Halt};
 pub(crate) use crash::crash;
-pub(crate) use item::{Handler, Item, Marked, Taker, give_back, offer, offered};
+pub(crate) use item::{Handler, HostHandler, Item, Marked, Taker, give_back, offer, offered};
 pub(crate) use mailbox::Mailbox;
 pub(crate) use strand::Strand;
-
-use std::sync::Arc;
 
 use natcalc_calculus::interpreter::Message;
 
@@ -61,5 +60,5 @@ pub(crate) trait Scheduler {
     fn pick(&mut self, waiting: usize) -> usize;
 
     /// Takes an output for a [`Handler::World`].
-    fn deliver(&mut self, handler: Arc<Handler<Self::World>>, message: Message);
+    fn deliver(&mut self, handler: Handler<Self::World>, message: Message);
 }

@@ -3,37 +3,34 @@
 
 use natcalc_calculus::interpreter::{Name, Node};
 
-/// Asks the processor for `bytes` from `start` on.
+/// Asks the processor for `LINES` cache lines from `start` on.
 #[inline(always)]
-pub(crate) fn bytes(start: *const u8, bytes: usize) {
-    for offset in (0..bytes).step_by(64).chain([bytes.saturating_sub(1)]) {
-        branches::prefetch_read_data::<u8, 0>(start.wrapping_add(offset));
+fn lines<const LINES: usize>(start: *const u8) {
+    for line in 0..LINES {
+        branches::prefetch_read_data::<u8, 0>(start.wrapping_add(64 * line));
     }
 }
 
-/// The same for a small value.
 #[inline(always)]
-pub(crate) fn value<T>(value: &T) {
-    branches::prefetch_read_data::<T, 0>(value);
+pub(crate) fn element<T>(list: &[T], at: usize) {
+    list.get(at).into_iter().for_each(|element| lines::<1>(std::ptr::from_ref(element).cast()));
 }
 
-/// The same for a node, or the start of a large one.
+/// As much as a send with a small value has.
 #[inline(always)]
 pub(crate) fn node(node: &Node) {
-    let (start, size) = node.extent();
-    bytes(start, size.min(320));
+    lines::<2>(node.address());
+    lines::<1>(node.address().wrapping_add(104));
 }
 
-/// The same for a node of which only the address is known.
+/// As much as a server with a small state has.
 #[inline(always)]
 pub(crate) fn receiver(start: *const u8) {
-    bytes(start, 192);
+    lines::<3>(start);
 }
 
-/// The same for a channel, with its reference count, which lies just before it.
+/// With its reference count, which lies just before it.
 #[inline(always)]
 pub(crate) fn channel(channel: &Name) {
-    let start = std::sync::Arc::as_ptr(channel).cast::<u8>();
-    branches::prefetch_read_data::<u8, 0>(start.wrapping_sub(16));
-    branches::prefetch_read_data::<u8, 0>(start.wrapping_add(48));
+    lines::<2>(std::sync::Arc::as_ptr(channel).cast::<u8>().wrapping_sub(16));
 }

@@ -1,19 +1,17 @@
 //! Takes steps: runs closures, and matches sends with receives.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use natcalc_calculus::Process;
-use natcalc_calculus::event::Event;
 use natcalc_calculus::interpreter::{
     ChannelId, Kind, LabelId, Message, MessageExt, Name, Node, ProcessExt, Spare,
 };
-use natcalc_calculus::value::Data;
 
 use super::item::claim;
 use super::mailbox::Queue;
 use super::{Halt, Handler, Item, Mailbox, Marked, Scheduler, Strand, Taker, give_back};
 use crate::sync::MutexGuard;
+use crate::trace::Note;
 
 const LONG_QUEUE: usize = 256;
 
@@ -35,6 +33,10 @@ impl Strand {
             match item.kind() {
                 Kind::Server if S::POSTS_RECEIVES => self.receive(item, scheduler),
                 Kind::Server => scheduler.ready(item),
+                _ if item.is_instance() => {
+                    item.detach();
+                    self.spent = Some(item);
+                }
                 _ => {}
             }
             return;
@@ -43,13 +45,15 @@ impl Strand {
             Kind::Send => return self.send(item, scheduler),
             Kind::New => {
                 let name = self.common.name(item.text());
-                let step = self.record(|| Event::Open { scope: item.party(), name });
+                let step = self.record(|| Note::Open(item.party(), name));
                 self.transitions += 1;
                 self.openings += 1;
-                (item.open(self.allocate(step, name)), step)
+                let channel =
+                    if S::HOLDS_WORLD { self.allocate(step, name) } else { self.reallocate(step, name) };
+                (item.open(channel), step)
             }
             Kind::Lazy => {
-                let step = self.record(|| Event::Unfold(item.party()));
+                let step = self.record(|| Note::Unfold(item.party()));
                 (item.unfold(), step)
             }
             Kind::Replicate => return self.replicate(item, scheduler),
@@ -62,7 +66,7 @@ impl Strand {
     #[inline(never)]
     fn replicate(&mut self, mut replication: Node, scheduler: &mut impl Scheduler) {
         let (copy, label) = (replication.unfold(), replication.label());
-        let step = self.record(|| Event::Unfold(replication.party()));
+        let step = self.record(|| Note::Unfold(replication.party()));
         (replication.mark_mut().step, replication.mark_mut().position) = (step, 1);
         self.spread(copy, step, label, Some(&Spare::new(Process::from(replication).into())), scheduler);
     }
@@ -119,7 +123,7 @@ impl Strand {
         let mut queue = self.lock(mailbox);
         if S::HOLDS_WORLD
             && let Some(Taker { handler, repeats: true }) = queue.sole_taker::<S::World>()
-            && let Handler::World(handle) = &**handler
+            && let Handler::World(handle) = handler
         {
             // No other thread uses the mailbox, and the world cannot.
             self.record_output(mailbox.id, &mut send, scheduler);
@@ -129,7 +133,7 @@ impl Strand {
             return;
         }
         if let Some(repeated) = queue.sole().filter(|only| only.kind() == Kind::Repeated) {
-            let (mut receive, id) = (instance(repeated), mailbox.id);
+            let (mut receive, id) = (self.instance(repeated), mailbox.id);
             drop(queue);
             receive.attach(channel);
             return self.meet(id, send, receive, scheduler);
@@ -144,7 +148,7 @@ impl Strand {
             Kind::Foreign => return self.send_out(&channel, mailbox.id, queue, send, receive, scheduler),
             Kind::Repeated => {
                 // To the back, so that the other receivers get their turn.
-                let instance = instance(&receive);
+                let instance = self.instance(&receive);
                 queue.push(std::mem::replace(&mut receive, instance));
             }
             _ => self.receives -= 1,
@@ -163,7 +167,7 @@ impl Strand {
         let Some(send) = self.take_send(mailbox, &mut queue, scheduler) else {
             self.receives += 1;
             if S::HOLDS_WORLD {
-                mailbox.receiver.store(receive.extent().0.cast_mut(), Relaxed);
+                mailbox.receiver.store(receive.address().cast_mut(), Relaxed);
             }
             return queue.push(receive);
         };
@@ -171,7 +175,7 @@ impl Strand {
         let id = mailbox.id;
         if receive.kind() == Kind::Repeated {
             // It comes back for the next message as an item, so that a backlog is no single step.
-            let mut instance = instance(&receive);
+            let mut instance = self.instance(&receive);
             instance.attach(channel.clone());
             self.meet(id, send, instance, scheduler);
             receive.attach(channel);
@@ -201,24 +205,6 @@ impl Strand {
         }
         *receive.next_mut() = send.into();
         scheduler.ready(receive);
-    }
-
-    #[inline(never)]
-    fn record_meeting(&mut self, channel: ChannelId, send: &Node, receive: &Node) -> u64 {
-        if send.is_outside() {
-            self.record_value(send, receive.label(), |value| Event::Input {
-                receive: receive.party(),
-                channel,
-                value,
-            })
-        } else {
-            self.record(|| Event::Communicate {
-                digest: send.digest(),
-                send: send.party(),
-                receive: receive.party(),
-                channel,
-            })
-        }
     }
 
     /// Gives `send` to a taker that has just been taken from `queue`.
@@ -267,11 +253,11 @@ impl Strand {
         &mut self,
         channel: ChannelId,
         mut send: Node,
-        handler: Arc<Handler<S::World>>,
+        handler: Handler<S::World>,
         scheduler: &mut S,
     ) -> Option<Message> {
         self.record_output(channel, &mut send, scheduler);
-        match &*handler {
+        match &handler {
             Handler::Host(take) => take(Message::of(send)),
             Handler::World(_) => {
                 scheduler.deliver(handler, Message::of(send));
@@ -285,7 +271,7 @@ impl Strand {
         if !send.is_outside() {
             self.transitions += 1;
             if self.common.tape.is_some() {
-                self.record_value(send, send.label(), |value| Event::Output { send: send.party(), channel, value });
+                self.record_exchange(channel, send, None);
             }
             renew(send, scheduler);
         }
@@ -310,27 +296,13 @@ impl Strand {
         if mailbox.is_ordered() { queue.take(0) } else { Self::choose(queue, scheduler) }
     }
 
+    /// A single receive that stands in for `repeated`, which goes on waiting.
     #[inline(always)]
-    fn record(&mut self, event: impl FnOnce() -> Event) -> u64 {
-        let Some(tape) = &self.common.tape else { return 0 };
-        let (step, collided) = tape.record(&event());
-        self.collisions += u32::from(collided);
-        step
-    }
-
-    fn record_value(&mut self, send: &Node, label: LabelId, event: impl FnOnce(Data) -> Event) -> u64 {
-        let Some(tape) = &self.common.tape else { return 0 };
-        match send.data() {
-            Ok(value) => self.record(|| event(value)),
-            Err(error) => {
-                let reason = format!("exchanged a value that cannot be recorded: {error}");
-                self.common.halt(Halt::Aborted(Some(label), reason));
-                // Later steps may depend on this one, so the trace has to end before it. The halt
-                // comes first, or a failure that is not recorded could become the ending.
-                tape.seal();
-                0
-            }
-        }
+    fn instance(&mut self, repeated: &Node) -> Node {
+        let mut instance = repeated.instance(&mut self.spent);
+        let (from, to) = (repeated.mark(), instance.mark_mut());
+        (to.step, to.position, to.label) = (from.step, from.position, from.label);
+        instance
     }
 
     #[inline(always)]
@@ -355,15 +327,6 @@ impl Strand {
             mailbox.queue.lock()
         })
     }
-}
-
-/// A single receive that stands in for `repeated`, which goes on waiting.
-#[inline]
-fn instance(repeated: &Node) -> Node {
-    let mut instance = repeated.instance();
-    let (from, to) = (repeated.mark(), instance.mark_mut());
-    (to.step, to.position, to.label) = (from.step, from.position, from.label);
-    instance
 }
 
 /// Wakes the replication of which `used` was the unused copy.

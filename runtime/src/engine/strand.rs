@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 use natcalc_calculus::event::Event;
-use natcalc_calculus::interpreter::{ChannelId, Kind, LabelId, Name, ProgramExt};
+use natcalc_calculus::interpreter::{ChannelId, Flat, Kind, LabelId, Name, Node, ProgramExt};
 use natcalc_calculus::{AnyProgram, Process};
 
 use super::census::Shard;
@@ -18,6 +18,12 @@ pub(crate) struct Strand {
     /// Lets a crash and the end of the run find everything that waits, and break cycles.
     pub(super) channels: Vec<Weak<Mailbox>>,
     sweep_at: usize,
+    /// The channel that it made last, which is not among those yet. A reply's is used again and again.
+    latest: Option<Arc<Mailbox>>,
+    /// An instance of a repeated receive that has had its message, to be used again.
+    pub(super) spent: Option<Node>,
+    /// Empty between steps; kept for its allocation.
+    pub(super) value: Flat,
     /// Without a trace there are no step numbers, so each strand counts its own channels.
     last_id: ChannelId,
     /// Empty between steps; kept for its allocation.
@@ -49,6 +55,9 @@ impl Strand {
             shard: Arc::new(Shard::new(common)),
             channels: Vec::new(),
             sweep_at: SMALLEST_SWEEP,
+            latest: None,
+            spent: None,
+            value: Flat::default(),
             last_id: (index as u64 + 1) << 48,
             pending: Vec::new(),
             running: LabelId::ROOT,
@@ -68,7 +77,7 @@ impl Strand {
         self.cluster = PUBLIC;
         let (process, free) = program.instantiate(&mut |id, text| {
             let name = self.common.name(Some(text));
-            self.common.record(&Event::Free { name });
+            self.common.record(Event::Free { name });
             self.allocate(id, name)
         });
         self.cluster = 0;
@@ -83,22 +92,57 @@ impl Strand {
             self.common.tape.iter().for_each(Tape::restamp);
         }
         let name = self.common.name(text);
-        let step = self.common.record(&Event::Free { name });
+        let step = self.common.record(Event::Free { name });
         self.allocate(step, name)
+    }
+
+    #[inline(always)]
+    fn id(&mut self, step: u64) -> ChannelId {
+        self.last_id += 1;
+        if step == 0 { self.last_id } else { step }
+    }
+
+    #[inline(always)]
+    fn mailbox_of(&self, id: ChannelId, name: LabelId) -> Arc<Mailbox> {
+        Arc::new(Mailbox::new(id, name, self.cluster, self.shard.clone()))
+    }
+
+    #[inline]
+    fn register(&mut self, mailbox: &Arc<Mailbox>) {
+        if self.channels.len() >= self.sweep_at {
+            self.channels.retain(|channel| channel.strong_count() > 0);
+            self.sweep_at = SMALLEST_SWEEP.max(2 * self.channels.len());
+        }
+        self.channels.push(Arc::downgrade(mailbox));
     }
 
     /// Makes the channel of `step`, which is 0 without a trace.
     #[inline]
     pub(super) fn allocate(&mut self, step: u64, name: LabelId) -> Name {
-        if self.channels.len() >= self.sweep_at {
-            self.channels.retain(|channel| channel.strong_count() > 0);
-            self.sweep_at = SMALLEST_SWEEP.max(2 * self.channels.len());
-        }
-        self.last_id += 1;
-        let id = if step == 0 { self.last_id } else { step };
-        let mailbox = Arc::new(Mailbox::new(id, name, self.cluster, self.shard.clone()));
-        self.channels.push(Arc::downgrade(&mailbox));
+        let id = self.id(step);
+        let mailbox = self.mailbox_of(id, name);
+        self.register(&mailbox);
         mailbox
+    }
+
+    /// The same, out of the last one if nothing can reach that any more.
+    #[inline]
+    pub(super) fn reallocate(&mut self, step: u64, name: LabelId) -> Name {
+        let id = self.id(step);
+        if let Some(latest) = &mut self.latest
+            && Arc::get_mut(latest).is_some_and(|unused| unused.renew(id, name))
+        {
+            return latest.clone();
+        }
+        let mailbox = self.mailbox_of(id, name);
+        self.latest.replace(mailbox.clone()).iter().for_each(|earlier| self.register(earlier));
+        mailbox
+    }
+
+    /// Gives up what it keeps for use again, so that what nothing else can reach is freed.
+    pub(crate) fn let_go(&mut self) {
+        self.spent = None;
+        self.latest.take().iter().for_each(|latest| self.register(latest));
     }
 
     /// Adds this strand's counts to those of the run.

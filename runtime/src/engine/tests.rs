@@ -1,6 +1,5 @@
 //! The checker catches a runtime that is at fault.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::interpreter::{Kind, Message};
@@ -38,7 +37,7 @@ impl Scheduler for Faulty {
         0
     }
 
-    fn deliver(&mut self, _: Arc<Handler<()>>, _: Message) {}
+    fn deliver(&mut self, _: Handler<()>, _: Message) {}
 }
 
 fn run(copies: u32) -> Result<Outcome, Error> {

@@ -102,7 +102,9 @@ impl Keeper {
         for _ in 0..1024 {
             let due = self.world.next_due().filter(|&due| due <= now && !self.pool.common.is_halted());
             let Some(due) = due else { return true };
-            self.world.advance(due);
+            if let Some(send) = self.world.advance(due) {
+                self.pool.with_outside(|strand, scheduler| strand.send(send, scheduler));
+            }
             self.apply_effects();
         }
         false

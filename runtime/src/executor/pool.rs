@@ -24,7 +24,7 @@ use crate::{Error, Outcome, World};
 
 /// What the keeper is told.
 pub(super) enum Signal {
-    Deliver(Arc<Handler<World>>, Message),
+    Deliver(Handler<World>, Message),
     /// The run may be over.
     Look,
 }
@@ -99,7 +99,7 @@ impl Scheduler for Handover<'_> {
         0
     }
 
-    fn deliver(&mut self, handler: Arc<Handler<World>>, message: Message) {
+    fn deliver(&mut self, handler: Handler<World>, message: Message) {
         self.0.signal(Signal::Deliver(handler, message));
     }
 }
@@ -165,7 +165,11 @@ impl Pool {
     /// Runs `work`, and ends the run if a user's `Clone`, `Drop` or `Serialize` panics in it.
     #[inline]
     pub(super) fn guarded<R>(&self, strand: &mut Strand, work: impl FnOnce(&mut Strand) -> R) -> Option<R> {
-        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(strand)));
+        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+            let result = work(strand);
+            strand.let_go();
+            result
+        }));
         result
             .map_err(|panic| self.common.halt(Halt::Aborted(Some(strand.running), panic_text(&*panic))))
             .ok()

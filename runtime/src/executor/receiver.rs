@@ -12,7 +12,7 @@ use natcalc_calculus::{Chan, Value};
 
 use super::pool::Pool;
 use crate::World;
-use crate::engine::{Handler, Mailbox, Taker, give_back};
+use crate::engine::{Handler, HostHandler, Mailbox, Taker, give_back};
 
 /// A `Stream` of the values on a channel, from [`Host::receiver`](super::Host::receiver).
 ///
@@ -23,17 +23,16 @@ pub struct Receiver<T> {
     pool: Weak<Pool>,
     channel: Chan<T>,
     /// Only the mailbox owns the handler, so the stream ends when the run empties the mailbox.
-    handler: Weak<Handler<World>>,
+    handler: Weak<HostHandler>,
     taken: mpsc::UnboundedReceiver<Message>,
 }
 
 impl<T: Value> Receiver<T> {
     pub(super) fn new(pool: &Arc<Pool>, channel: &Chan<T>, repeats: bool) -> Self {
         let (buffer, taken) = mpsc::unbounded();
-        let taker = Taker::host(repeats, move |message| {
-            buffer.unbounded_send(message).err().map(|error| error.into_inner())
-        });
-        let handler = Arc::downgrade(&taker.handler);
+        let take: Arc<HostHandler> =
+            Arc::new(move |message| buffer.unbounded_send(message).err().map(|error| error.into_inner()));
+        let (handler, taker) = (Arc::downgrade(&take), Taker { handler: Handler::Host(take), repeats });
         pool.with_outside(|strand, scheduler| strand.attend(channel.name(), taker, scheduler));
         Self { pool: Arc::downgrade(pool), channel: channel.clone(), handler, taken }
     }
@@ -57,7 +56,7 @@ impl<T> Drop for Receiver<T> {
     fn drop(&mut self) {
         let lease = self.pool.upgrade().map(|pool| pool.lease());
         if let (Some(mailbox), Some(handler)) = (Mailbox::of(self.channel.name()), self.handler.upgrade()) {
-            mailbox.withdraw(&handler);
+            mailbox.withdraw::<World>(&handler);
         }
         // From here on a worker that has just met the handler gets its message back.
         self.taken.close();

@@ -75,7 +75,7 @@ impl Scheduler for Fused<'_> {
         0
     }
 
-    fn deliver(&mut self, handler: Arc<Handler<World>>, message: Message) {
+    fn deliver(&mut self, handler: Handler<World>, message: Message) {
         self.pool.signal(Signal::Deliver(handler, message));
     }
 }

@@ -87,7 +87,8 @@ impl<'a> Crew<'a> {
         let leader = &thread::current();
         thread::scope(|scope| {
             let start = |desk: &'a Desk| {
-                let builder = thread::Builder::new().name("natcalc-simulator".to_owned()).stack_size(STACK_BYTES);
+                let builder =
+                    thread::Builder::new().name("natcalc-simulator".to_owned()).stack_size(STACK_BYTES);
                 Some(builder.spawn_scoped(scope, move || desk.attend(leader)).ok()?.thread().clone())
             };
             lead(&Crew { desks, helpers: desks.iter().skip(1).map_while(start).collect() });
@@ -115,7 +116,8 @@ impl Drop for Crew<'_> {
     fn drop(&mut self) {
         for (desk, helper) in self.desks.iter().skip(1).zip(&self.helpers) {
             // After a panic of the leader, a window may still be under way.
-            while desk.state.fetch_update(AcqRel, Acquire, |now| (now != TAKEN).then_some(DISMISSED)).is_err() {
+            while desk.state.fetch_update(AcqRel, Acquire, |now| (now != TAKEN).then_some(DISMISSED)).is_err()
+            {
                 thread::yield_now();
             }
             helper.unpark();

@@ -5,8 +5,6 @@
 //! hold each send back until its communication is due. Only a send to a
 //! [queue](World::keep_order) passes the pool by.
 
-use std::sync::Arc;
-
 use natcalc_calculus::interpreter::{Kind, Message};
 
 use crate::World;
@@ -54,7 +52,7 @@ impl Scheduler for Seeded {
         if waiting > 1 { self.world.choices.below(waiting as u64) as usize } else { 0 }
     }
 
-    fn deliver(&mut self, handler: Arc<Handler<World>>, message: Message) {
+    fn deliver(&mut self, handler: Handler<World>, message: Message) {
         self.world.handle(&handler, message);
     }
 }
@@ -87,4 +85,3 @@ impl Seeded {
         std::mem::take(&mut self.ready)
     }
 }
-

@@ -71,8 +71,12 @@ impl Shift {
         if !world.is_this_instant(due) {
             self.instant_began = self.steps;
         }
-        world.advance(due);
+        let send = world.advance(due);
         self.strand.cluster = world.cluster();
+        if let Some(send) = send {
+            self.strand.running = LabelId::ROOT;
+            self.strand.send(send, &mut self.scheduler);
+        }
     }
 
     #[inline]
@@ -86,6 +90,7 @@ impl Shift {
     #[inline(never)]
     fn review(&mut self, others: &mut [&mut Self]) {
         let Seeded { ready, unsent, world, .. } = &self.scheduler;
+        self.strand.let_go();
         self.strand.report();
         self.common.control.set_time(world.nanoseconds());
         self.common.set_in_transit(&mut self.in_transit, world.pending());
@@ -129,7 +134,9 @@ impl Shift {
     #[cold]
     fn crash(&mut self, path: &[String], others: &mut [&mut Self]) {
         if !self.world().is_whole() {
-            return self.world().abort("machines are kept apart, so only an action of `World::at` can crash one");
+            return self
+                .world()
+                .abort("machines are kept apart, so only an action of `World::at` can crash one");
         }
         let ready = self.scheduler.take_all();
         let survivors = self.with_strands(others, |strands| engine::crash(strands, ready, path));
@@ -143,7 +150,8 @@ impl Shift {
         act: impl FnOnce(&mut [&mut Strand]) -> R,
     ) -> R {
         let all = [self].into_iter().chain(others.iter_mut().map(|other| &mut **other));
-        let mut pairs = Vec::from_iter(all.map(|shift| (&mut shift.strand, shift.scheduler.world.strand.lock())));
+        let mut pairs =
+            Vec::from_iter(all.map(|shift| (&mut shift.strand, shift.scheduler.world.strand.lock())));
         act(&mut Vec::from_iter(pairs.iter_mut().flat_map(|(own, outside)| [&mut **own, &mut **outside])))
     }
 

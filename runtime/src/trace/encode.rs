@@ -1,13 +1,15 @@
-//! Events as bytes, in batches.
+//! Events as bytes, in frames.
 
 use natcalc_calculus::event::{Ending, Event, Party};
+use natcalc_calculus::interpreter::{ChannelId, LabelId};
 
+use super::batch::{Batch, Note};
 use super::bytes::{put, put_bytes};
 use super::tag;
 use super::values::ValueWriter;
 
-/// A batch is closed once its events take this many bytes.
-const BATCH: usize = 96 << 10;
+/// A frame is closed once its events take this many bytes.
+const FRAME: usize = 96 << 10;
 
 /// A step at most this far back is given by its distance, and an older one by its number. Either
 /// way a loop repeats its bytes, which then compress well.
@@ -24,52 +26,93 @@ pub(super) struct Encoder {
 }
 
 impl Encoder {
-    /// Adds `event` to the batch, and returns the number of the latest step.
-    #[inline(always)]
-    pub(super) fn push(&mut self, event: &Event) -> u64 {
-        match event {
-            Event::Unfold(party) => self.short(tag::UNFOLD, |fields| fields.party(party)),
-            Event::Open { scope, name } => self.short(tag::OPEN, |fields| {
-                fields.party(scope);
-                fields.number(name.0.into());
-            }),
-            Event::Communicate { send, receive, channel, digest } => {
-                self.short(tag::COMMUNICATE, |fields| {
-                    fields.party(send);
-                    fields.party(receive);
-                    fields.step(*channel);
-                });
-                self.digests.extend_from_slice(&digest.to_le_bytes());
+    /// Adds the events of `batch`, and gives `emit` each frame that is closed.
+    pub(super) fn push_all<E>(
+        &mut self,
+        batch: &Batch,
+        mut emit: impl FnMut(Vec<u8>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (mut rare, mut starts) = (batch.rare.iter(), [0; 2]);
+        for &note in &batch.notes {
+            match note {
+                Note::Unfold(party) => self.unfold(&party.into()),
+                Note::Open(scope, name) => self.open(&scope.into(), name),
+                Note::Communicate { send, receive, channel, digest } => {
+                    self.communicate(&send.into(), &receive.into(), channel, digest)
+                }
+                Note::Exchange { is_input, party, channel, ends } => {
+                    self.exchange(if is_input { tag::INPUT } else { tag::OUTPUT }, &party.into(), channel);
+                    let (bytes, shared) =
+                        (&batch.values.bytes[..ends[0]], &batch.values.shared[starts[1]..ends[1]]);
+                    self.values.write_flat(&mut self.events, bytes, starts[0], shared);
+                    starts = ends;
+                }
+                Note::Time(time) => self.stamp(time),
+                Note::Rare => rare.next().into_iter().for_each(|event| self.push(event)),
             }
-            _ => self.push_rare(event),
+            if self.is_full() {
+                self.take().map_or(Ok(()), &mut emit)?;
+            }
         }
-        self.steps += u64::from(event.is_step());
-        self.steps
+        if batch.is_urgent { self.take().map_or(Ok(()), emit) } else { Ok(()) }
     }
 
-    fn push_rare(&mut self, event: &Event) {
+    #[inline(always)]
+    fn unfold(&mut self, party: &Party) {
+        self.step(tag::UNFOLD, [party], None, None);
+    }
+
+    #[inline(always)]
+    fn open(&mut self, scope: &Party, name: LabelId) {
+        self.step(tag::OPEN, [scope], None, Some(name));
+    }
+
+    #[inline(always)]
+    fn communicate(&mut self, send: &Party, receive: &Party, channel: ChannelId, digest: u32) {
+        self.step(tag::COMMUNICATE, [send, receive], Some(channel), None);
+        self.digests.extend_from_slice(&digest.to_le_bytes());
+    }
+
+    /// All of an input or an output but its value.
+    #[inline(always)]
+    fn exchange(&mut self, tag: u8, party: &Party, channel: ChannelId) {
+        self.step(tag, [party], Some(channel), None);
+    }
+
+    fn stamp(&mut self, time: u64) {
+        self.tagged(tag::TIME, time.wrapping_sub(self.time));
+        self.time = time;
+    }
+
+    /// Adds `event` to the frame.
+    pub(super) fn push(&mut self, event: &Event) {
         match event {
+            Event::Unfold(party) => self.unfold(party),
+            Event::Open { scope, name } => self.open(scope, *name),
+            Event::Communicate { send, receive, channel, digest } => {
+                self.communicate(send, receive, *channel, *digest)
+            }
             Event::Label { parent, segment } => {
                 self.tagged(tag::LABEL, parent.0.into());
                 put_bytes(&mut self.events, segment.as_bytes());
             }
-            Event::Time(time) => {
-                self.tagged(tag::TIME, time.wrapping_sub(self.time));
-                self.time = *time;
-            }
-            Event::Free { name } => self.tagged(tag::FREE, name.0.into()),
+            Event::Time(time) => self.stamp(*time),
             Event::Output { send: party, channel, value }
             | Event::Input { receive: party, channel, value } => {
-                self.short(
-                    if matches!(event, Event::Output { .. }) { tag::OUTPUT } else { tag::INPUT },
-                    |fields| {
-                        fields.party(party);
-                        fields.step(*channel);
-                    },
+                self.exchange(
+                    if matches!(event, Event::Input { .. }) { tag::INPUT } else { tag::OUTPUT },
+                    party,
+                    *channel,
                 );
                 self.values.write(&mut self.events, value);
             }
-            Event::Crash(label) => self.tagged(tag::CRASH, label.0.into()),
+            Event::Free { name: label } | Event::Crash(label) => {
+                self.tagged(
+                    if matches!(event, Event::Crash(_)) { tag::CRASH } else { tag::FREE },
+                    label.0.into(),
+                );
+                self.steps += 1;
+            }
             Event::End(ending) => {
                 let (kind, text) = match ending {
                     Ending::Quiescent => (0, ""),
@@ -92,23 +135,38 @@ impl Encoder {
 
     /// Makes room once for an event of a few numbers, which is faster than once for each byte.
     #[inline(always)]
-    fn short(&mut self, tag: u8, write: impl FnOnce(&mut Fields<'_>)) {
+    fn step<const N: usize>(
+        &mut self,
+        tag: u8,
+        parties: [&Party; N],
+        channel: Option<ChannelId>,
+        name: Option<LabelId>,
+    ) {
         let start = self.events.len();
         self.events.extend_from_slice(&[0; ROOM]);
         let Some(room) = self.events.last_chunk_mut() else { return };
         room[0] = tag;
         let mut fields = Fields { room, used: 1, steps: self.steps };
-        write(&mut fields);
+        for party in parties {
+            fields.party(party);
+        }
+        if let Some(channel) = channel {
+            fields.step(channel);
+        }
+        if let Some(name) = name {
+            fields.number(name.0.into());
+        }
         let end = start + fields.used;
         self.events.truncate(end);
+        self.steps += 1;
     }
 
     #[inline]
     pub(super) fn is_full(&self) -> bool {
-        self.events.len() >= BATCH
+        self.events.len() >= FRAME
     }
 
-    /// Closes the batch, unless it is empty.
+    /// Closes the frame, unless it is empty.
     pub(super) fn take(&mut self) -> Option<Vec<u8>> {
         if self.events.is_empty() {
             return None;

@@ -1,8 +1,9 @@
 //! Traces: recording, reading, listing and checking them.
 //!
-//! A run encodes its events into batches. Each batch is a `tracing` event, which [`TraceLayer`]
-//! hands over a bounded channel to the run's recorder thread. That thread writes and checks.
+//! A run notes its events in batches. Each batch is a `tracing` event, which [`TraceLayer`]
+//! hands over a bounded channel to the run's recorder thread. That thread encodes, writes and checks.
 
+mod batch;
 mod bytes;
 mod decode;
 mod encode;
@@ -19,6 +20,7 @@ mod tape;
 mod values;
 mod writer;
 
+pub(crate) use batch::{Note, Who};
 pub use error::TraceError;
 pub use filter::Filter;
 pub(crate) use filter::{Sieve, lies_under};

@@ -1,4 +1,4 @@
-//! The thread that writes, checks and logs a run's batches.
+//! The thread that encodes, writes, checks and logs a run's batches.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -10,8 +10,10 @@ use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::{Checker, Rejection};
 use tracing::Dispatch;
 
+use super::batch::Batch;
 use super::bytes::Damage;
 use super::decode::Decoder;
+use super::encode::Encoder;
 use super::frame::FrameWriter;
 use super::{Header, Listing, System};
 use crate::Error;
@@ -48,21 +50,21 @@ impl Recorder {
         Ok(Self { file: file.transpose()?, check: recording.check, log, given_up })
     }
 
-    pub(super) fn run(mut self, batches: &Receiver<Vec<u8>>) -> Result<CheckResult, Error> {
+    pub(super) fn run(mut self, batches: &Receiver<Batch>) -> Result<CheckResult, Error> {
         let _subscriber = self.log.as_ref().map(|(dispatch, _)| tracing::dispatcher::set_default(dispatch));
         let mut checker = self.check.as_ref().map(Checker::new);
         let mut verdict = checker.as_ref().map(|_| Ok(()));
         let mut decoder = Decoder::default();
         let unreadable =
             |cause: Damage| Error::Setup(format!("the recorder cannot read its own events: {cause}"));
-        for batch in batches {
+        let mut take = |frame: Vec<u8>| {
             if let Some((target, frames)) = &mut self.file {
-                frames.write(&batch).map_err(|source| Error::Trace { target: target.clone(), source })?;
+                frames.write(&frame).map_err(|source| Error::Trace { target: target.clone(), source })?;
             }
             if checker.is_none() && self.log.is_none() {
-                continue;
+                return Ok(());
             }
-            decoder.load(batch).map_err(unreadable)?;
+            decoder.load(frame).map_err(unreadable)?;
             while !decoder.is_spent() {
                 let event = decoder.event().map_err(unreadable)?;
                 if let Some(step) = self.log.as_mut().and_then(|(_, listing)| listing.step(&event)) {
@@ -73,7 +75,10 @@ impl Recorder {
                     self.given_up.store(true, Relaxed);
                 }
             }
-        }
+            Ok::<(), Error>(())
+        };
+        let mut encoder = Encoder::default();
+        batches.iter().try_for_each(|batch| encoder.push_all(&batch, &mut take))?;
         Ok(verdict)
     }
 }

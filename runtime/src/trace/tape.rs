@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
 use natcalc_calculus::event::{Ending, Event};
-use natcalc_calculus::interpreter::panic_text;
-use parking_lot::Mutex;
+use natcalc_calculus::interpreter::{ChannelId, Flat, panic_text};
+use parking_lot::{Mutex, MutexGuard};
 
-use super::encode::Encoder;
+use super::batch::{Batch, Note, Who};
 use super::layer::Outlet;
 use super::recorder::{CheckResult, Recorder, Recording};
 use crate::Error;
@@ -24,17 +24,39 @@ pub(crate) struct Tape {
 }
 
 struct Head {
-    encoder: Encoder,
+    batch: Batch,
+    steps: u64,
     outlet: Option<Outlet>,
     sealed: bool,
+    /// Whether the last batch was urgent.
+    is_written: bool,
     /// The latest time that was recorded.
     time: u64,
 }
 
 impl Head {
+    #[inline(always)]
+    fn note(&mut self, note: Note) {
+        self.batch.notes.push(note);
+        if self.batch.is_full() {
+            self.flush(false);
+        }
+    }
+
+    fn note_rare(&mut self, event: Event) {
+        self.steps += u64::from(event.is_step());
+        self.batch.rare.push(event);
+        self.note(Note::Rare);
+    }
+
     #[inline(never)]
-    fn flush(&mut self) {
-        if let (Some(batch), Some(outlet), false) = (self.encoder.take(), &mut self.outlet, self.sealed) {
+    fn flush(&mut self, is_urgent: bool) {
+        let next = self.batch.successor();
+        let batch = Batch { is_urgent, ..std::mem::replace(&mut self.batch, next) };
+        // What has gone before may still wait for its frame to fill.
+        let is_news = !batch.notes.is_empty() || !self.is_written;
+        if let (Some(outlet), true) = (&mut self.outlet, is_news && !self.sealed) {
+            self.is_written = is_urgent;
             outlet.emit(batch);
         }
     }
@@ -53,27 +75,53 @@ impl Tape {
                 thread.map_err(|error| Error::Setup(format!("cannot start a thread: {error}")))?,
             )),
             head: Mutex::new(Head {
-                encoder: Encoder::default(),
+                batch: Batch::default(),
+                steps: 0,
                 outlet: Some(Outlet::open(batches)),
                 sealed: false,
+                is_written: true,
                 time: 0,
             }),
             given_up,
         })
     }
 
-    /// Returns the number of the latest step, and whether another thread was in the way.
+    /// With whether another thread was in the way.
     #[inline(always)]
-    pub(crate) fn record(&self, event: &Event) -> (u64, bool) {
-        let (mut head, collided) = match self.head.try_lock() {
-            Some(head) => (head, false),
-            None => (self.head.lock(), true),
-        };
-        let step = head.encoder.push(event);
-        if head.encoder.is_full() {
-            head.flush();
-        }
-        (step, collided)
+    fn lock(&self) -> (MutexGuard<'_, Head>, bool) {
+        self.head.try_lock().map_or_else(|| (self.head.lock(), true), |head| (head, false))
+    }
+
+    /// Records a step. Returns its number, and whether another thread was in the way.
+    #[inline(always)]
+    pub(crate) fn step(&self, note: impl FnOnce() -> Note) -> (u64, bool) {
+        let (mut head, collided) = self.lock();
+        head.steps += 1;
+        head.note(note());
+        (head.steps, collided)
+    }
+
+    /// The same for an input or an output, whose value it takes.
+    pub(crate) fn exchange(
+        &self,
+        is_input: bool,
+        party: Who,
+        channel: ChannelId,
+        value: &mut Flat,
+    ) -> (u64, bool) {
+        let (mut head, collided) = self.lock();
+        head.steps += 1;
+        head.batch.values.append(value);
+        let ends = [head.batch.values.bytes.len(), head.batch.values.shared.len()];
+        head.note(Note::Exchange { is_input, party, channel, ends });
+        (head.steps, collided)
+    }
+
+    /// Records any event, and returns the number of the latest step.
+    pub(crate) fn record(&self, event: Event) -> u64 {
+        let mut head = self.head.lock();
+        head.note_rare(event);
+        head.steps
     }
 
     /// Records the time, unless a later one has been. Both the world and host code tell it.
@@ -81,10 +129,7 @@ impl Tape {
         let mut head = self.head.lock();
         if time > head.time {
             head.time = time;
-            head.encoder.push(&Event::Time(time));
-        }
-        if head.encoder.is_full() {
-            head.flush();
+            head.note(Note::Time(time));
         }
     }
 
@@ -92,17 +137,17 @@ impl Tape {
     pub(crate) fn restamp(&self) {
         let mut head = self.head.lock();
         let time = head.time;
-        head.encoder.push(&Event::Time(time));
+        head.note(Note::Time(time));
     }
 
     pub(crate) fn flush(&self) {
-        self.head.lock().flush();
+        self.head.lock().flush(true);
     }
 
     /// Drops every further event but the end.
     pub(crate) fn seal(&self) {
         let mut head = self.head.lock();
-        head.flush();
+        head.flush(true);
         head.sealed = true;
     }
 
@@ -114,10 +159,10 @@ impl Tape {
     /// Records the end, and waits for the recorder.
     pub(crate) fn finish(&self, ending: &Ending) -> Result<CheckResult, Error> {
         let mut head = self.head.lock();
-        head.flush();
+        head.flush(true);
         head.sealed = false;
-        head.encoder.push(&Event::End(ending.clone()));
-        head.flush();
+        head.note_rare(Event::End(ending.clone()));
+        head.flush(true);
         head.outlet = None;
         drop(head);
         let Some(recorder) = self.recorder.lock().take() else { return Ok(None) };

@@ -3,32 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use natcalc_calculus::interpreter::{BlobExt, DataExt};
+use natcalc_calculus::interpreter::value_tag::*;
+use natcalc_calculus::interpreter::{BlobExt, DataExt, Flat};
 use natcalc_calculus::value::{Blob, Data, MAX_DEPTH};
 use rustc_hash::FxHashMap;
 
-use super::bytes::{ByteReader, Damage, put, put_bytes};
-
-const UNIT: u8 = 0;
-const NONE: u8 = 1;
-const FALSE: u8 = 2;
-const TRUE: u8 = 3;
-const NATURAL: u8 = 4;
-const WIDE_NATURAL: u8 = 5;
-const NEGATIVE: u8 = 6;
-const WIDE_NEGATIVE: u8 = 7;
-const FLOAT: u8 = 8;
-const TEXT: u8 = 9;
-const BYTES: u8 = 10;
-const CHANNEL: u8 = 11;
-const SOME: u8 = 12;
-const LIST: u8 = 13;
-const TUPLE: u8 = 14;
-const MAP: u8 = 15;
-const RECORD: u8 = 16;
-const VARIANT: u8 = 17;
-const SHARED: u8 = 18;
-const SHARED_AGAIN: u8 = 19;
+use super::bytes::{ByteReader, Damage, put};
 
 /// The latest shared values. Writer and reader keep the same ones, so both stay bounded.
 #[derive(Clone, Default)]
@@ -123,69 +103,37 @@ pub(super) struct ValueWriter {
 
 impl ValueWriter {
     pub(super) fn write(&mut self, out: &mut Vec<u8>, data: &Data) {
-        let tagged = |out: &mut Vec<u8>, tag: u8, number: u64| {
-            out.push(tag);
-            put(out, number);
-        };
-        let raw = |out: &mut Vec<u8>, tag: u8, bytes: &[u8]| {
-            out.push(tag);
-            out.extend_from_slice(bytes);
-        };
-        let sized = |out: &mut Vec<u8>, tag: u8, bytes: &[u8]| {
-            out.push(tag);
-            put_bytes(out, bytes);
-        };
-        match data {
-            Data::Unit => out.push(UNIT),
-            Data::None => out.push(NONE),
-            Data::Bool(value) => out.push(if *value { TRUE } else { FALSE }),
-            Data::Natural(value) => match u64::try_from(*value) {
-                Ok(small) => tagged(out, NATURAL, small),
-                Err(_) => raw(out, WIDE_NATURAL, &value.to_le_bytes()),
-            },
-            Data::Negative(value) => match u64::try_from(!*value) {
-                Ok(small) => tagged(out, NEGATIVE, small),
-                Err(_) => raw(out, WIDE_NEGATIVE, &value.to_le_bytes()),
-            },
-            Data::Float(bits) => raw(out, FLOAT, &bits.to_le_bytes()),
-            Data::Text(text) => sized(out, TEXT, text.as_bytes()),
-            Data::Bytes(bytes) => sized(out, BYTES, bytes),
-            Data::Channel(id) => tagged(out, CHANNEL, *id),
-            Data::Some(inner) => {
-                out.push(SOME);
-                self.write(out, inner);
-            }
-            Data::List(items) | Data::Tuple(items) => {
-                tagged(out, if matches!(data, Data::List(_)) { LIST } else { TUPLE }, items.len() as u64);
-                items.iter().for_each(|item| self.write(out, item));
-            }
-            Data::Map(entries) => {
-                tagged(out, MAP, entries.len() as u64);
-                entries.iter().flat_map(|(key, value)| [key, value]).for_each(|half| self.write(out, half));
-            }
-            Data::Record(fields) => {
-                tagged(out, RECORD, fields.len() as u64);
-                for (name, value) in fields {
-                    put_bytes(out, name.as_bytes());
-                    self.write(out, value);
-                }
-            }
-            Data::Variant(name, inner) => {
-                sized(out, VARIANT, name.as_bytes());
-                self.write(out, inner);
-            }
-            Data::Shared(blob) => match self.numbers.get(blob) {
-                Some(number) => tagged(out, SHARED_AGAIN, self.written - number),
-                None => {
-                    out.push(SHARED);
-                    let before = out.len();
-                    self.write(out, blob.data());
-                    self.written += 1;
-                    self.numbers.insert(blob.clone(), self.written);
-                    self.window
-                        .add(blob.clone(), out.len() - before, |oldest| _ = self.numbers.remove(&oldest));
-                }
-            },
+        let mut flat = Flat::default();
+        flat.add(data);
+        self.write_flat(out, &flat.bytes, 0, &flat.shared);
+    }
+
+    /// Writes `bytes` from `start` on, with the `shared` values in their places.
+    #[inline]
+    pub(super) fn write_flat(
+        &mut self,
+        out: &mut Vec<u8>,
+        bytes: &[u8],
+        mut start: usize,
+        shared: &[(usize, Arc<Blob>)],
+    ) {
+        for (place, blob) in shared {
+            out.extend_from_slice(&bytes[std::mem::replace(&mut start, *place)..*place]);
+            self.write_shared(out, blob);
         }
+        out.extend_from_slice(&bytes[start..]);
+    }
+
+    fn write_shared(&mut self, out: &mut Vec<u8>, blob: &Arc<Blob>) {
+        if let Some(number) = self.numbers.get(blob) {
+            out.push(SHARED_AGAIN);
+            return put(out, self.written - number);
+        }
+        out.push(SHARED);
+        let before = out.len();
+        self.write(out, blob.data());
+        self.written += 1;
+        self.numbers.insert(blob.clone(), self.written);
+        self.window.add(blob.clone(), out.len() - before, |oldest| _ = self.numbers.remove(&oldest));
     }
 }

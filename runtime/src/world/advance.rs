@@ -2,7 +2,7 @@
 
 use natcalc_calculus::interpreter::{Message, Node};
 
-use super::agenda::{Action, Entry, NO_SOCKET, Task};
+use super::agenda::{Action, Entry, Task};
 use super::atlas::{Cluster, WHOLE};
 use super::{Effect, World};
 use crate::engine::Handler;
@@ -29,8 +29,8 @@ impl World {
     /// Empties the agenda, and gives the messages that were on their way.
     pub(crate) fn take_sends(&mut self) -> Vec<Node> {
         let entries = self.here.agenda.drain();
-        let send = |Entry { machine, socket, task, .. }| match task {
-            Task::Send(send) => self.address(send, machine, socket),
+        let send = |Entry { socket, task, .. }| match task {
+            Task::Send(send) => self.here.address(send, socket),
             Task::Other(_) => None,
         };
         entries.filter_map(send).collect()
@@ -63,48 +63,47 @@ impl World {
 
     /// Sets the clock to `due`, and does all that was on the agenda of one cluster for then. What
     /// that adds for the same time waits for the next call, so that a loop is noticed.
-    #[inline]
-    pub(crate) fn advance(&mut self, due: u64) {
+    ///
+    /// If all there was is one send, it is returned and is no effect.
+    #[inline(always)]
+    pub(crate) fn advance(&mut self, due: u64) -> Option<Node> {
         self.set_clock(due);
+        let Some(entry) = self.here.agenda.take_single(due) else {
+            self.perform_several(due);
+            return None;
+        };
+        self.begin_turn(self.present.atlas.cluster(entry.machine));
+        self.here.look_ahead(&self.present.atlas);
+        self.perform(entry)
+    }
+
+    #[inline(never)]
+    fn perform_several(&mut self, due: u64) {
         let mut entries = std::mem::take(&mut self.due);
         if let Some(cluster) = self.here.agenda.take(due, &self.present.atlas, &mut entries) {
             self.begin_turn(cluster);
-            self.here.look_ahead(&self.present.atlas);
         }
         for entry in entries.drain(..) {
-            if self.here.agenda.stands(entry.guard) {
-                self.perform(entry);
-            }
+            let send = self.perform(entry);
+            self.effects.extend(send.map(Effect::Send));
         }
         self.due = entries;
     }
 
-    #[inline]
-    fn perform(&mut self, Entry { guard, machine, socket, task, .. }: Entry) {
+    #[inline(always)]
+    fn perform(&mut self, Entry { guard, machine, socket, task, .. }: Entry) -> Option<Node> {
         match task {
+            _ if !self.here.agenda.stands(guard) => {}
             Task::Send(send) => {
-                let mut send = self.address(send, machine, socket);
-                if !self.here.held.is_empty() {
-                    send = send.and_then(|send| self.hold(machine, guard, send));
-                }
-                if let Some(send) = send {
-                    self.effects.push_back(Effect::Send(send));
-                }
+                let send = self.here.address(send, socket)?;
+                return if self.here.held.is_empty() { Some(send) } else { self.hold(machine, guard, send) };
             }
             Task::Other(action) => match *action {
                 Action::Turn(link) => self.carrier(link).take_turn(),
                 Action::Call(action) => action(self),
             },
         }
-    }
-
-    /// Gives `send` the channel that is bound to its socket, if it is for one.
-    #[inline(always)]
-    fn address(&self, mut send: Node, machine: super::MachineId, socket: u32) -> Option<Node> {
-        if socket != NO_SOCKET {
-            send.attach(self.here.socket(&self.present.atlas, machine, socket)?.clone()?);
-        }
-        Some(send)
+        None
     }
 
     #[inline]

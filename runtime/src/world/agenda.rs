@@ -60,6 +60,7 @@ pub(super) struct Entry {
     pub(super) order: u64,
     pub(super) guard: Guard,
     pub(super) machine: MachineId,
+    /// Its position in the machine's group.
     pub(super) socket: u32,
     pub(super) task: Task,
 }
@@ -97,7 +98,7 @@ impl Agenda {
         self.epochs[index] = guard.epoch;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, entry: Entry) {
         if self.present == Some(entry.due) { self.own.push(entry) } else { self.wheel.add(entry) }
     }
@@ -129,7 +130,7 @@ impl Agenda {
     }
 
     /// The time of the next task that has not been cancelled.
-    #[inline]
+    #[inline(always)]
     pub(super) fn next_due(&mut self) -> Option<u64> {
         if self.is_under_way() {
             return self.present;
@@ -143,34 +144,36 @@ impl Agenda {
         }
     }
 
+    /// Takes the entry for `time` if it is the only one, as it is most of the time.
+    #[inline(always)]
+    pub(super) fn take_single(&mut self, time: u64) -> Option<Entry> {
+        if self.is_under_way() {
+            return None;
+        }
+        self.present = Some(time);
+        let first = self.wheel.pop_due(time)?;
+        if !self.wheel.has_due(time) {
+            return Some(first);
+        }
+        self.wheel.add(first);
+        None
+    }
+
     /// Moves the next entries of one cluster at `time` into `taken`, which must be empty. Returns
     /// the cluster if its turn begins with them.
-    #[inline]
     pub(super) fn take(&mut self, time: u64, atlas: &Atlas, taken: &mut Vec<Entry>) -> Option<Cluster> {
         if !self.own.is_empty() {
             std::mem::swap(&mut self.own, taken);
             return None;
         }
+        let cluster_of = |entry: &Entry| atlas.cluster(entry.machine);
         if self.others.is_empty() {
-            self.present = Some(time);
-            let first = self.wheel.pop_due(time)?;
-            let Some(second) = self.wheel.pop_due(time) else {
-                let cluster = atlas.cluster(first.machine);
-                taken.push(first);
-                return Some(cluster);
-            };
-            self.gather([first, second], atlas);
+            self.others.extend(std::iter::from_fn(|| self.wheel.pop_due(time)));
+            self.others.sort_unstable_by_key(|entry| std::cmp::Reverse((cluster_of(entry), entry.order)));
         }
-        let cluster = atlas.cluster(self.others.last()?.machine);
-        taken.extend(std::iter::from_fn(|| self.others.pop_if(|next| atlas.cluster(next.machine) == cluster)));
+        let cluster = cluster_of(self.others.last()?);
+        taken.extend(std::iter::from_fn(|| self.others.pop_if(|next| cluster_of(next) == cluster)));
         Some(cluster)
-    }
-
-    #[inline(never)]
-    fn gather(&mut self, first: [Entry; 2], atlas: &Atlas) {
-        let time = first[0].due;
-        self.others.extend(first.into_iter().chain(std::iter::from_fn(|| self.wheel.pop_due(time))));
-        self.others.sort_unstable_by_key(|entry| std::cmp::Reverse((atlas.cluster(entry.machine), entry.order)));
     }
 
     /// An entry that is about `distance` places from the front, if that is known.

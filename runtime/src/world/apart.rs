@@ -10,10 +10,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::atlas::{Atlas, Cluster, MachineId, Place, WHOLE};
+use super::agenda::NO_SOCKET;
+use super::atlas::{Atlas, Cluster, Home, MachineId, Place, WHOLE};
 use super::group::{Group, Mail, Present};
 use super::partition::Partition;
-use super::{Postponed, World, nanoseconds};
+use super::{Postponed, World, link, nanoseconds};
 use crate::engine::Strand;
 use crate::sync::Mutex;
 
@@ -134,27 +135,39 @@ impl World {
             ..Group::default()
         };
         let mut groups: Vec<Group> = (1..=count).map(group).collect();
-        let machines = std::mem::take(&mut whole.machines).into_iter().zip(std::mem::take(&mut whole.sockets));
-        for (at, (machine, sockets)) in machines.enumerate() {
-            let group = &mut groups[partition.groups[at] as usize];
+        let (mut sockets, before) = (std::mem::take(&mut whole.sockets), &self.present.atlas.machines);
+        for (at, machine) in std::mem::take(&mut whole.machines).into_iter().enumerate() {
+            let (group, [first, count]) = (&mut groups[partition.groups[at] as usize], before[at].sockets);
             let place = Place { group: group.number, index: group.machines.len() as u32 };
-            atlas.machines.push((place, partition.clusters[at] + 1));
+            let cluster = partition.clusters[at] + 1;
+            atlas.machines.push(Home { place, cluster, sockets: [group.sockets.len() as u32, count] });
             group.machines.push(machine);
-            group.sockets.push(sockets);
+            group.sockets.extend(sockets[first as usize..][..count as usize].iter_mut().map(Option::take));
             group.held.extend(whole.held.remove_entry(&MachineId(at as u32)));
         }
+        let group_of = |link: &link::State| partition.groups[link.ends[0].index()] as usize;
+        let mut sizes = vec![0; groups.len()];
+        whole.links.iter().for_each(|link| sizes[group_of(link)] += 1);
+        groups.iter_mut().zip(sizes).for_each(|(group, size)| group.links.reserve_exact(size));
+        atlas.links.reserve_exact(whole.links.len());
         for link in std::mem::take(&mut whole.links) {
-            let group = &mut groups[partition.groups[link.ends[0].index()] as usize];
+            let group = &mut groups[group_of(&link)];
             atlas.links.push(Place { group: group.number, index: group.links.len() as u32 });
             group.backlogged += link.backlog.as_ref().map_or(0, |backlog| backlog.len());
             group.links.push(link);
         }
         whole.backlogged = 0;
-        for entry in whole.agenda.drain() {
-            match partition.groups.get(entry.machine.index()) {
-                Some(&group) => groups[group as usize].agenda.add(entry),
-                None => whole.agenda.add(entry),
+        for mut entry in whole.agenda.drain() {
+            let Some((old, new)) =
+                before.get(entry.machine.index()).zip(atlas.machines.get(entry.machine.index()))
+            else {
+                whole.agenda.add(entry);
+                continue;
+            };
+            if entry.socket != NO_SOCKET {
+                entry.socket = entry.socket.wrapping_sub(old.sockets[0]).wrapping_add(new.sockets[0]);
             }
+            groups[new.place.group as usize - 1].agenda.add(entry);
         }
         (self.gathered, self.present.atlas) = (groups, Arc::new(atlas));
     }

@@ -30,9 +30,25 @@ pub(crate) type Cluster = u32;
 /// In place of a cluster: the world as a whole. It is also the number of its own group.
 pub(crate) const WHOLE: u32 = 0;
 
+#[derive(Clone, Copy)]
+pub(super) struct Home {
+    pub(super) place: Place,
+    pub(super) cluster: Cluster,
+    /// Where its sockets begin among those of its group, and how many it has.
+    pub(super) sockets: [u32; 2],
+}
+
+impl Home {
+    /// The position of its `socket` in the group.
+    #[inline]
+    pub(super) fn socket(&self, socket: u32) -> Option<u32> {
+        (socket < self.sockets[1]).then(|| self.sockets[0] + socket)
+    }
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Atlas {
-    pub(super) machines: Vec<(Place, Cluster)>,
+    pub(super) machines: Vec<Home>,
     /// A link is kept with its sender.
     pub(super) links: Vec<Place>,
 }
@@ -40,7 +56,7 @@ pub(super) struct Atlas {
 impl Atlas {
     #[inline]
     pub(super) fn machine(&self, machine: MachineId) -> Place {
-        self.machines[machine.index()].0
+        self.machines[machine.index()].place
     }
 
     #[inline]
@@ -50,6 +66,6 @@ impl Atlas {
 
     #[inline]
     pub(super) fn cluster(&self, machine: MachineId) -> Cluster {
-        self.machines.get(machine.index()).map_or(WHOLE, |&(_, cluster)| cluster)
+        self.machines.get(machine.index()).map_or(WHOLE, |home| home.cluster)
     }
 }

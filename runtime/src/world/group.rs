@@ -64,8 +64,8 @@ pub(super) struct Group {
     pub(super) number: u32,
     pub(super) agenda: Agenda,
     pub(super) machines: Vec<machine::State>,
-    /// Apart from the machines, because every arrival reads one.
-    pub(super) sockets: Vec<Vec<Option<Name>>>,
+    /// Those of each machine lie side by side.
+    pub(super) sockets: Vec<Option<Name>>,
     pub(super) links: Vec<link::State>,
     /// Those of all machines, since a sender stamps a message. Those beyond the end are 0.
     pub(super) skews: Vec<i64>,
@@ -79,7 +79,7 @@ pub(super) struct Group {
 
 impl Group {
     /// Puts `entry` on the agenda of `group`, or on its way there.
-    #[inline]
+    #[inline(always)]
     pub(super) fn post(&mut self, group: u32, entry: Entry) {
         if group == self.number {
             return self.agenda.add(entry);
@@ -99,26 +99,26 @@ impl Group {
         self.agenda.len() + self.backlogged + self.held.values().map(pause::Held::len).sum::<usize>()
     }
 
-    #[inline]
-    pub(super) fn socket(&self, atlas: &Atlas, machine: MachineId, socket: u32) -> Option<&Option<Name>> {
-        let (place, _) = atlas.machines.get(machine.index())?;
-        self.sockets.get(place.index as usize)?.get(socket as usize)
+    /// Gives `send` the channel that is bound to `socket`, if it is for one.
+    #[inline(always)]
+    pub(super) fn address(&self, mut send: Node, socket: u32) -> Option<Node> {
+        if let Some(bound) = self.sockets.get(socket as usize) {
+            send.attach(bound.clone()?);
+        }
+        Some(send)
     }
 
     /// From an entry to its receiver are three pointers. Each is fetched two entries after the last.
     #[inline]
     pub(super) fn look_ahead(&self, atlas: &Atlas) {
-        let send = |distance: usize| -> Option<(&Node, Option<&Option<Name>>)> {
-            let entry = self.agenda.ahead(distance)?;
-            let Task::Send(send) = &entry.task else { return None };
-            Some((send, self.socket(atlas, entry.machine, entry.socket)))
+        let channel = |distance: usize| match self.agenda.ahead(distance)? {
+            Entry { socket: NO_SOCKET, task: Task::Send(send), .. } => send.channel(),
+            entry => self.sockets.get(entry.socket as usize)?.as_ref(),
         };
-        let channel = |distance: usize| {
-            send(distance).and_then(|(send, socket)| socket.map_or_else(|| send.channel(), Option::as_ref))
-        };
-        if let Some((send, socket)) = send(5) {
+        if let Some(Entry { machine, socket, task: Task::Send(send), .. }) = self.agenda.ahead(5) {
             prefetch::node(send);
-            socket.into_iter().for_each(prefetch::value);
+            prefetch::element(&self.sockets, *socket as usize);
+            prefetch::element(&atlas.machines, machine.index());
         }
         channel(3).into_iter().for_each(prefetch::channel);
         channel(1).into_iter().for_each(Mailbox::anticipate);

@@ -10,7 +10,7 @@ use natcalc_calculus::interpreter::{ChanExt, Message};
 use natcalc_calculus::{Chan, Clock, Request, Value};
 
 use super::agenda::{Guard, Task};
-use super::atlas::{Place, WHOLE};
+use super::atlas::{Home, Place, WHOLE};
 use super::{LinkId, MachineId, World, nanoseconds};
 use crate::engine::offer;
 
@@ -44,9 +44,8 @@ impl World {
             uplink_free_at: 0,
             links: Vec::new(),
         });
-        self.here.sockets.push(Vec::new());
         let machines = &mut Arc::make_mut(&mut self.present.atlas).machines;
-        machines.push((place, WHOLE));
+        machines.push(Home { place, cluster: WHOLE, sockets: [0; 2] });
         MachineId(machines.len() as u32 - 1)
     }
 
@@ -62,7 +61,13 @@ impl World {
     /// Offers `value` on `channel` after `delay`, as something that reaches the machine: it waits
     /// while the machine is paused, and is lost if that is down or crashes first.
     pub fn deliver<T: Value>(&mut self, machine: MachineId, delay: Duration, channel: &Chan<T>, value: T) {
-        self.schedule(machine, self.present.now.saturating_add(nanoseconds(delay)), Guard::work, channel, value);
+        self.schedule(
+            machine,
+            self.present.now.saturating_add(nanoseconds(delay)),
+            Guard::work,
+            channel,
+            value,
+        );
     }
 
     /// Calls `action` at `time`, or next if that has passed, for the machine whether it is up or not.
@@ -79,13 +84,24 @@ impl World {
         self.here.post(self.present.atlas.machine(machine).group, entry);
     }
 
-    /// Puts `channel` at the machine's `socket`, for the messages that are [dispatched](Self::dispatch)
-    /// to it, and returns what was there. Number the sockets from 0, since they are kept in a list.
+    /// Gives the machine `count` empty sockets, numbered from 0, in place of any that it has.
+    pub fn set_sockets(&mut self, machine: MachineId, count: u32) {
+        self.refuse_if_divided("a socket");
+        let sockets = &mut self.group_of(machine).0.sockets;
+        let first = sockets.len();
+        sockets.resize(first + count as usize, None);
+        Arc::make_mut(&mut self.present.atlas).machines[machine.index()].sockets = [first as u32, count];
+    }
+
+    /// Puts `channel` in the machine's `socket`, for the messages that are [dispatched](Self::dispatch)
+    /// to it, and returns what was there. If there is no such socket, the run ends with an error.
     pub fn bind(&mut self, machine: MachineId, socket: u32, channel: Option<Chan<()>>) -> Option<Chan<()>> {
-        let place = self.present.atlas.machine(machine);
-        let sockets = &mut self.group_mut(place.group).0.sockets[place.index as usize];
-        sockets.resize(sockets.len().max(socket as usize + 1), None);
-        std::mem::replace(&mut sockets[socket as usize], channel.map(Chan::into_name)).map(Chan::from_name)
+        let Some(at) = self.present.atlas.machines[machine.index()].socket(socket) else {
+            self.abort(format!("a machine has no socket {socket}: `World::set_sockets` gives it some"));
+            return None;
+        };
+        let bound = &mut self.group_of(machine).0.sockets[at as usize];
+        std::mem::replace(bound, channel.map(Chan::into_name)).map(Chan::from_name)
     }
 
     #[inline]
@@ -150,7 +166,8 @@ impl World {
     /// Puts the machine's clock ahead by `nanoseconds`, or behind if that is negative. Timers that
     /// are already set keep the old skew, and the clock never shows less than zero.
     pub fn set_skew(&mut self, machine: MachineId, nanoseconds: i64) {
-        for group in self.all_groups().filter(|group| nanoseconds != 0 || machine.index() < group.skews.len()) {
+        for group in self.all_groups().filter(|group| nanoseconds != 0 || machine.index() < group.skews.len())
+        {
             group.skews.resize(group.skews.len().max(machine.index() + 1), 0);
             group.skews[machine.index()] = nanoseconds;
         }

@@ -36,8 +36,8 @@ pub(crate) use atlas::WHOLE;
 pub use atlas::{LinkId, MachineId};
 pub(crate) use dice::Dice;
 pub use link::{Link, Transport};
-pub use remarks::Remarks;
 pub(crate) use remarks::Postponed;
+pub use remarks::Remarks;
 pub use transmit::Parcel;
 
 /// A closure that sets the world up.
@@ -120,16 +120,13 @@ impl World {
         channel: &Chan<T>,
         handler: impl Fn(T, &mut Self) + Send + Sync + 'static,
     ) {
-        let handler = Handler::World(Box::new(move |message, world| match message.into_value() {
+        let handler = Handler::World(Arc::new(move |message, world| match message.into_value() {
             Ok(value) => handler(value, world),
             Err(error) => world
                 .common
                 .halt(Halt::Aborted(None, format!("the environment cannot take a message: {error}"))),
         }));
-        self.effects.push_back(Effect::Attend(
-            channel.name().clone(),
-            Taker { handler: Arc::new(handler), repeats: true },
-        ));
+        self.effects.push_back(Effect::Attend(channel.name().clone(), Taker { handler, repeats: true }));
     }
 
     /// Like [`serve`](Self::serve), but takes each message as soon as it turns up, where the
@@ -200,7 +197,11 @@ impl World {
     pub(crate) fn set_up(&mut self, environment: Vec<Environment>) -> Result<(), Error> {
         if let Ok(clock) = self.free::<Request<u64, u64>>(Clock::CHANNEL) {
             self.serve(&clock, |(delay, reply), world| {
-                world.send_after(Duration::from_nanos(delay), &reply, world.present.now.saturating_add(delay));
+                world.send_after(
+                    Duration::from_nanos(delay),
+                    &reply,
+                    world.present.now.saturating_add(delay),
+                );
             });
         }
         environment.into_iter().try_for_each(|setup| setup(self))

@@ -39,7 +39,7 @@ impl Sets {
 
 /// No set of close machines may weigh more than this part of a thread's share. News spreads from
 /// place to place, so a thread with a whole region would be busy while the others wait.
-const FINENESS: u64 = 4;
+const FINENESS: u64 = 2;
 
 pub(super) struct Partition {
     /// For each machine, the first of those that links without latency join it to.
@@ -64,10 +64,8 @@ impl Partition {
 
         let mut sorted: Vec<Edge> = edges.clone().collect();
         sorted.sort_unstable_by_key(|edge| edge.0);
-        let fineness = std::env::var("FINE").map_or(FINENESS, |text| text.parse().unwrap());
-        let most = total / (fineness * threads as u64);
-        let joined = sorted.iter().take_while(|edge| sets.join(edge, most)).count();
-        drop((joined, sorted));
+        let most = total / (FINENESS * threads as u64);
+        sorted.into_iter().all(|edge| sets.join(&edge, most));
 
         let names = sets.names();
         let mut heaviest: Vec<usize> = (0..machines).filter(|&at| names[at] as usize == at).collect();

@@ -65,7 +65,8 @@ impl World {
             self.here.held.remove(&machine);
             return;
         };
-        let (now, is_timer) = (self.present.now, guard == Guard::timers(machine, self.state_of(machine).epoch));
+        let (now, is_timer) =
+            (self.present.now, guard == Guard::timers(machine, self.state_of(machine).epoch));
         self.effects.extend(if is_timer { later(send, now - due) } else { Some(send) }.map(Effect::Send));
         let next = now.saturating_add(1);
         self.present.instant_ends = self.present.instant_ends.max(next);

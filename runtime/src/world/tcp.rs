@@ -21,14 +21,17 @@ pub(super) fn retransmission_timeout(round_trip: u64, attempt: u32) -> u64 {
 pub(super) struct Congestion {
     window: u64,
     in_flight: u64,
-    /// When each burst in flight is acknowledged, and its size.
-    bursts: VecDeque<(u64, u64)>,
+    /// When the oldest burst in flight is acknowledged, and its size. It is there while any is in flight.
+    oldest: (u64, u64),
+    /// The same for the others. Most links seldom have any.
+    #[expect(clippy::box_collection, reason = "it keeps a link 24 bytes smaller")]
+    later: Option<Box<VecDeque<(u64, u64)>>>,
     last_sent: u64,
 }
 
 impl Default for Congestion {
     fn default() -> Self {
-        Self { window: INITIAL_WINDOW, in_flight: 0, bursts: VecDeque::new(), last_sent: 0 }
+        Self { window: INITIAL_WINDOW, in_flight: 0, oldest: (0, 0), later: None, last_sent: 0 }
     }
 }
 
@@ -52,12 +55,15 @@ impl Congestion {
         while bytes > 0 {
             let burst = bytes.min(self.window.saturating_sub(self.in_flight));
             if burst > 0 {
-                self.bursts.push_back((time.saturating_add(round_trip), burst));
+                match (self.in_flight, (time.saturating_add(round_trip), burst)) {
+                    (0, first) => self.oldest = first,
+                    (_, next) => self.later.get_or_insert_default().push_back(next),
+                }
                 self.in_flight += burst;
                 bytes -= burst;
                 time = time.saturating_add(transfer_time(burst, bandwidth));
-            } else if let Some(&(acknowledged, _)) = self.bursts.front() {
-                time = time.max(acknowledged);
+            } else {
+                time = time.max(self.oldest.0);
             }
             self.acknowledge(time);
         }
@@ -66,9 +72,11 @@ impl Congestion {
     }
 
     fn acknowledge(&mut self, time: u64) {
-        while let Some((_, bytes)) = self.bursts.pop_front_if(|(due, _)| *due <= time) {
-            self.in_flight -= bytes;
-            self.window = self.window.saturating_add(bytes);
+        while self.in_flight > 0 && self.oldest.0 <= time {
+            self.in_flight -= self.oldest.1;
+            self.window = self.window.saturating_add(self.oldest.1);
+            self.oldest = self.later.as_mut().and_then(|later| later.pop_front()).unwrap_or_default();
+            self.later.take_if(|later| later.is_empty());
         }
     }
 }

@@ -89,7 +89,8 @@ impl World {
         let &mut link::State { open, reliable, .. } = carrier.state();
         if open {
             carrier.occupy(bytes);
-            carrier.land(reliable, NO_SOCKET, |time| offer(channel.name().clone(), Message::new(value(time))));
+            carrier
+                .land(reliable, NO_SOCKET, |time| offer(channel.name().clone(), Message::new(value(time))));
         }
     }
 
@@ -162,7 +163,10 @@ impl Carrier<'_> {
         self.group.backlogged += 1;
         let is_idle = self.state().backlog.is_none();
         let backlog = self.state().backlog.get_or_insert_default();
-        backlog.insert(backlog.partition_point(|other| other.parcel.priority <= message.parcel.priority), message);
+        backlog.insert(
+            backlog.partition_point(|other| other.parcel.priority <= message.parcel.priority),
+            message,
+        );
         if is_idle {
             self.take_turn();
         }
@@ -242,8 +246,11 @@ impl Carrier<'_> {
     fn post(&mut self, due: u64, socket: u32, send: Node) {
         let &mut link::State { epoch, ends: [_, machine], .. } = self.state();
         let (order, guard) = (self.present.order(), Guard::arrivals(self.link, epoch));
-        let entry = Entry { due, order, guard, machine, socket, task: Task::Send(send) };
-        self.group.post(self.present.atlas.machine(machine).group, entry);
+        let home = &self.present.atlas.machines[machine.index()];
+        if let Some(socket) = if socket == NO_SOCKET { Some(socket) } else { home.socket(socket) } {
+            self.group
+                .post(home.place.group, Entry { due, order, guard, machine, socket, task: Task::Send(send) });
+        }
     }
 
     /// When a message that is due at `arrival` comes, and when its duplicate does. `None` if it is lost.

@@ -84,7 +84,7 @@ impl<T: Timed> Wheel<T> {
         self.soon.len() + self.in_ring + self.heap.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, item: T) {
         let number = item.due() >> BUCKET_BITS;
         if number.wrapping_sub(self.cursor) >= BUCKETS as u64 {
@@ -92,21 +92,26 @@ impl<T: Timed> Wheel<T> {
         }
         let at = number as usize % BUCKETS;
         if self.ring.get(at).is_none_or(Vec::is_empty) {
-            self.ring.resize_with(BUCKETS, Vec::new);
-            self.ring[at] = self.spare.pop().unwrap_or_default();
-            self.occupied[at / 64] |= 1 << (at % 64);
+            self.open(at);
         }
         self.ring[at].push(Some(item));
         self.in_ring += 1;
     }
 
-    #[inline]
+    #[inline(never)]
+    fn open(&mut self, at: usize) {
+        self.ring.resize_with(BUCKETS, Vec::new);
+        self.ring[at] = self.spare.pop().unwrap_or_default();
+        self.occupied[at / 64] |= 1 << (at % 64);
+    }
+
+    #[inline(always)]
     fn is_heap_first(&self) -> bool {
         self.heap.peek().is_some_and(|top| self.soon.front().is_none_or(|front| top.0.due() < front.due()))
     }
 
     /// The earliest item.
-    #[inline]
+    #[inline(always)]
     pub(super) fn first(&mut self) -> Option<&T> {
         if self.soon.is_empty() {
             self.load(self.heap.peek().map_or(u64::MAX, |top| top.0.due() >> BUCKET_BITS));
@@ -115,7 +120,7 @@ impl<T: Timed> Wheel<T> {
     }
 
     /// Removes what [`first`](Self::first) has just given.
-    #[inline]
+    #[inline(always)]
     pub(super) fn pop(&mut self) -> Option<T> {
         let item = if self.is_heap_first() { self.heap.pop()?.0 } else { self.soon.pop_front()? };
         let now = item.due() >> BUCKET_BITS;
@@ -126,15 +131,20 @@ impl<T: Timed> Wheel<T> {
         Some(item)
     }
 
-    /// Removes the earliest item if it is due by `time`. It sorts no later bucket for that.
-    #[inline]
-    pub(super) fn pop_due(&mut self, time: u64) -> Option<T> {
+    /// Whether any item is due by `time`. It sorts no later bucket for that.
+    #[inline(always)]
+    pub(super) fn has_due(&mut self, time: u64) -> bool {
         if self.soon.is_empty() {
             self.load(time >> BUCKET_BITS);
         }
         let is_due = |item: &T| item.due() <= time;
-        let any = self.soon.front().is_some_and(is_due) || self.heap.peek().is_some_and(|top| is_due(&top.0));
-        if any { self.pop() } else { None }
+        self.soon.front().is_some_and(is_due) || self.heap.peek().is_some_and(|top| is_due(&top.0))
+    }
+
+    /// Removes the earliest item if it is due by `time`.
+    #[inline(always)]
+    pub(super) fn pop_due(&mut self, time: u64) -> Option<T> {
+        if self.has_due(time) { self.pop() } else { None }
     }
 
     /// An item that is about `distance` places from the front, if that is known.
