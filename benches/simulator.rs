@@ -1,75 +1,180 @@
-//! The simulator beside sim-rs, and at scale. Parts: `peer`, `earlier`, `length`, `size`.
+//! The simulator beside sim-rs, and at scale. Parts: `praos`, `leios`, `threads`, `recording`,
+//! `earlier`, `length`, `size`.
 //!
 //! `SIM_CLI` names the `sim-cli` executable of IOHK's sim-rs, and `NATCALC_EARLIER` that of an
 //! earlier natcalc.
 
+#[path = "support/sim_rs.rs"]
+mod sim_rs;
 mod support;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Duration;
 
+use serde_json::Value;
+use sim_rs::SimRs;
 use support::{Measured, Result, side_by_side, wanted};
 
-fn simulate(slots: u64) -> Command {
+/// How long sim-rs is given for Leios.
+const PATIENCE: Duration = Duration::from_secs(600);
+
+fn shared(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path)
+}
+
+fn topology() -> PathBuf {
+    shared("data/topologies/mainnet-750.yaml")
+}
+
+fn simulate(program: &str, slots: u64, flags: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_natcalc"));
-    command.args(["simulate", "praos", "--json", "--tcp", "off", "--slots", &slots.to_string()]);
+    command.args(["simulate", program, "--json", "--tcp", "off", "--slots", &slots.to_string()]);
+    command.args(flags.split_whitespace());
+    command
+}
+
+fn on_mainnet(program: &str, slots: u64, flags: &str) -> Command {
+    let mut command = simulate(program, slots, flags);
+    command.arg("--topology").arg(topology());
+    command
+}
+
+/// Leios with the parameters and the load that sim-rs is given.
+fn loaded_leios(slots: u64, flags: &str) -> Command {
+    let mut command = on_mainnet("leios", slots, flags);
+    command.arg("--sim-rs-config").arg(shared("peers/sim-rs-leios.yaml"));
+    command.stderr(std::process::Stdio::null());
     command
 }
 
 fn report(name: &str, run: &Measured) -> Result<()> {
-    let result: serde_json::Value = serde_json::from_str(&run.output)?;
-    let (blocks, transitions) = (&result["blocks"], &result["transitions"]);
+    let result: Value = serde_json::from_str(&run.output)?;
+    print!("  {name}: {:.2} s, {:.0} MiB", run.seconds, run.mebibytes());
+    let counts = [
+        ("/blocks", "blocks"),
+        ("/endorser_blocks/announced", "endorser blocks"),
+        ("/endorser_blocks/votes", "votes"),
+        ("/transactions/submitted", "transactions"),
+        ("/messages", "messages"),
+    ];
+    for (pointer, what) in counts {
+        result.pointer(pointer).into_iter().for_each(|count| print!(", {count} {what}"));
+    }
+    println!();
+    Ok(())
+}
+
+/// Runs two commands in turns, and returns the time of the second over that of the first.
+fn compare(rounds: usize, names: [&str; 2], mut commands: [Command; 2]) -> Result<f64> {
+    let runs = side_by_side(rounds, &mut commands)?;
+    names.into_iter().zip(&runs).try_for_each(|(name, run)| report(name, run))?;
+    Ok(runs[1].seconds / runs[0].seconds)
+}
+
+fn praos(peer: &SimRs) -> Result<()> {
+    println!("Praos, 750 nodes, 3,600 slots");
+    let theirs = peer.command(&topology(), 3600, &shared("peers/sim-rs-praos.yaml"));
+    let runs = side_by_side(3, &mut [on_mainnet("praos", 3600, ""), theirs])?;
+    report("natcalc", &runs[0])?;
+    println!("  sim-rs: {}", sim_rs::describe(&runs[1]));
+    println!("  natcalc is {:.2} times as fast", runs[1].seconds / runs[0].seconds);
+    Ok(())
+}
+
+fn leios(peer: &SimRs) -> Result<()> {
+    println!("Leios, 750 nodes, 200 kB/s");
+    let (slots, theirs) = peer.for_at_most(PATIENCE, &topology(), &shared("peers/sim-rs-leios.yaml"))?;
+    println!("  sim-rs, {slots} slots: {}", sim_rs::describe(&theirs));
+    // Votes are much of the work, so we take the first seed that has as many blocks.
+    let blocks = sim_rs::count(&theirs.output, sim_rs::BLOCKS);
+    for seed in 0.. {
+        let flags = format!("--seed {seed}");
+        let idle = side_by_side(1, &mut [loaded_leios(slots, &format!("{flags} --tx-bytes-per-second 0"))])?;
+        if serde_json::from_str::<Value>(&idle[0].output)?["blocks"].as_u64() == blocks {
+            let ours = &side_by_side(1, &mut [loaded_leios(slots, &flags)])?[0];
+            report(&format!("natcalc, seed {seed}"), ours)?;
+            let (ratio, pace) = (theirs.seconds / ours.seconds, slots as f64 / ours.seconds);
+            println!("  natcalc is {ratio:.2} times as fast, and {pace:.2} times as fast as real time");
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn threads() -> Result<()> {
+    let (names, flags) = (["two threads", "one thread"], ["--threads 2", "--threads 1"]);
+    println!("Praos, 750 nodes, 3,600 slots");
+    let ratio = compare(5, names, flags.map(|flags| on_mainnet("praos", 3600, flags)))?;
+    println!("  two threads are {ratio:.2} times as fast\nLeios, 750 nodes, 200 kB/s, 15 slots");
+    let ratio = compare(3, names, flags.map(|flags| loaded_leios(15, flags)))?;
+    println!("  two threads are {ratio:.2} times as fast");
+    Ok(())
+}
+
+fn recording() -> Result<()> {
+    println!("Praos, 750 nodes, 3,600 slots");
+    let trace = tempfile::NamedTempFile::new()?;
+    let mut commands = ["--threads 1", "--threads 1", ""].map(|flags| on_mainnet("praos", 3600, flags));
+    commands[0].arg("--trace").arg(trace.path());
+    let runs = side_by_side(3, &mut commands)?;
+    report("recorded", &runs[0])?;
+    let [one, all] = [1, 2].map(|at| runs[0].seconds / runs[at].seconds);
+    println!("  that is {one:.2} times an untraced run on one thread, and {all:.2} times one on all cores");
+    Ok(())
+}
+
+fn earlier() -> Result<()> {
+    let Some(executable) = std::env::var_os("NATCALC_EARLIER") else { return Ok(()) };
+    println!("Praos, 750 nodes, 3,600 slots");
+    let (ours, mut earlier) = (on_mainnet("praos", 3600, ""), Command::new(executable));
+    earlier.args(ours.get_args());
     println!(
-        "{name}: {:.2} s, {:.0} MiB, {blocks} blocks, {transitions} transitions",
-        run.seconds,
-        run.mebibytes()
+        "  natcalc is {:.2} times as fast",
+        compare(5, ["natcalc", "the earlier one"], [ours, earlier])?
     );
     Ok(())
 }
 
-fn main() -> Result<()> {
-    let shared = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    let topology = shared.join("data/topologies/mainnet-750.yaml");
-    let mainnet = |slots| {
-        let mut command = simulate(slots);
-        command.arg("--topology").arg(&topology);
-        command
-    };
-    if !topology.exists() {
-        println!("{} is not there, so the parts that need it are left out", topology.display());
-    }
-    match std::env::var_os("SIM_CLI") {
-        _ if !wanted("peer") || !topology.exists() => {}
-        None => println!("SIM_CLI is not set, so the comparison with sim-rs is left out"),
-        Some(executable) => {
-            let mut peer = Command::new(executable);
-            peer.arg(&topology).args(["-s", "3600", "-p"]).arg(shared.join("peers/sim-rs-praos.yaml"));
-            let runs = side_by_side(3, &mut [mainnet(3600), peer])?;
-            report("natcalc", &runs[0])?;
-            println!("sim-rs: {:.2} s, {:.0} MiB", runs[1].seconds, runs[1].mebibytes());
-            println!("natcalc is {:.2} times as fast", runs[1].seconds / runs[0].seconds);
-        }
-    }
-    if let Some(executable) =
-        std::env::var_os("NATCALC_EARLIER").filter(|_| wanted("earlier") && topology.exists())
-    {
-        let mut earlier = Command::new(executable);
-        earlier.args(mainnet(3600).get_args());
-        let runs = side_by_side(5, &mut [mainnet(3600), earlier])?;
-        report("natcalc", &runs[0])?;
-        report("the earlier one", &runs[1])?;
-        println!("natcalc is {:.2} times as fast", runs[1].seconds / runs[0].seconds);
-    }
-    if wanted("length") && topology.exists() {
-        let runs = side_by_side(1, &mut [mainnet(3600), mainnet(36_000)])?;
-        report("3,600 slots", &runs[0])?;
-        report("36,000 slots", &runs[1])?;
-        println!("ten times the slots take {:.1} times as long", runs[1].seconds / runs[0].seconds);
-    }
-    if wanted("size") {
-        let mut large = simulate(600);
-        large.args(["--nodes", "10000", "--shape", "mainnet"]);
-        report("10,000 nodes, 600 slots", &side_by_side(1, &mut [large])?[0])?;
+fn length() -> Result<()> {
+    let load = |rate: u32| format!("--nodes 60 --shape mainnet --tx-bytes-per-second {rate}");
+    let cases: [(&str, &dyn Fn(u64) -> Command); 3] = [
+        ("Praos, 750 nodes, 3,600 slots", &|factor| on_mainnet("praos", 3600 * factor, "")),
+        ("Praos, 60 nodes, 3 kB/s, 2,000 slots", &|factor| simulate("praos", 2000 * factor, &load(3000))),
+        ("Leios, 60 nodes, 20 kB/s, 500 slots", &|factor| simulate("leios", 500 * factor, &load(20_000))),
+    ];
+    for (name, command) in cases {
+        println!("{name}");
+        let ratio = compare(1, ["once", "ten times"], [1, 10].map(command))?;
+        println!("  ten times the slots take {ratio:.1} times as long");
     }
     Ok(())
+}
+
+fn size() -> Result<()> {
+    println!("Praos, 100 slots");
+    let large = simulate("praos", 100, "--nodes 100000 --shape mainnet");
+    report("100,000 nodes", &side_by_side(1, &mut [large])?[0])
+}
+
+fn main() -> Result<()> {
+    if wanted("size") {
+        size()?;
+    }
+    if !topology().exists() {
+        println!("{} is not there, so the parts that need it are left out", topology().display());
+        return Ok(());
+    }
+    type Part = fn() -> Result<()>;
+    let parts: [(&str, Part); 4] =
+        [("threads", threads), ("recording", recording), ("earlier", earlier), ("length", length)];
+    parts.into_iter().filter(|(name, _)| wanted(name)).try_for_each(|(_, part)| part())?;
+    let Some(peer) = std::env::var_os("SIM_CLI").map(SimRs) else {
+        println!("SIM_CLI is not set, so the comparison with sim-rs is left out");
+        return Ok(());
+    };
+    if wanted("praos") {
+        praos(&peer)?;
+    }
+    if wanted("leios") { leios(&peer) } else { Ok(()) }
 }

@@ -34,6 +34,7 @@ mod replay_runs;
 mod runtime_faults;
 mod runtime_host;
 mod semantics_agree;
+mod simulator_threads;
 mod simulator_world;
 mod support;
 mod theory_axioms;

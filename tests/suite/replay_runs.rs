@@ -72,7 +72,11 @@ fn gossip(seed: u64, hops: u64, log: Arc<Mutex<Vec<(String, u64)>>>) -> AnyProgr
 #[test]
 fn replay_gives_the_labels_and_values_that_the_threads_saw() {
     let (threads, mut orders) = (tokio(4), std::collections::BTreeSet::new());
-    for seed in 0..60 {
+    for seed in 0..6000 {
+        // On a busy host it can take many runs until two threads are awake at once.
+        if seed >= 60 && orders.len() > 6 {
+            break;
+        }
         let (log, buffer) = (Arc::default(), Buffer::default());
         let runtime = Runtime::new().fusion(seed % 2 == 0).trace_to(buffer.clone());
         threads.block_on(runtime.run(gossip(seed % 6, 40, Arc::clone(&log)))).unwrap();

@@ -17,8 +17,9 @@ pub(crate) struct Mailbox {
     pub(super) name: LabelId,
     /// `ORDERED`, and the cluster that uses it, if one does.
     usage: AtomicU32,
-    /// Where the receiver that waited last lies. It is only ever prefetched.
-    pub(super) receiver: AtomicPtr<u8>,
+    /// An address that is never followed. In the simulator it is that of the receiver that waited
+    /// last, to be prefetched. On Tokio it stands for the thread that was here last.
+    pub(super) last: AtomicPtr<u8>,
     pub(super) home: Arc<Shard>,
     pub(super) queue: Mutex<Queue>,
 }
@@ -37,14 +38,7 @@ impl Endpoint for Mailbox {
 impl Mailbox {
     #[inline]
     pub(super) fn new(id: ChannelId, name: LabelId, cluster: u32, home: Arc<Shard>) -> Self {
-        Self {
-            id,
-            name,
-            usage: cluster.into(),
-            receiver: AtomicPtr::default(),
-            home,
-            queue: Mutex::default(),
-        }
+        Self { id, name, usage: cluster.into(), last: AtomicPtr::default(), home, queue: Mutex::default() }
     }
 
     /// Makes it as new, unless something waits in it.
@@ -99,7 +93,7 @@ impl Mailbox {
     #[inline]
     pub(crate) fn anticipate(channel: &Name) {
         if let Some(mailbox) = Self::of(channel) {
-            prefetch::receiver(mailbox.receiver.load(Relaxed));
+            prefetch::receiver(mailbox.last.load(Relaxed));
         }
     }
 

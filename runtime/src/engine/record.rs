@@ -9,8 +9,8 @@ impl Strand {
     #[inline(always)]
     pub(super) fn record(&mut self, note: impl FnOnce() -> Note) -> u64 {
         let Some(tape) = &self.common.tape else { return 0 };
-        let (step, collided) = tape.step(note);
-        self.collisions += u32::from(collided);
+        let (step, is_handed_over) = tape.step(self.index, note);
+        self.handovers += u32::from(is_handed_over);
         step
     }
 
@@ -36,8 +36,9 @@ impl Strand {
             tape.seal();
             return 0;
         }
-        let (step, collided) = tape.exchange(receive.is_some(), party, channel, &mut self.value);
-        self.collisions += u32::from(collided);
+        let (step, is_handed_over) =
+            tape.exchange(self.index, receive.is_some(), party, channel, &mut self.value);
+        self.handovers += u32::from(is_handed_over);
         step
     }
 }

@@ -120,7 +120,7 @@ impl Strand {
     pub(crate) fn send<S: Scheduler>(&mut self, mut send: Node, scheduler: &mut S) {
         let Some(channel) = send.detach() else { return };
         let Some(mailbox) = self.mailbox(&channel, send.label()) else { return };
-        let mut queue = self.lock(mailbox);
+        let mut queue = self.lock::<S>(mailbox);
         if S::HOLDS_WORLD
             && let Some(Taker { handler, repeats: true }) = queue.sole_taker::<S::World>()
             && let Handler::World(handle) = handler
@@ -163,11 +163,11 @@ impl Strand {
     fn receive<S: Scheduler>(&mut self, mut receive: Node, scheduler: &mut S) {
         let Some(channel) = receive.detach() else { return };
         let Some(mailbox) = self.mailbox(&channel, receive.label()) else { return };
-        let mut queue = self.lock(mailbox);
+        let mut queue = self.lock::<S>(mailbox);
         let Some(send) = self.take_send(mailbox, &mut queue, scheduler) else {
             self.receives += 1;
             if S::HOLDS_WORLD {
-                mailbox.receiver.store(receive.address().cast_mut(), Relaxed);
+                mailbox.last.store(receive.address().cast_mut(), Relaxed);
             }
             return queue.push(receive);
         };
@@ -232,7 +232,7 @@ impl Strand {
     pub(crate) fn attend<S: Scheduler>(&mut self, channel: &Name, taker: Taker<S::World>, scheduler: &mut S) {
         let Some(mailbox) = self.mailbox(channel, LabelId::ROOT) else { return };
         // The backlog is taken in one go, so that a fast sender cannot keep this going for ever.
-        let mut queue = self.lock(mailbox);
+        let mut queue = self.lock::<S>(mailbox);
         let backlog: Vec<Node> = std::iter::from_fn(|| self.take_send(mailbox, &mut queue, scheduler))
             .take(if taker.repeats { usize::MAX } else { 1 })
             .collect();
@@ -321,11 +321,16 @@ impl Strand {
     }
 
     #[inline(always)]
-    fn lock<'a>(&mut self, mailbox: &'a Mailbox) -> MutexGuard<'a, Queue> {
-        mailbox.queue.try_lock().unwrap_or_else(|| {
-            self.collisions += 1;
-            mailbox.queue.lock()
-        })
+    fn lock<'a, S: Scheduler>(&mut self, mailbox: &'a Mailbox) -> MutexGuard<'a, Queue> {
+        let queue = mailbox.queue.lock();
+        if !S::HOLDS_WORLD {
+            let last = mailbox.last.load(Relaxed).addr();
+            if last != self.index + 1 {
+                self.handovers += u32::from(last != 0);
+                mailbox.last.store(std::ptr::without_provenance_mut(self.index + 1), Relaxed);
+            }
+        }
+        queue
     }
 }
 

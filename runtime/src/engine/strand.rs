@@ -14,6 +14,8 @@ use crate::trace::Tape;
 
 pub(crate) struct Strand {
     pub(crate) common: Arc<Common>,
+    /// Its number among those of the run.
+    pub(super) index: usize,
     pub(super) shard: Arc<Shard>,
     /// Lets a crash and the end of the run find everything that waits, and break cycles.
     pub(super) channels: Vec<Weak<Mailbox>>,
@@ -32,8 +34,8 @@ pub(crate) struct Strand {
     pub(crate) running: LabelId,
     /// The cluster whose turn it is, or 0 unless machines are kept apart.
     pub(crate) cluster: u32,
-    /// How often a lock was found taken.
-    pub(crate) collisions: u32,
+    /// How often it has used a mailbox, or the tape, that another thread used last.
+    pub(crate) handovers: u32,
     /// How many sends have joined a long queue.
     pub(crate) piled: u32,
     pub(super) transitions: u64,
@@ -52,6 +54,7 @@ impl Strand {
     pub(crate) fn new(common: &Arc<Common>, index: usize) -> Self {
         Self {
             common: common.clone(),
+            index,
             shard: Arc::new(Shard::new(common)),
             channels: Vec::new(),
             sweep_at: SMALLEST_SWEEP,
@@ -62,7 +65,7 @@ impl Strand {
             pending: Vec::new(),
             running: LabelId::ROOT,
             cluster: 0,
-            collisions: 0,
+            handovers: 0,
             piled: 0,
             transitions: 0,
             openings: 0,

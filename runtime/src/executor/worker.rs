@@ -23,8 +23,11 @@ const SHIFT: Duration = Duration::from_millis(2);
 const PILED: u32 = 32;
 /// The most steps between two looks at the time.
 const STRIDE: u32 = 64;
-/// Workers that find this many locks taken within a stride slow each other down.
-const CROWDED: u32 = 4;
+/// After a stride as short as this, handing an item to another worker costs more than taking its step.
+const QUICK: Duration = Duration::from_micros(16);
+/// Memory that another core has just used takes about 100 ns to come. Workers slow each other down
+/// if that happens once in this time, and at least so often in a stride.
+const CROWDED: (Duration, u32) = (Duration::from_nanos(500), 8);
 const SHORTEST_NAP: Duration = Duration::from_micros(60);
 const NAP_DOUBLINGS: u32 = 8;
 
@@ -52,6 +55,9 @@ struct Fused<'a> {
     pool: &'a Arc<Pool>,
     surplus: &'a Worker<Item>,
     next: Option<Item>,
+    /// The newest of the surplus, which nobody can steal. It is used only while steps are short.
+    second: Option<Item>,
+    is_quick: bool,
 }
 
 impl Scheduler for Fused<'_> {
@@ -67,7 +73,8 @@ impl Scheduler for Fused<'_> {
             Some(next) if item.has_met() && !next.has_met() => std::mem::replace(next, item),
             Some(_) => item,
         };
-        self.set_aside(surplus);
+        let surplus = if self.is_quick { self.second.replace(surplus) } else { Some(surplus) };
+        surplus.into_iter().for_each(|item| self.set_aside(item));
     }
 
     #[inline]
@@ -97,7 +104,10 @@ impl Fused<'_> {
 
     #[inline]
     fn take(&mut self) -> Option<Item> {
-        self.next.take().or_else(|| self.surplus.pop()).or_else(|| self.find())
+        if self.next.is_none() {
+            return self.second.take().or_else(|| self.surplus.pop()).or_else(|| self.find());
+        }
+        self.next.take()
     }
 
     #[inline(never)]
@@ -130,29 +140,35 @@ impl Desk {
     }
 
     fn turn(&mut self, pool: &Arc<Pool>) -> Turn {
-        let mut scheduler = Fused { pool, surplus: &self.surplus, next: self.next.take() };
+        let mut scheduler =
+            Fused { pool, surplus: &self.surplus, next: self.next.take(), second: None, is_quick: false };
         let mut steps: usize = 0;
         let turn = pool.guarded(&mut self.strand, |strand| {
-            let began = Instant::now();
+            let (began, mut taken) = (Instant::now(), Duration::ZERO);
             // Short at first, in case the steps are long.
             let mut stride = 1;
             strand.piled = 0;
             loop {
-                strand.collisions = 0;
+                strand.handovers = 0;
                 for _ in 0..stride {
                     let item = if pool.common.is_halted() { None } else { scheduler.take() };
                     let Some(item) = item else { return Turn::Idle { worked: steps > 0 } };
                     strand.step(item, &mut scheduler);
                     steps += 1;
                 }
-                if strand.collisions >= CROWDED || strand.piled >= PILED {
+                let before = std::mem::replace(&mut taken, began.elapsed());
+                let is_crowded =
+                    strand.handovers >= CROWDED.1 && taken - before < CROWDED.0 * strand.handovers;
+                scheduler.is_quick = stride == STRIDE && taken - before < QUICK;
+                if is_crowded || strand.piled >= PILED {
                     return Turn::Crowded;
-                } else if began.elapsed() >= TURN {
+                } else if taken >= TURN {
                     return Turn::Full;
                 }
                 stride = STRIDE.min(2 * stride);
             }
         });
+        scheduler.second.into_iter().for_each(|item| self.surplus.push(item));
         self.next = scheduler.next;
         pool.review(&mut self.strand, self.surplus.len());
         let turn = turn.unwrap_or(Turn::Idle { worked: true });

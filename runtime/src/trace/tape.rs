@@ -26,6 +26,8 @@ pub(crate) struct Tape {
 struct Head {
     batch: Batch,
     steps: u64,
+    /// The one that took the last step.
+    strand: usize,
     outlet: Option<Outlet>,
     sealed: bool,
     /// Whether the last batch was urgent.
@@ -77,6 +79,7 @@ impl Tape {
             head: Mutex::new(Head {
                 batch: Batch::default(),
                 steps: 0,
+                strand: 0,
                 outlet: Some(Outlet::open(batches)),
                 sealed: false,
                 is_written: true,
@@ -86,35 +89,38 @@ impl Tape {
         })
     }
 
-    /// With whether another thread was in the way.
+    /// With whether another strand than number `strand` had it last.
     #[inline(always)]
-    fn lock(&self) -> (MutexGuard<'_, Head>, bool) {
-        self.head.try_lock().map_or_else(|| (self.head.lock(), true), |head| (head, false))
+    fn lock(&self, strand: usize) -> (MutexGuard<'_, Head>, bool) {
+        let mut head = self.head.lock();
+        let is_handed_over = std::mem::replace(&mut head.strand, strand) != strand;
+        (head, is_handed_over)
     }
 
-    /// Records a step. Returns its number, and whether another thread was in the way.
+    /// Records a step of `strand`. Returns its number, and whether the last was another's.
     #[inline(always)]
-    pub(crate) fn step(&self, note: impl FnOnce() -> Note) -> (u64, bool) {
-        let (mut head, collided) = self.lock();
+    pub(crate) fn step(&self, strand: usize, note: impl FnOnce() -> Note) -> (u64, bool) {
+        let (mut head, is_handed_over) = self.lock(strand);
         head.steps += 1;
         head.note(note());
-        (head.steps, collided)
+        (head.steps, is_handed_over)
     }
 
     /// The same for an input or an output, whose value it takes.
     pub(crate) fn exchange(
         &self,
+        strand: usize,
         is_input: bool,
         party: Who,
         channel: ChannelId,
         value: &mut Flat,
     ) -> (u64, bool) {
-        let (mut head, collided) = self.lock();
+        let (mut head, is_handed_over) = self.lock(strand);
         head.steps += 1;
         head.batch.values.append(value);
         let ends = [head.batch.values.bytes.len(), head.batch.values.shared.len()];
         head.note(Note::Exchange { is_input, party, channel, ends });
-        (head.steps, collided)
+        (head.steps, is_handed_over)
     }
 
     /// Records any event, and returns the number of the latest step.
