@@ -129,6 +129,12 @@ impl Node {
         std::ptr::from_ref(&*self.0).cast()
     }
 
+    /// How many bytes that has.
+    #[inline(always)]
+    pub fn size(&self) -> usize {
+        size_of_val(&*self.0)
+    }
+
     /// The constructor.
     #[inline]
     pub fn kind(&self) -> Kind {

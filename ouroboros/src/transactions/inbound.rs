@@ -10,7 +10,7 @@ use natcalc_calculus::{Process, parallel, stop};
 use natcalc_network::{ConnectionId, Lane};
 
 use super::queue::Queue;
-use super::submission::{Message, Offer, Table};
+use super::submission::{Message, Offer, Offers, Table};
 use super::{IdSet, Ledger};
 
 #[derive(Clone, Default)]
@@ -25,9 +25,9 @@ struct Source {
 #[derive(Clone, Default)]
 struct Dealings {
     /// Its offers that were neither settled nor asked of it at the last look.
-    open: Vec<Offer>,
+    open: Offers,
     /// What it has been asked for, oldest first, with the ticks that each request has outlasted.
-    requests: VecDeque<(Vec<Offer>, u32)>,
+    requests: VecDeque<(Offers, u32)>,
 }
 
 #[derive(Clone, Default)]
@@ -68,12 +68,23 @@ impl Inbound {
         self.released.extend(offers);
     }
 
-    pub(super) fn offered(&mut self, from: ConnectionId, mut offers: Vec<Offer>, window: u32) {
-        if let Some(at) = self.sources.find(from).filter(|&at| self.sources.rows[at].is_asked_for_ids) {
-            offers.truncate(window as usize);
-            let source = &mut self.sources.rows[at];
-            (source.dealings.open, source.is_asked_for_ids, self.offerer) = (offers, false, Some(at));
+    /// Says whether all `offers` are known, so that `from` is to be asked for more at once.
+    pub(super) fn offered(
+        &mut self,
+        from: ConnectionId,
+        mut offers: Offers,
+        queue: &Queue<impl Ledger>,
+    ) -> bool {
+        let Some(at) = self.sources.find(from).filter(|&at| self.sources.rows[at].is_asked_for_ids) else {
+            return false;
+        };
+        offers.retain(|&mut (id, _)| !queue.knows(id));
+        if offers.is_empty() {
+            return true;
         }
+        let source = &mut self.sources.rows[at];
+        (source.dealings.open, source.is_asked_for_ids, self.offerer) = (offers, false, Some(at));
+        false
     }
 
     /// Notes that the oldest request to `from` is answered. Says whether there was one.
@@ -88,7 +99,7 @@ impl Inbound {
         for (offers, ticks) in self.sources.rows.iter_mut().flat_map(|source| &mut source.dealings.requests) {
             *ticks = ticks.saturating_add(1);
             if *ticks >= PATIENCE {
-                stalled.append(offers);
+                stalled.extend(offers.drain(..));
             }
         }
         self.release(&stalled);
@@ -131,9 +142,8 @@ impl Inbound {
         window: u32,
     ) -> Process {
         let Self { sources, claimed, claimed_bytes, cramped, .. } = self;
-        let (connection, source, mut asked) =
-            (sources.connections[at], &mut sources.rows[at], Vec::<Offer>::new());
-        source.dealings.open.retain(|&(id, bytes)| {
+        let (connection, source, mut asked) = (sources.connections[at], &mut sources.rows[at], Offers::new());
+        source.dealings.open.retain(|&mut (id, bytes)| {
             if queue.knows(id) || claimed.contains(id) {
                 return !queue.knows(id);
             }
@@ -155,7 +165,7 @@ impl Inbound {
         match source.dealings.open.last() {
             Some(&(last, _)) => source.awaited = last,
             None => {
-                (source.is_asked_for_ids, source.dealings.open) = (true, Vec::new());
+                (source.is_asked_for_ids, source.dealings.open) = (true, Offers::new());
                 process |= lane.send(connection, Message::RequestTxIds(window));
             }
         }

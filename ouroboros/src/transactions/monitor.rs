@@ -9,7 +9,7 @@ use natcalc_network::{Breach, NodeId, Notes, Observer, Seen};
 use serde::{Deserialize, Serialize};
 
 use super::figures::Figures;
-use super::{Batch, Endorsed, Transaction};
+use super::{Batch, Endorsed, IdSet, Transaction};
 use crate::consensus::{Attach, Attachment, Hash, Parameters, Point};
 use crate::node::Event;
 use crate::observe::{BlockTree, Forged};
@@ -29,6 +29,13 @@ impl Attach for Report {
     const KEY: &'static str = "mempool";
 }
 
+#[derive(Clone, Copy)]
+struct Submission {
+    transaction: Transaction,
+    node: u32,
+    due: Duration,
+}
+
 pub(super) struct Monitor {
     parameters: Parameters,
     has_load: bool,
@@ -37,19 +44,21 @@ pub(super) struct Monitor {
     tree: BlockTree,
     batches: BTreeMap<Hash, Attachment>,
     /// The transactions that are in one of them.
-    endorsed: BTreeSet<u32>,
-    submitted: BTreeMap<u32, (Transaction, Duration, NodeId)>,
-    /// The blocks that honest nodes have selected.
+    endorsed: IdSet,
+    /// By id. This and `bringers` grow with the ledger, so they are kept small.
+    submitted: Vec<Option<Submission>>,
+    /// The blocks that honest nodes have selected, as a set and in order.
     selected: BTreeSet<Hash>,
-    /// For each transaction, or each input, those of them that bring it.
-    bringers: BTreeMap<u32, Vec<Point>>,
+    blocks: Vec<Point>,
+    /// Each transaction, or each input, with the positions of those of them that bring it.
+    bringers: BTreeSet<(u32, u32)>,
     /// For each second in which honest mempools reported: their count, and the sum and the most of their bytes.
     sizes: BTreeMap<u64, (u64, u64, u64)>,
 }
 
 impl Monitor {
     pub(super) fn new(parameters: Parameters, has_load: bool, spends_inputs: bool) -> Self {
-        let (tree, batches, endorsed, submitted, selected, bringers, sizes) = Default::default();
+        let (tree, batches, endorsed, submitted, selected, blocks, bringers, sizes) = Default::default();
         Self {
             parameters,
             has_load,
@@ -59,6 +68,7 @@ impl Monitor {
             endorsed,
             submitted,
             selected,
+            blocks,
             bringers,
             sizes,
         }
@@ -76,36 +86,41 @@ impl Monitor {
             .chain(block.body.get::<Batch>().into_iter().flat_map(|own| &own.0))
     }
 
+    fn submission(&self, transaction: &Transaction) -> Option<Submission> {
+        *self.submitted.get(transaction.id as usize)?
+    }
+
+    fn bringers_of(&self, transaction: &Transaction) -> impl Iterator<Item = Point> {
+        let identity = self.identity(transaction);
+        self.bringers.range((identity, 0)..=(identity, u32::MAX)).map(|&(_, at)| self.blocks[at as usize])
+    }
+
     fn first_selection(&mut self, hash: Hash, node: NodeId, notes: &mut Notes) {
         let Some(block) = self.tree.get(&hash) else { return };
-        let point = block.header.point();
-        for transaction in Vec::from_iter(self.brought(block).copied()) {
-            let identity = self.identity(&transaction);
-            let others = self.bringers.entry(identity).or_default();
-            if let Some(first) = others.iter().find(|&&other| self.tree.extends(hash, other)) {
+        let (point, brought) = (block.header.point(), Vec::from_iter(self.brought(block).copied()));
+        self.blocks.push(point);
+        for transaction in brought {
+            if let Some(first) = self.bringers_of(&transaction).find(|&other| self.tree.extends(hash, other))
+            {
                 let (id, first, second) = (transaction.id, first.number, point.number);
                 let detail = format!(
                     "block {second} has transaction {id}, and block {first} has it or spends its input"
                 );
                 notes.violate("transaction-once", Breach::new(detail).by([node]));
             }
-            others.push(point);
+            self.bringers.insert((self.identity(&transaction), self.blocks.len() as u32 - 1));
         }
     }
 
     fn account(&self, node: NodeId, tip: Point, due_before: u32, held: &[u32], notes: &mut Notes) {
         let chain: BTreeSet<Hash> = self.tree.chain(tip.hash).map(|block| block.header.hash).collect();
-        let is_in_ledger = |transaction: &Transaction| {
-            self.bringers
-                .get(&self.identity(transaction))
-                .into_iter()
-                .flatten()
-                .any(|block| chain.contains(&block.hash))
+        let is_lost = |own: &Transaction| {
+            held.binary_search(&own.id).is_err()
+                && !self.bringers_of(own).any(|block| chain.contains(&block.hash))
         };
-        let mut own = self.submitted.range(..due_before).filter(|(_, submission)| submission.2 == node);
-        if let Some((id, _)) =
-            own.find(|(id, (own, ..))| held.binary_search(id).is_err() && !is_in_ledger(own))
-        {
+        let due = self.submitted.iter().take(due_before as usize).flatten();
+        let mut own = due.filter(|submission| submission.node as NodeId == node).map(|own| own.transaction);
+        if let Some(Transaction { id, .. }) = own.find(is_lost) {
             let detail = format!(
                 "transaction {id} was submitted to it, and is neither in its ledger nor in its mempool"
             );
@@ -127,16 +142,23 @@ impl Observer<Event> for Monitor {
         }
         match (seen.event, seen.event.get()) {
             (Event::Part(batch), _) if batch.get::<Batch>().is_some() => {
-                let first = Batch::of(batch).iter().filter(|included| self.endorsed.insert(included.id));
-                for (_, due, _) in first.filter_map(|included| self.submitted.get(&included.id)) {
-                    notes.sample("to_endorser_block_s", seen.time.saturating_sub(*due).as_secs_f64());
+                for included in Batch::of(batch) {
+                    if let Some(first) =
+                        self.submission(included).filter(|_| !self.endorsed.contains(included.id))
+                    {
+                        self.endorsed.insert(included.id);
+                        notes
+                            .sample("to_endorser_block_s", seen.time.saturating_sub(first.due).as_secs_f64());
+                    }
                 }
                 self.batches.insert(batch.hash(), batch.clone());
             }
             (_, Some(Report::Submitted(new))) => {
-                self.submitted.extend(
-                    new.iter().map(|&(transaction, due)| (transaction.id, (transaction, due, seen.node))),
-                );
+                for &(transaction, due) in new {
+                    let at = transaction.id as usize;
+                    self.submitted.resize(self.submitted.len().max(at + 1), None);
+                    self.submitted[at] = Some(Submission { transaction, node: seen.node as u32, due });
+                }
             }
             (_, Some(&Report::Size { bytes, .. })) if is_honest => {
                 let (count, sum, most) = self.sizes.entry(seen.time.as_secs()).or_default();
@@ -156,8 +178,8 @@ impl Observer<Event> for Monitor {
         let mut waited = 0.0;
         for block in Vec::from_iter(self.tree.chain(self.tree.best().hash)).into_iter().rev() {
             let time = self.parameters.slot_start(block.header.slot).as_secs_f64();
-            for (transaction, due, _) in
-                self.brought(block).filter_map(|included| self.submitted.get(&included.id))
+            for Submission { transaction, due, .. } in
+                self.brought(block).filter_map(|included| self.submission(included))
             {
                 let wait = (time - due.as_secs_f64()).max(0.0);
                 notes.sample("to_ledger_s", wait);
@@ -168,9 +190,10 @@ impl Observer<Event> for Monitor {
             figures.ledger.push((time, figures.bytes_in_ledger as f64));
         }
         figures.to_ledger_s = (figures.in_ledger > 0).then(|| waited / figures.in_ledger as f64);
-        figures.submitted = self.submitted.len() as u64;
-        let (mut bytes, stride) = (0.0, self.submitted.len().div_ceil(200).max(1));
-        let offered = self.submitted.values().map(|(transaction, due, _)| {
+        let count = self.submitted.iter().flatten().count();
+        figures.submitted = count as u64;
+        let (mut bytes, stride) = (0.0, count.div_ceil(200).max(1));
+        let offered = self.submitted.iter().flatten().map(|Submission { transaction, due, .. }| {
             bytes += f64::from(transaction.bytes);
             (due.as_secs_f64(), bytes)
         });

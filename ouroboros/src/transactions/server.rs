@@ -145,12 +145,17 @@ impl<L: Ledger> Server<L> {
         let (from, window) = (peer.connection, self.settings.window);
         match message {
             Message::RequestTxIds(count) => self.outbound.request_ids(from, count.min(window)),
-            Message::TxIds(offers) => self.inbound.offered(from, offers, window),
+            Message::TxIds(mut offers) => {
+                offers.truncate(window as usize);
+                if self.inbound.offered(from, offers, &self.queue) {
+                    return self.lane.send(from, Message::RequestTxIds(window));
+                }
+            }
             Message::RequestTxs(ids) => {
                 return self.lane.send(from, self.outbound.request_txs(from, &ids, &self.queue));
             }
             Message::Txs(transactions) if self.inbound.answered(from) => {
-                return self.receive(transactions, stop());
+                return self.receive(transactions.into_vec(), stop());
             }
             Message::Txs(_) => {}
         }

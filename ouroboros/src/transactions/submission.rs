@@ -6,20 +6,24 @@
 
 use natcalc_network::ConnectionId;
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::Transaction;
 
 /// An id, and the length of its transaction.
 pub(super) type Offer = (u32, u32);
 
+/// Over short links most messages are about one transaction, and need no allocation.
+pub(super) type Offers = SmallVec<[Offer; 3]>;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Message {
     /// Acknowledges all offers so far, and waits for up to so many more.
     RequestTxIds(u32),
-    TxIds(Vec<Offer>),
-    RequestTxs(Vec<u32>),
+    TxIds(Offers),
+    RequestTxs(SmallVec<[u32; 6]>),
     /// Without those that have left the mempool.
-    Txs(Vec<Transaction>),
+    Txs(SmallVec<[Transaction; 2]>),
 }
 
 impl Message {
@@ -43,15 +47,25 @@ pub(super) struct Table<T> {
 }
 
 impl<T: Default> Table<T> {
+    /// A binary search waits for one cache line after another, and a count for all at once.
+    #[inline]
+    fn search(&self, connection: ConnectionId) -> Result<usize, usize> {
+        if self.connections.len() > 64 {
+            return self.connections.binary_search(&connection);
+        }
+        let at = self.connections.iter().filter(|&&other| other < connection).count();
+        if self.connections.get(at) == Some(&connection) { Ok(at) } else { Err(at) }
+    }
+
     #[inline]
     pub(super) fn find(&self, connection: ConnectionId) -> Option<usize> {
-        self.connections.binary_search(&connection).ok()
+        self.search(connection).ok()
     }
 
     /// The position of its row, which is added if there is none.
     #[inline]
     pub(super) fn enter(&mut self, connection: ConnectionId) -> usize {
-        self.connections.binary_search(&connection).unwrap_or_else(|at| {
+        self.search(connection).unwrap_or_else(|at| {
             self.connections.insert(at, connection);
             self.rows.insert(at, T::default());
             at

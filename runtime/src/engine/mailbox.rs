@@ -4,24 +4,25 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicPtr, AtomicU32};
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 
 use natcalc_calculus::interpreter::{ChannelId, Endpoint, Kind, LabelId, Name, Node, descend};
 
 use super::census::Shard;
-use super::{Handler, HostHandler, Marked, Taker, prefetch};
-use crate::sync::Mutex;
+use super::prefetch::Span;
+use super::{Handler, HostHandler, Marked, Taker};
+use crate::sync::Latch;
 
 pub(crate) struct Mailbox {
     pub(super) id: ChannelId,
     pub(super) name: LabelId,
     /// `ORDERED`, and the cluster that uses it, if one does.
     usage: AtomicU32,
-    /// An address that is never followed. In the simulator it is that of the receiver that waited
-    /// last, to be prefetched. On Tokio it stands for the thread that was here last.
-    pub(super) last: AtomicPtr<u8>,
+    /// In the simulator, the span of the receiver that waited last. On Tokio, one more than the
+    /// index of the strand that was here last.
+    pub(super) last: AtomicUsize,
     pub(super) home: Arc<Shard>,
-    pub(super) queue: Mutex<Queue>,
+    pub(super) queue: Latch<Queue>,
 }
 
 /// It is a queue: sends join it as they turn up, and the oldest is taken first.
@@ -38,7 +39,7 @@ impl Endpoint for Mailbox {
 impl Mailbox {
     #[inline]
     pub(super) fn new(id: ChannelId, name: LabelId, cluster: u32, home: Arc<Shard>) -> Self {
-        Self { id, name, usage: cluster.into(), last: AtomicPtr::default(), home, queue: Mutex::default() }
+        Self { id, name, usage: cluster.into(), last: 0.into(), home, queue: Latch::default() }
     }
 
     /// Makes it as new, unless something waits in it.
@@ -93,7 +94,7 @@ impl Mailbox {
     #[inline]
     pub(crate) fn anticipate(channel: &Name) {
         if let Some(mailbox) = Self::of(channel) {
-            prefetch::receiver(mailbox.last.load(Relaxed));
+            Span(mailbox.last.load(Relaxed)).fetch();
         }
     }
 
@@ -141,6 +142,14 @@ impl Queue {
         match self.first {
             None => self.first = Some(entry),
             Some(_) => self.push_behind(entry),
+        }
+    }
+
+    /// Gives up the room for a second entry, if it is empty. A look at that room may miss the cache.
+    #[inline(always)]
+    pub(super) fn trim(&mut self) {
+        if self.first.is_none() {
+            self.rest = None;
         }
     }
 

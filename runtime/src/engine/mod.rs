@@ -47,6 +47,10 @@ pub(crate) trait Scheduler {
         None
     }
 
+    /// Notes a channel that is sent on, and what waits there.
+    #[inline(always)]
+    fn touch(&mut self, _: [prefetch::Span; 2]) {}
+
     /// Whether this send goes to its mailbox as soon as it turns up.
     #[inline(always)]
     fn posts(&self, _send: &Item) -> bool {

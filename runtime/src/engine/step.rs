@@ -9,8 +9,9 @@ use natcalc_calculus::interpreter::{
 
 use super::item::claim;
 use super::mailbox::Queue;
+use super::prefetch::Span;
 use super::{Halt, Handler, Item, Mailbox, Marked, Scheduler, Strand, Taker, give_back};
-use crate::sync::MutexGuard;
+use crate::sync::LatchGuard;
 use crate::trace::Note;
 
 const LONG_QUEUE: usize = 256;
@@ -121,6 +122,9 @@ impl Strand {
         let Some(channel) = send.detach() else { return };
         let Some(mailbox) = self.mailbox(&channel, send.label()) else { return };
         let mut queue = self.lock::<S>(mailbox);
+        if let Some(first) = queue.first.as_ref().filter(|_| S::HOLDS_WORLD) {
+            scheduler.touch([Span::channel(&channel), Span::node(first)]);
+        }
         if S::HOLDS_WORLD
             && let Some(Taker { handler, repeats: true }) = queue.sole_taker::<S::World>()
             && let Handler::World(handle) = handler
@@ -167,7 +171,8 @@ impl Strand {
         let Some(send) = self.take_send(mailbox, &mut queue, scheduler) else {
             self.receives += 1;
             if S::HOLDS_WORLD {
-                mailbox.last.store(receive.address().cast_mut(), Relaxed);
+                mailbox.last.store(Span::node(&receive).0, Relaxed);
+                queue.trim();
             }
             return queue.push(receive);
         };
@@ -213,7 +218,7 @@ impl Strand {
         &mut self,
         channel: &Name,
         id: ChannelId,
-        mut queue: MutexGuard<'_, Queue>,
+        mut queue: LatchGuard<'_, Queue>,
         send: Node,
         taker: Node,
         scheduler: &mut impl Scheduler,
@@ -321,13 +326,13 @@ impl Strand {
     }
 
     #[inline(always)]
-    fn lock<'a, S: Scheduler>(&mut self, mailbox: &'a Mailbox) -> MutexGuard<'a, Queue> {
+    fn lock<'a, S: Scheduler>(&mut self, mailbox: &'a Mailbox) -> LatchGuard<'a, Queue> {
         let queue = mailbox.queue.lock();
         if !S::HOLDS_WORLD {
-            let last = mailbox.last.load(Relaxed).addr();
+            let last = mailbox.last.load(Relaxed);
             if last != self.index + 1 {
                 self.handovers += u32::from(last != 0);
-                mailbox.last.store(std::ptr::without_provenance_mut(self.index + 1), Relaxed);
+                mailbox.last.store(self.index + 1, Relaxed);
             }
         }
         queue

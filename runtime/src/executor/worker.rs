@@ -25,9 +25,9 @@ const PILED: u32 = 32;
 const STRIDE: u32 = 64;
 /// After a stride as short as this, handing an item to another worker costs more than taking its step.
 const QUICK: Duration = Duration::from_micros(16);
-/// Memory that another core has just used takes about 100 ns to come. Workers slow each other down
-/// if that happens once in this time, and at least so often in a stride.
-const CROWDED: (Duration, u32) = (Duration::from_nanos(500), 8);
+/// A mailbox that another core has just used takes some hundred nanoseconds to come. Workers slow each
+/// other down if that happens once in this time, and at least so often in a stride.
+const CROWDED: (Duration, u32) = (Duration::from_micros(2), 4);
 const SHORTEST_NAP: Duration = Duration::from_micros(60);
 const NAP_DOUBLINGS: u32 = 8;
 

@@ -8,6 +8,7 @@
 use natcalc_calculus::interpreter::{Kind, Message};
 
 use crate::World;
+use crate::engine::prefetch::Span;
 use crate::engine::{Handler, Item, Mailbox, Marked, Scheduler};
 
 pub(super) struct Seeded {
@@ -28,6 +29,11 @@ impl Scheduler for Seeded {
     #[inline(always)]
     fn world(&mut self) -> Option<&mut World> {
         Some(&mut self.world)
+    }
+
+    #[inline(always)]
+    fn touch(&mut self, spans: [Span; 2]) {
+        self.world.touch(spans);
     }
 
     #[inline(always)]

@@ -76,6 +76,7 @@ impl Shift {
         if let Some(send) = send {
             self.strand.running = LabelId::ROOT;
             self.strand.send(send, &mut self.scheduler);
+            self.scheduler.world.delivered();
         }
     }
 

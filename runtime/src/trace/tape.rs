@@ -7,18 +7,19 @@ use std::thread::JoinHandle;
 
 use natcalc_calculus::event::{Ending, Event};
 use natcalc_calculus::interpreter::{ChannelId, Flat, panic_text};
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::Mutex;
 
 use super::batch::{Batch, Note, Who};
 use super::layer::Outlet;
 use super::recorder::{CheckResult, Recorder, Recording};
 use crate::Error;
+use crate::sync::latch::{Latch, LatchGuard};
 
 /// How many batches may wait for the recorder before the run does.
 const BACKLOG: usize = 16;
 
 pub(crate) struct Tape {
-    head: Mutex<Head>,
+    head: Latch<Head>,
     recorder: Mutex<Option<JoinHandle<Result<CheckResult, Error>>>>,
     given_up: Arc<AtomicBool>,
 }
@@ -76,7 +77,7 @@ impl Tape {
             recorder: Mutex::new(Some(
                 thread.map_err(|error| Error::Setup(format!("cannot start a thread: {error}")))?,
             )),
-            head: Mutex::new(Head {
+            head: Latch::new(Head {
                 batch: Batch::default(),
                 steps: 0,
                 strand: 0,
@@ -91,7 +92,7 @@ impl Tape {
 
     /// With whether another strand than number `strand` had it last.
     #[inline(always)]
-    fn lock(&self, strand: usize) -> (MutexGuard<'_, Head>, bool) {
+    fn lock(&self, strand: usize) -> (LatchGuard<'_, Head>, bool) {
         let mut head = self.head.lock();
         let is_handed_over = std::mem::replace(&mut head.strand, strand) != strand;
         (head, is_handed_over)

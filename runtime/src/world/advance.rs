@@ -6,6 +6,7 @@ use super::agenda::{Action, Entry, Task};
 use super::atlas::{Cluster, WHOLE};
 use super::{Effect, World};
 use crate::engine::Handler;
+use crate::engine::prefetch::Span;
 
 impl World {
     pub(crate) fn nanoseconds(&self) -> u64 {
@@ -74,7 +75,20 @@ impl World {
         };
         self.begin_turn(self.present.atlas.cluster(entry.machine));
         self.here.look_ahead(&self.present.atlas);
+        self.here.habits.begin(&entry);
         self.perform(entry)
+    }
+
+    /// Notes that what [`advance`](Self::advance) gave has been sent.
+    #[inline(always)]
+    pub(crate) fn delivered(&mut self) {
+        self.here.habits.delivered();
+    }
+
+    /// Notes a channel that this turn sends on, and what waits there.
+    #[inline(always)]
+    pub(crate) fn touch(&mut self, spans: [Span; 2]) {
+        self.here.habits.machines.add(spans);
     }
 
     #[inline(never)]

@@ -34,6 +34,17 @@ pub(super) struct Guard {
 impl Guard {
     pub(super) const ALWAYS: Self = Self { index: u32::MAX, epoch: 0 };
 
+    /// The number of its link or machine.
+    #[inline(always)]
+    pub(super) fn subject(self) -> usize {
+        self.index as usize / 4
+    }
+
+    #[inline(always)]
+    pub(super) fn is_arrival(self) -> bool {
+        self.index.is_multiple_of(4)
+    }
+
     pub(super) fn arrivals(link: LinkId, epoch: u32) -> Self {
         Self { index: 4 * link.0, epoch }
     }

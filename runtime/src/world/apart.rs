@@ -14,6 +14,7 @@ use super::agenda::NO_SOCKET;
 use super::atlas::{Atlas, Cluster, Home, MachineId, Place, WHOLE};
 use super::group::{Group, Mail, Present};
 use super::partition::Partition;
+use super::trails::Habits;
 use super::{Postponed, World, link, nanoseconds};
 use crate::engine::Strand;
 use crate::sync::Mutex;
@@ -132,6 +133,7 @@ impl World {
             agenda: whole.agenda.fork(),
             skews: whole.skews.clone(),
             outgoing: mailboxes(count),
+            habits: Habits::new(whole.machines.len(), whole.links.len()),
             ..Group::default()
         };
         let mut groups: Vec<Group> = (1..=count).map(group).collect();

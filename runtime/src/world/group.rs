@@ -7,8 +7,10 @@ use natcalc_calculus::interpreter::{Name, Node};
 
 use super::agenda::{Agenda, Entry, Guard, NO_SOCKET, Task};
 use super::atlas::{Atlas, Cluster, MachineId, WHOLE};
+use super::trails::Habits;
 use super::{Dice, link, machine, pause};
-use crate::engine::{Mailbox, prefetch};
+use crate::engine::Mailbox;
+use crate::engine::prefetch::{self, Span};
 
 /// The time, and who acts.
 pub(super) struct Present {
@@ -73,6 +75,7 @@ pub(super) struct Group {
     pub(super) backlogged: usize,
     /// The machines that are paused, or catching up after that.
     pub(super) held: BTreeMap<MachineId, pause::Held>,
+    pub(super) habits: Habits,
     /// By the group that it is for.
     pub(super) outgoing: Vec<Mail>,
 }
@@ -115,12 +118,14 @@ impl Group {
             Entry { socket: NO_SOCKET, task: Task::Send(send), .. } => send.channel(),
             entry => self.sockets.get(entry.socket as usize)?.as_ref(),
         };
-        if let Some(Entry { machine, socket, task: Task::Send(send), .. }) = self.agenda.ahead(5) {
-            prefetch::node(send);
+        if let Some(entry @ Entry { machine, socket, task: Task::Send(send), .. }) = self.agenda.ahead(5) {
+            Span::node(send).fetch();
             prefetch::element(&self.sockets, *socket as usize);
             prefetch::element(&atlas.machines, machine.index());
+            self.habits.fetch_trails(entry);
         }
-        channel(3).into_iter().for_each(prefetch::channel);
+        channel(3).into_iter().for_each(|channel| Span::channel(channel).fetch());
         channel(1).into_iter().for_each(Mailbox::anticipate);
+        self.agenda.ahead(0).into_iter().for_each(|entry| self.habits.fetch_along(entry));
     }
 }

@@ -15,6 +15,7 @@ mod partition;
 mod pause;
 mod remarks;
 mod tcp;
+mod trails;
 mod transmit;
 mod weather;
 mod wheel;

@@ -17,6 +17,7 @@ use super::group::{Group, Present};
 use super::tcp::retransmission_timeout;
 use super::weather::Weather;
 use super::{LinkId, World, link};
+use crate::engine::prefetch::Span;
 use crate::engine::{offer, offered};
 
 /// The largest segment of Cardano's multiplexer.
@@ -124,6 +125,9 @@ impl World {
     pub(super) fn carrier(&mut self, link: LinkId) -> Carrier<'_> {
         let place = self.present.atlas.link(link);
         let (group, present) = self.group_mut(place.group);
+        let spans =
+            [Span::of(&present.atlas.links[link.0 as usize]), Span::of(&group.links[place.index as usize])];
+        group.habits.links.add(spans);
         Carrier { link, index: place.index as usize, group, present }
     }
 }

@@ -6,6 +6,8 @@
 use std::cmp::Ordering;
 use std::collections::{BinaryHeap, VecDeque};
 
+use crate::engine::prefetch::Span;
+
 /// A bucket spans 2¹⁹ ns, about half a millisecond.
 const BUCKET_BITS: u32 = 19;
 const BUCKETS: usize = 2048;
@@ -95,6 +97,7 @@ impl<T: Timed> Wheel<T> {
             self.open(at);
         }
         self.ring[at].push(Some(item));
+        Span::beyond(&self.ring[at]).fetch();
         self.in_ring += 1;
     }
 

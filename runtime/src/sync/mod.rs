@@ -6,19 +6,27 @@ pub(crate) use real::*;
 #[cfg(test)]
 pub(crate) use modelled::*;
 
+pub(crate) mod latch;
+
 #[cfg(not(test))]
 mod real {
     pub(crate) use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-    pub(crate) use parking_lot::{Mutex, MutexGuard};
+    pub(crate) use parking_lot::Mutex;
+
+    pub(crate) use super::latch::{Latch, LatchGuard};
 }
 
 #[cfg(test)]
 mod modelled {
     use std::sync::PoisonError;
 
-    pub(crate) use shuttle::sync::MutexGuard;
+    use shuttle::sync::MutexGuard;
+
     pub(crate) use shuttle::sync::atomic::{AtomicBool, AtomicUsize};
+
+    pub(crate) type Latch<T> = Mutex<T>;
+    pub(crate) type LatchGuard<'a, T> = MutexGuard<'a, T>;
 
     #[derive(Default)]
     pub(crate) struct Mutex<T>(shuttle::sync::Mutex<T>);
