@@ -9,7 +9,7 @@ mod sim_rs;
 mod support;
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use serde_json::Value;
@@ -44,7 +44,7 @@ fn on_mainnet(program: &str, slots: u64, flags: &str) -> Command {
 fn loaded_leios(slots: u64, flags: &str) -> Command {
     let mut command = on_mainnet("leios", slots, flags);
     command.arg("--sim-rs-config").arg(shared("peers/sim-rs-leios.yaml"));
-    command.stderr(std::process::Stdio::null());
+    command.stderr(Stdio::null());
     command
 }
 
@@ -72,11 +72,26 @@ fn compare(rounds: usize, names: [&str; 2], mut commands: [Command; 2]) -> Resul
     Ok(runs[1].seconds / runs[0].seconds)
 }
 
+/// The first seed with which `command` forges as many blocks as sim-rs has, so that the work is the same.
+fn seed_like(theirs: &Measured, command: impl Fn(&str) -> Command) -> Result<String> {
+    for seed in (0..1000).map(|seed| format!("--seed {seed}")) {
+        // Who leads does not depend on the messages, and a run without any is quick.
+        let mut silent = command(&format!("{seed} --tx-bytes-per-second 0"));
+        silent.args(["--set", "faults=[{kind='delay',delay-ms=86400000}]"]).stderr(Stdio::null());
+        let result: Value = serde_json::from_slice(&silent.output()?.stdout)?;
+        if result["blocks"].as_u64() == Some(sim_rs::blocks(theirs)) {
+            return Ok(seed);
+        }
+    }
+    Err("no seed has as many blocks as sim-rs".into())
+}
+
 fn praos(peer: &SimRs) -> Result<()> {
     println!("Praos, 750 nodes, 3,600 slots");
-    let theirs = peer.command(&topology(), 3600, &shared("peers/sim-rs-praos.yaml"));
-    let runs = side_by_side(3, &mut [on_mainnet("praos", 3600, ""), theirs])?;
-    report("natcalc", &runs[0])?;
+    let theirs = || peer.command(&topology(), 3600, &shared("peers/sim-rs-praos.yaml"));
+    let seed = seed_like(&side_by_side(1, &mut [theirs()])?[0], |flags| on_mainnet("praos", 3600, flags))?;
+    let runs = side_by_side(3, &mut [on_mainnet("praos", 3600, &seed), theirs()])?;
+    report(&format!("natcalc {seed}"), &runs[0])?;
     println!("  sim-rs: {}", sim_rs::describe(&runs[1]));
     println!("  natcalc is {:.2} times as fast", runs[1].seconds / runs[0].seconds);
     Ok(())
@@ -86,19 +101,11 @@ fn leios(peer: &SimRs) -> Result<()> {
     println!("Leios, 750 nodes, 200 kB/s");
     let (slots, theirs) = peer.for_at_most(PATIENCE, &topology(), &shared("peers/sim-rs-leios.yaml"))?;
     println!("  sim-rs, {slots} slots: {}", sim_rs::describe(&theirs));
-    // Votes are much of the work, so we take the first seed that has as many blocks.
-    let blocks = sim_rs::count(&theirs.output, sim_rs::BLOCKS);
-    for seed in 0.. {
-        let flags = format!("--seed {seed}");
-        let idle = side_by_side(1, &mut [loaded_leios(slots, &format!("{flags} --tx-bytes-per-second 0"))])?;
-        if serde_json::from_str::<Value>(&idle[0].output)?["blocks"].as_u64() == blocks {
-            let ours = &side_by_side(1, &mut [loaded_leios(slots, &flags)])?[0];
-            report(&format!("natcalc, seed {seed}"), ours)?;
-            let (ratio, pace) = (theirs.seconds / ours.seconds, slots as f64 / ours.seconds);
-            println!("  natcalc is {ratio:.2} times as fast, and {pace:.2} times as fast as real time");
-            break;
-        }
-    }
+    let seed = seed_like(&theirs, |flags| loaded_leios(slots, flags))?;
+    let ours = &side_by_side(1, &mut [loaded_leios(slots, &seed)])?[0];
+    report(&format!("natcalc {seed}"), ours)?;
+    let (ratio, pace) = (theirs.seconds / ours.seconds, slots as f64 / ours.seconds);
+    println!("  natcalc is {ratio:.2} times as fast, and {pace:.2} times as fast as real time");
     Ok(())
 }
 

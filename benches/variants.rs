@@ -10,6 +10,9 @@ use natcalc::network::Topology;
 use serde_json::Value;
 use support::{Result, wanted};
 
+/// Few, since each run of that table takes a core for about twenty minutes.
+const TABLE_SEEDS: u64 = 2;
+
 fn sweep(program: &str, seeds: u64, flags: &[&str], keys: &[&str]) -> Result<Vec<Value>> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_natcalc"));
     command.args(["simulate", program, "--json", "--seeds", &format!("0..{seeds}")]).args(flags);
@@ -42,6 +45,7 @@ fn show_leios(runs: &[Value]) {
     });
     show("seconds to an endorser block", runs, |run| number(run, "/metrics/to_endorser_block_s/mean"));
     show("seconds to the ledger", runs, |run| number(run, "/transactions/to_ledger_s"));
+    show("blocks", runs, |run| number(run, "/blocks"));
     show("share in the ledger", runs, |run| {
         number(run, "/transactions/in_ledger") / number(run, "/transactions/submitted")
     });
@@ -111,7 +115,7 @@ fn as_in_the_cip(topology: &Topology) -> Value {
 
 fn table(shared: &Path) -> Result<()> {
     let file = tempfile::NamedTempFile::with_suffix(".yaml")?;
-    let topology = Topology::open(shared.join("data/topologies/default-100.yaml"))?;
+    let topology = Topology::open(shared.join("data/topologies/mainnet-750.yaml"))?;
     serde_json::to_writer(&file, &as_in_the_cip(&topology))?;
     for load in ["150000", "250000", "350000"] {
         let flags = [
@@ -125,15 +129,8 @@ fn table(shared: &Path) -> Result<()> {
             load,
         ];
         println!("{load} bytes a second");
-        show_leios(&sweep(
-            "leios",
-            6,
-            &flags,
-            &[
-                "protocol={tx-from-slot=60,tx-until-slot=960,mempool-bytes=1000000000000}",
-                "protocol.announcements=push",
-            ],
-        )?);
+        let keys = ["protocol={tx-from-slot=60,tx-until-slot=960,mempool-bytes=1000000000000}"];
+        show_leios(&sweep("leios", TABLE_SEEDS, &flags, &keys)?);
     }
     Ok(())
 }

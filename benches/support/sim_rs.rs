@@ -10,8 +10,6 @@ use wait4::Wait4;
 
 use crate::support::{Measured, Result, side_by_side};
 
-pub(crate) const BLOCKS: &str = " naive praos block(s) were published";
-
 /// The numbers of shards that are tried, and whether with the coarser steps of its `turbo.yaml`.
 const SETTINGS: [(u32, bool); 4] = [(1, false), (2, false), (2, true), (6, true)];
 const COARSE: &str = "timestamp-resolution-ms: 1.0\nparallel-threshold: 4\ntx-batch-window-ms: 10.0";
@@ -77,13 +75,17 @@ fn interrupted(mut command: Command, patience: Duration) -> Result<(u64, Measure
 }
 
 /// The number before the first `words` in its output.
-pub(crate) fn count(output: &str, words: &str) -> Option<u64> {
+fn count(output: &str, words: &str) -> Option<u64> {
     output.split_once(words)?.0.rsplit(' ').next()?.parse().ok()
+}
+
+/// With those that lost a slot battle, which its summary leaves out.
+pub(crate) fn blocks(run: &Measured) -> u64 {
+    run.output.matches("produced a praos block").count() as u64
 }
 
 pub(crate) fn describe(run: &Measured) -> String {
     let counts = [
-        (BLOCKS, "blocks"),
         (" EB(s) were generated", "endorser blocks"),
         (" bundle(s) of votes", "votes"),
         (" transactions(s) were generated", "transactions"),
@@ -91,9 +93,10 @@ pub(crate) fn describe(run: &Measured) -> String {
     let counts =
         counts.map(|(words, what)| count(&run.output, words).map(|count| format!(", {count} {what}")));
     format!(
-        "{:.2} s, {:.0} MiB{}",
+        "{:.2} s, {:.0} MiB, {} blocks{}",
         run.seconds,
         run.mebibytes(),
+        blocks(run),
         String::from_iter(counts.into_iter().flatten())
     )
 }

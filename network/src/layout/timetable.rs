@@ -23,7 +23,7 @@ pub(super) struct Entry {
 }
 
 /// What the faults do to one direction of an edge.
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(crate) struct Condition {
     pub(crate) severed: bool,
     pub(crate) delay: Duration,

@@ -75,12 +75,13 @@ impl Peers {
         &self.producers
     }
 
-    /// Where it learns of each connection that opens or closes. Both ends learn at once.
+    /// Where it learns of each connection that opens or closes. If a fault closes it, both ends learn at once.
     pub fn changes(&self) -> &Chan<PeerChange> {
         &self.changes
     }
 
-    /// Closes a connection. The next one on its edge opens after the scenario's `reconnect-ms`.
+    /// Closes a connection. The peer learns of it after the link's latency, and the next one on its
+    /// edge opens after the scenario's `reconnect-ms`.
     pub fn disconnect(&self, connection: ConnectionId) -> Process {
         self.disconnect.send(connection)
     }

@@ -31,13 +31,16 @@ impl Wiring {
                 let condition = self.layout.timetable.of_link(node, end.far as NodeId, time);
                 has_healed |= end.severed.load(Relaxed) && !condition.severed;
                 end.severed.store(condition.severed, Relaxed);
-                (end.link, condition)
+                // Most links are never struck, and a look at each would miss the cache.
+                let (was_struck, is_struck) = (end.struck.load(Relaxed), condition != Condition::default());
+                end.struck.store(is_struck, Relaxed);
+                (was_struck || is_struck).then_some((end.link, condition))
             });
             // What a one-way partition has lost leaves a gap, which no connection may have.
             if has_healed {
                 self.close(world, wire);
             }
-            conditions.into_iter().for_each(|(link, condition)| apply(world, link, condition));
+            conditions.into_iter().flatten().for_each(|(link, condition)| apply(world, link, condition));
             self.update(world, wire, &mut opened);
         }
         self.introduce(world, opened);

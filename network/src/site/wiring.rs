@@ -47,6 +47,8 @@ pub(super) struct End {
     pub(super) side: Side,
     /// Whether a partition cuts its link.
     pub(super) severed: AtomicBool,
+    /// Whether any fault strikes its link.
+    pub(super) struck: AtomicBool,
     /// Whether it waits out the time after its node has dropped the peer.
     pub(super) resting: AtomicBool,
 }
@@ -118,8 +120,8 @@ impl Wiring {
                 let far = [edge.follower, edge.producer][side.other() as usize];
                 let link = world.link(machine, machines[far as usize], layout.link(edge));
                 wires[wire as usize][side as usize] = ends.len() as u32;
-                let (far_socket, changes, severed, resting) = Default::default();
-                ends.push(End { link, wire, far, far_socket, changes, side, severed, resting });
+                let (far_socket, changes, severed, struck, resting) = Default::default();
+                ends.push(End { link, wire, far, far_socket, changes, side, severed, struck, resting });
             }
             let own = start..ends.len() as u32;
             let mut neighbours = Box::from_iter(own.clone());

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use natcalc_calculus::{Chan, Process, stop};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::decision::{Seat, ToDecision};
 use super::{ConnectionId, Node, Outgoing, SyncReply, SyncRequest, ToFetchClient};
@@ -164,7 +165,9 @@ impl Client {
             .into_iter()
             .chain(distances)
             .map_while(|distance| height.checked_sub(distance).filter(|&at| at > deepest));
-        heights.chain([deepest]).map(|at| self.candidate.prefix(at).slot_point()).collect()
+        let points = heights.chain([deepest]).map(|at| self.candidate.prefix(at).slot_point());
+        // At the start one is on its way over every link, so spare room would add up.
+        SmallVec::<[_; 4]>::from_iter(points).to_vec()
     }
 
     fn too_early(&self, reply: &SyncReply, now: u64) -> Option<Duration> {
