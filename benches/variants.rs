@@ -10,7 +10,7 @@ use natcalc::network::Topology;
 use serde_json::Value;
 use support::{Result, wanted};
 
-/// Few, since each run of that table takes a core for about twenty minutes.
+/// Few, since each run of that table takes a core for about 25 minutes.
 const TABLE_SEEDS: u64 = 2;
 
 fn sweep(program: &str, seeds: u64, flags: &[&str], keys: &[&str]) -> Result<Vec<Value>> {
