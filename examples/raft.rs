@@ -20,6 +20,8 @@ const TIMEOUT: Duration = Duration::from_millis(300);
 struct Raft {
     /// A bug to catch: it replies before its write is acknowledged.
     hasty: bool,
+    /// Another: it does not store its vote.
+    forgetful: bool,
 }
 
 /// A term, and a client's command: who gave it and when. A new leader's first entry has none.
@@ -59,7 +61,7 @@ enum Event {
     Committed { term: u64, index: usize, entry: Entry },
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize)]
 struct Server {
     stable: Stable,
     commit: usize,
@@ -80,7 +82,7 @@ impl Node for Raft {
 
     fn boot(&self, io: Io<Self>, stored: Option<Stable>) -> Process {
         let server = Server { stable: stored.unwrap_or_default(), ..Server::default() };
-        io.inbox().serve(server, with!(io, move |server, (from, message)| server.step(&io, from, message)))
+        io.inbox().serve_visible(server, with!(io, move |it, (from, message)| it.step(&io, from, message)))
             | every(io.clone(), TIMEOUT, 2 * TIMEOUT, |_| Message::Timeout)
             | every(io.clone(), HEARTBEAT, HEARTBEAT, |_| Message::Heartbeat)
             | every(io, REQUESTS / 2, REQUESTS * 3 / 2, Message::Submit).label("client")
@@ -108,8 +110,9 @@ impl Server {
         }
         let effects = self.handle(io, from, term == self.stable.term, message) | self.commit_by_count(io);
         let Stable { term, vote, kept, ref log } = self.stable;
+        let changed = before != (term, vote, kept) || kept < log.len();
+        let vote = vote.filter(|_| !io.protocol().forgetful);
         let write = Stable { term, vote, kept, log: log[kept..].to_vec() };
-        let changed = before != (term, vote, kept) || !write.log.is_empty();
         let written = if changed { io.disk().write_behind(write) } else { stop() };
         // Nothing leaves the server before all that it has written is acknowledged.
         written | if io.protocol().hasty { effects } else { io.disk().sync(move || effects) }
@@ -214,9 +217,7 @@ impl Server {
 fn completeness() -> impl FnMut(&Seen<'_, Event>) -> Result<(), Breach> + Clone + Send + Sync {
     let mut committed: BTreeMap<usize, (u64, Entry)> = BTreeMap::new();
     move |seen| match *seen.event {
-        Event::Committed { term, index, entry, .. } => {
-            Ok(_ = committed.entry(index).or_insert((term, entry)))
-        }
+        Event::Committed { term, index, entry } => Ok(_ = committed.entry(index).or_insert((term, entry))),
         Event::Elected { term, ref log } => {
             let lost = committed.iter().find(|(at, known)| known.0 < term && log.get(**at) != Some(&known.1));
             lost.map_or(Ok(()), |(at, _)| Err(format!("the leader of term {term} lacks entry {at}").into()))

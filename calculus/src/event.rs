@@ -95,12 +95,26 @@ pub enum Event {
     Crash(LabelId),
     /// The run is over. This is no step.
     End(Ending),
+    /// The next input is the environment's answer to the output with this number. This is no step.
+    Answer(u64),
+    /// The environment says something of the run. This is no step, and the semantics ignores it.
+    Remark {
+        /// What kind of thing it says.
+        topic: String,
+        /// The step that it concerns, or 0.
+        about: u64,
+        /// What it says.
+        value: Box<Data>,
+    },
 }
 
 impl Event {
     /// Whether the event takes a step number.
     pub fn is_step(&self) -> bool {
-        !matches!(self, Self::Label { .. } | Self::Time(_) | Self::End(_))
+        !matches!(
+            self,
+            Self::Label { .. } | Self::Time(_) | Self::End(_) | Self::Answer(_) | Self::Remark { .. }
+        )
     }
 
     /// Whether the event is a transition of the basic system.

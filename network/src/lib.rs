@@ -45,19 +45,24 @@
 //! | write an adversary | [`Role`] |
 //! | derive parameters from the topology, or count in slots | [`Node::configure`], [`Setup`] |
 //! | record a run, or run it on Tokio | [`Trial`] |
+//! | search for the faults that break it | [`chaos`] |
+//! | learn why a recorded run went as it did | [`debug`] |
 //! | add figures and drawings of your own | [`Observer`], [`report`] |
 
+pub mod chaos;
+pub mod debug;
 mod input;
 mod layout;
 mod network;
 mod node;
 mod observe;
+mod remark;
 pub mod report;
 mod site;
 
 pub use input::{
     Document, Edge, FaultKind, InputError, NodeId, Scenario, Shape, Topology, TopologyNode, milliseconds,
-    read_text, same_key, switch,
+    parse_duration, read_text, same_key, switch,
 };
 pub use layout::Layout;
 pub use network::{Cast, Network, Trial};

@@ -43,4 +43,4 @@ pub use control::Control;
 pub use executor::{Host, Receive, Receiver, Run, Sender};
 pub use limits::Limits;
 pub use outcome::{Error, Outcome, Output, Waiting, WaitingKind};
-pub use world::{Link, LinkId, MachineId, Parcel, Remarks, Transport, World};
+pub use world::{Link, LinkId, Loss, MachineId, Parcel, Remarks, Transport, World};

@@ -41,7 +41,7 @@ pub(super) enum Command {
     Replay(ReplayArgs),
     /// Find the first difference between two traces: exit 0 if there is none, else 1
     Diff(DiffArgs),
-    /// Search a program's schedules for failures and deadlocks: exit 1 for a finding, 3 if incomplete
+    /// Search a program's schedules, or with --chaos a network's faults: exit 1 for a finding, 3 if incomplete
     #[command(allow_negative_numbers = true)]
     Explore(ExploreArgs),
     /// Run a real node over TCP, until Ctrl-C
@@ -102,9 +102,9 @@ pub(super) struct CommonArgs {
     /// Print the result as one JSON object
     #[arg(long)]
     pub(super) json: bool,
-    /// Fixes keys, generated networks and chance, and in a simulation the schedule
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    pub(super) seed: u64,
+    /// Fixes keys, generated networks and chance, and in a simulation the schedule [default: the scenario's, or 0]
+    #[arg(long, value_name = "N")]
+    pub(super) seed: Option<u64>,
     /// Read the program's parameters, or a network's scenario, from this file; flags override it
     #[arg(long, value_name = "FILE.toml")]
     pub(super) config: Option<PathBuf>,

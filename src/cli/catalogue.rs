@@ -6,25 +6,29 @@ use std::sync::Arc;
 use natcalc_calculus::notation::Script;
 use natcalc_calculus::value::{Data, ValueError, plain as printable};
 use natcalc_calculus::{AnyProgram, Program};
-use natcalc_network::{Document, Layout, Network, Node, Watch};
+use natcalc_network::{Document, Layout, Network, Node, Scenario, Watch};
 use natcalc_runtime::trace::Header;
 use natcalc_runtime::{Error, Runtime, World};
 
 use super::args::CommonArgs;
 use super::exit::{Failure, Status};
-use super::{network, term};
+use super::network::{self, AnyNetwork};
+use super::term;
 
 const LARGEST_CONFIG_MIB: u64 = 64;
 
 /// A program with its parameters, ready to be run with any seed.
 pub(super) struct Plan {
     pub(super) launch: Box<dyn Fn(u64, Runtime) -> Result<Launch, Failure> + Sync>,
+    /// The seed that was asked for, or else 0.
+    pub(super) seed: u64,
     /// The speed to use if none is given.
     pub(super) speed: f64,
     /// The files that were read, beyond the configuration.
     pub(super) inputs: Vec<PathBuf>,
     /// Whether the program needs a world, which only a runtime has.
     pub(super) needs_world: bool,
+    pub(super) network: Option<(Arc<dyn AnyNetwork>, Scenario)>,
 }
 
 pub(super) struct Launch {
@@ -50,6 +54,7 @@ pub(super) struct Entry {
     revision: u32,
     load: Box<Loader>,
     plan: Box<Planner>,
+    network: Option<Arc<dyn AnyNetwork>>,
 }
 
 /// The programs that have traces, but are not started by name.
@@ -68,15 +73,17 @@ impl Entry {
             revision: P::REVISION,
             load: Box::new(|data| data.decode::<P>().map(Into::into)),
             plan: Box::new(move |arguments, _| plain::<P>(arguments, environment.clone())),
+            network: None,
         }
     }
 
     pub(super) fn network<N: Node>(network: Network<N>) -> Self {
-        let loader = network.clone();
+        let (loader, network): (_, Arc<dyn AnyNetwork>) = (network.clone(), Arc::new(network));
         Self {
             name: N::NAME,
             revision: N::REVISION,
             load: Box::new(move |data| loader.load(data)),
+            network: Some(network.clone()),
             plan: Box::new(move |arguments, real_time| network::plan(network.clone(), arguments, real_time)),
         }
     }
@@ -118,6 +125,10 @@ impl Catalogue {
 
     fn find(&self, name: &str) -> Option<&Entry> {
         self.entries.iter().find(|entry| entry.name == name)
+    }
+
+    pub(super) fn network(&self, name: &str) -> Option<&dyn AnyNetwork> {
+        self.find(name)?.network.as_deref()
     }
 
     pub(super) fn plan(&self, arguments: &CommonArgs, real_time: bool) -> Result<Plan, Failure> {
@@ -197,5 +208,6 @@ fn plain<P: Program>(
         };
         Ok(Launch { runtime: runtime.seed(seed), program: program.clone(), network: None })
     };
-    Ok(Plan { launch: Box::new(launch), speed: 1.0, inputs: Vec::new(), needs_world })
+    let seed = arguments.seed.unwrap_or(0);
+    Ok(Plan { launch: Box::new(launch), seed, speed: 1.0, inputs: Vec::new(), needs_world, network: None })
 }

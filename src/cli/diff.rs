@@ -6,6 +6,7 @@ use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use natcalc_calculus::event::Event;
 use natcalc_runtime::trace::{Filter, Header, Listing, Step, StepKind, TraceReader};
 
 use super::catalogue::Catalogue;
@@ -56,7 +57,8 @@ fn identical_steps(a: &Path, b: &Path) -> Result<u64, Failure> {
     if !a.is_file() || !b.is_file() {
         return Ok(0);
     }
-    let same = open(a)?.zip(open(b)?).map_while(|pair| match pair {
+    let acts = |event: &Result<Event, _>| !matches!(event, Ok(Event::Answer(_) | Event::Remark { .. }));
+    let same = open(a)?.filter(acts).zip(open(b)?.filter(acts)).map_while(|pair| match pair {
         (Ok(a), Ok(b)) if a == b => Some(u64::from(a.is_step())),
         _ => None,
     });

@@ -1,13 +1,18 @@
 //! The flags of a network.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
 use natcalc_calculus::value::Data;
-use natcalc_network::{Network, Node, Scenario, Shape, Topology};
+use natcalc_network::chaos::{Chaos, Search};
+use natcalc_network::debug::Recording;
+use natcalc_network::{InputError, Network, Node, Scenario, Shape, Topology};
 use natcalc_ouroboros::Selection;
+use natcalc_runtime::replay::Replay;
+use natcalc_runtime::{Error, Runtime};
 use serde::de::DeserializeOwned;
 
 use super::args::CommonArgs;
@@ -92,7 +97,7 @@ struct OuroborosArgs {
 }
 
 /// A choice, spelled as in a scenario file.
-fn word<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+pub(super) fn word<T: DeserializeOwned>(text: &str) -> Result<T, String> {
     Data::Text(text.to_owned()).decode().map_err(|error| error.to_string())
 }
 
@@ -122,8 +127,32 @@ impl NetworkArgs {
     }
 }
 
-pub(super) fn plan<N: Node>(
-    network: Network<N>,
+/// A [`Network`] without the type of its nodes.
+pub(super) trait AnyNetwork: Send + Sync {
+    fn launch(&self, scenario: &Scenario, seed: u64, runtime: Runtime) -> Result<Launch, Failure>;
+    fn search(&self, chaos: &Chaos, scenario: &Scenario) -> Result<Search, Error>;
+    fn recording(&self, replay: &mut Replay) -> Result<Option<Recording>, InputError>;
+}
+
+impl<N: Node> AnyNetwork for Network<N> {
+    fn launch(&self, scenario: &Scenario, seed: u64, runtime: Runtime) -> Result<Launch, Failure> {
+        let trial = self.trial(scenario, seed)?;
+        let (runtime, watch) = trial.install(runtime);
+        let run = NetworkRun { watch, layout: trial.layout().clone() };
+        Ok(Launch { runtime, program: trial.program(), network: Some(run) })
+    }
+
+    fn search(&self, chaos: &Chaos, scenario: &Scenario) -> Result<Search, Error> {
+        chaos.search(self, scenario)
+    }
+
+    fn recording(&self, replay: &mut Replay) -> Result<Option<Recording>, InputError> {
+        self.recording(replay)
+    }
+}
+
+pub(super) fn plan(
+    network: Arc<dyn AnyNetwork>,
     arguments: &CommonArgs,
     real_time: bool,
 ) -> Result<Plan, Failure> {
@@ -137,21 +166,18 @@ pub(super) fn plan<N: Node>(
     if let Some(file) = &file {
         scenario = scenario.on(Topology::open(file)?);
     }
-    let mut speed = 1.0;
+    let (seed, mut speed) = (arguments.seed.or(scenario.seed()).unwrap_or(0), 1.0);
     if real_time && !["slots", "duration"].into_iter().any(|key| scenario.document().has(key)) {
-        let has_slots = network.trial(&scenario, arguments.seed)?.layout().slot_at(Duration::ZERO).is_some();
+        let run = network.launch(&scenario, seed, Runtime::new())?.network;
+        let has_slots = run.is_some_and(|run| run.layout.slot_at(Duration::ZERO).is_some());
         let length;
         (length, speed) = DEMONSTRATIONS[usize::from(!has_slots)];
         scenario.set(length)?;
     }
-    let launch = move |seed, runtime| {
-        let trial = network.trial(&scenario, seed)?;
-        let (runtime, watch) = trial.install(runtime);
-        let run = NetworkRun { watch, layout: trial.layout().clone() };
-        Ok(Launch { runtime, program: trial.program(), network: Some(run) })
-    };
     Ok(Plan {
-        launch: Box::new(launch),
+        network: Some((network.clone(), scenario.clone())),
+        launch: Box::new(move |seed, runtime| network.launch(&scenario, seed, runtime)),
+        seed,
         speed,
         inputs: file.into_iter().chain(sim_rs_config.iter().cloned()).collect(),
         needs_world: true,

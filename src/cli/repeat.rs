@@ -21,6 +21,16 @@ pub(super) fn repeat(seed: u64) -> String {
     }
     let place = place.or(command.iter().position(|word| word == "--")).unwrap_or(command.len());
     command.splice(place..place, ["--seed".to_owned(), seed.to_string()]);
+    quoted(&command)
+}
+
+/// The command that simulates `program` under the scenario in `file`.
+pub(super) fn from_scenario(program: &str, file: &str) -> String {
+    let binary = std::env::args_os().next().unwrap_or_default();
+    quoted(&[&binary.to_string_lossy(), "simulate", program, "--config", file].map(str::to_owned))
+}
+
+fn quoted(command: &[String]) -> String {
     let quoted = |word: &String| shlex::try_quote(word).map_or_else(|_| word.clone(), Into::into);
     Vec::from_iter(command.iter().map(quoted)).join(" ")
 }

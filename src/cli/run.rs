@@ -32,7 +32,7 @@ pub(super) fn real(catalogue: &Catalogue, arguments: RunArgs) -> Result<Status, 
     let result = watch(launch, &control, true, |runtime, program| {
         tokio.block_on(runtime.speed(speed).fusion(!arguments.no_fusion).run(program))
     })?;
-    tell(&result, &arguments.common, true)
+    tell(&result, &arguments.common, None)
 }
 
 pub(super) fn tokio(threads: Option<u16>) -> Result<tokio::runtime::Runtime, Failure> {
@@ -72,16 +72,16 @@ pub(super) fn simulated(
             "{}; running it again on one thread, to find where it ends",
             result.outcome.ending
         ));
-        let again = (plan.launch)(arguments.seed, settings(arguments, &control))?;
+        let again = (plan.launch)(plan.seed, settings(arguments, &control))?;
         result = watch(again, &control, false, Runtime::simulate)?;
     }
-    tell(&result, arguments, false)
+    tell(&result, arguments, Some(plan.seed))
 }
 
 /// Prepares a run, and says what is wrong with it beforehand.
 fn launch(plan: &Plan, arguments: &CommonArgs, control: &Control) -> Result<Launch, Failure> {
-    let launch = (plan.launch)(arguments.seed, settings(arguments, control))?;
-    check_destinations(plan, arguments)?;
+    let launch = (plan.launch)(plan.seed, settings(arguments, control))?;
+    check_destinations(plan, arguments, &None)?;
     launch.network.iter().for_each(|network| warn(network.layout.warnings()));
     Ok(launch)
 }
@@ -97,11 +97,11 @@ fn watch(
     conclude(outcome, network)
 }
 
-fn tell(result: &RunResult, arguments: &CommonArgs, real_time: bool) -> Result<Status, Failure> {
+/// `seed` repeats the run. Nothing repeats one by the real clock.
+fn tell(result: &RunResult, arguments: &CommonArgs, seed: Option<u64>) -> Result<Status, Failure> {
     let early = result.report.as_ref().map_or(0, |report| report.layout().warnings().len());
     warn(result.warnings().iter().skip(early));
-    // Nothing repeats a run by the real clock.
-    let command = (result.status() == Status::Finding && !real_time).then(|| repeat(arguments.seed));
+    let command = seed.filter(|_| result.status() == Status::Finding).map(repeat);
     let status = if arguments.json {
         print(result.json(command.as_deref()) + "\n", result.status())
     } else {
@@ -134,16 +134,20 @@ pub(super) fn conclude(
     Ok(RunResult { outcome, report })
 }
 
-pub(super) fn settings(arguments: &CommonArgs, control: &Control) -> Runtime {
+pub(super) fn limits(arguments: &CommonArgs) -> Limits {
     let limit = |limit: u64| (limit > 0).then_some(limit);
     let mut limits = Limits::default();
     limits.messages = limit(arguments.max_messages);
     limits.processes = limit(arguments.max_processes);
     limits.steps_per_instant = limit(arguments.max_steps_per_instant);
+    limits
+}
+
+pub(super) fn settings(arguments: &CommonArgs, control: &Control) -> Runtime {
     let runtime = Runtime::new()
         .check(arguments.check)
         .log_transitions(arguments.log_transitions)
-        .limits(limits)
+        .limits(limits(arguments))
         .control(control);
     match &arguments.trace {
         Some(path) => runtime.trace(path),
@@ -194,10 +198,16 @@ fn reading(control: &Control, network: Option<&NetworkRun>) -> Reading {
 
 /// Finds out before the run whether its results could not be written, or would overwrite an input
 /// or each other.
-pub(super) fn check_destinations(plan: &Plan, arguments: &CommonArgs) -> Result<(), Failure> {
+pub(super) fn check_destinations(
+    plan: &Plan,
+    arguments: &CommonArgs,
+    more: &Option<PathBuf>,
+) -> Result<(), Failure> {
     let mut used: Vec<PathBuf> =
         plan.inputs.iter().chain(&arguments.config).filter_map(|path| path.canonicalize().ok()).collect();
-    for path in [&arguments.trace, &arguments.network.report, &arguments.network.csv].into_iter().flatten() {
+    for path in
+        [&arguments.trace, &arguments.network.report, &arguments.network.csv, more].into_iter().flatten()
+    {
         // Pipes and devices hold nothing that could be lost, and must be opened only once.
         if path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir()) {
             continue;

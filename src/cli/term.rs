@@ -126,6 +126,8 @@ pub(super) fn plan(arguments: &CommonArgs) -> Result<Plan, Failure> {
     };
     Ok(Plan {
         launch: Box::new(launch),
+        seed: arguments.seed.unwrap_or(0),
+        network: None,
         speed: 1.0,
         needs_world: false,
         inputs: Vec::from_iter(path(&arguments.program).map(PathBuf::from)),

@@ -87,6 +87,8 @@ impl Checker {
             }
             Event::Crash(label) => format!("a crash of `{}`", plain(self.text(*label))),
             Event::End(ending) => format!("the end: {ending}"),
+            Event::Answer(output) => format!("an answer to step {output}"),
+            Event::Remark { topic, .. } => format!("a remark on `{}`", plain(topic)),
         }
     }
 

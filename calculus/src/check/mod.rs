@@ -203,6 +203,7 @@ impl Checker {
                 }
                 self.ended = true;
             }
+            Event::Answer(_) | Event::Remark { .. } => {}
         }
         Ok(())
     }

@@ -6,6 +6,8 @@ use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use serde::Serialize;
+
 use super::{Identity, Kind, Manner, Message, Node, Wait};
 use crate::channel::Name;
 use crate::deep::descend;
@@ -64,6 +66,10 @@ pub(crate) trait Body: Any + Send {
 
     fn flatten(&self, _: &mut Flat) -> Result<(), ValueError> {
         Ok(())
+    }
+
+    fn state(&self) -> Option<Result<Data, ValueError>> {
+        None
     }
 }
 
@@ -179,6 +185,36 @@ impl<T: Value, F: FnMut(T) -> Process + Clone + Send + 'static, M: Manner> Body 
 
     fn decode(&self, data: &Data, names: Vec<Name>) -> Result<Message, ValueError> {
         data.decode_with::<T>(names).map(Message::new)
+    }
+}
+
+/// A server whose state a debugger can read.
+pub(super) struct Visible<T, S, F>(pub(super) S, pub(super) F, pub(super) PhantomData<fn(T)>);
+
+impl<T, S, F> Body for Visible<T, S, F>
+where
+    T: Value,
+    S: Serialize + Clone + Send + 'static,
+    F: Fn(&mut S, T) -> Process + Clone + Send + 'static,
+{
+    fn duplicate(&self) -> Node {
+        copy(Self(self.0.clone(), self.1.clone(), PhantomData))
+    }
+
+    fn resume(&mut self, message: Message) -> Process {
+        resume(message, |value| self.1(&mut self.0, value))
+    }
+
+    fn value_type(&self) -> Option<TypeId> {
+        Some(TypeId::of::<T>())
+    }
+
+    fn decode(&self, data: &Data, names: Vec<Name>) -> Result<Message, ValueError> {
+        data.decode_with::<T>(names).map(Message::new)
+    }
+
+    fn state(&self) -> Option<Result<Data, ValueError>> {
+        Some(Data::of(&self.0))
     }
 }
 

@@ -3,7 +3,9 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::body::{Carried, Continuation, Repetition};
+use serde::Serialize;
+
+use super::body::{Carried, Continuation, Repetition, Visible};
 use super::{Kind, Manner, Node};
 use crate::{Chan, Process, Value, stop};
 
@@ -63,6 +65,16 @@ impl<T: Value> Chan<T> {
         each: impl Fn(&mut S, T) -> Process + Clone + Send + 'static,
     ) -> Process {
         self.listen(Kind::Server, (), move |value| each(&mut state, value))
+    }
+
+    /// The same process as [`serve`](Self::serve), with a state that a replay can show and watch.
+    /// The state is serialised only then, and `#[serde(skip)]` leaves a field out.
+    pub fn serve_visible<S: Serialize + Clone + Send + 'static>(
+        &self,
+        state: S,
+        each: impl Fn(&mut S, T) -> Process + Clone + Send + 'static,
+    ) -> Process {
+        Node::new(Kind::Server, Some(self.name().clone()), Visible(state, each, PhantomData)).into()
     }
 
     #[inline(always)]

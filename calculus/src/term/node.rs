@@ -294,6 +294,11 @@ impl Node {
     pub fn data(&self) -> Result<Data, ValueError> {
         self.0.body.data()
     }
+
+    /// The state of a server that shows it.
+    pub fn state(&self) -> Option<Result<Data, ValueError>> {
+        self.0.body.state()
+    }
 }
 
 impl Clone for Node {

@@ -10,6 +10,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::item::{Item, Key, Value, flatten};
 use super::reader::{self, Found, Unknown};
+use super::writer::Written;
 use super::{InputError, read_text, same_key, suggestion};
 
 /// A TOML table that knows where each of its keys came from.
@@ -81,11 +82,7 @@ impl Document {
     ///
     /// Fails if it is no assignment.
     pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
-        let mut change = change(assignment)?;
-        self.layers += 1;
-        change.raise(self.layers);
-        self.root.amend(change);
-        Ok(())
+        change(assignment).map(|change| self.lay(change))
     }
 
     /// The same, but a value that is there stays.
@@ -110,6 +107,23 @@ impl Document {
         if let Value::Table(entries) = &mut self.root.value {
             entries.retain(|(known, _)| !same_key(&known.text, key));
         }
+    }
+
+    /// Its text with the changes applied. Only its reader knows whether a change adds a key to a
+    /// table or picks another variant, so the caller says whether it `has_variants`.
+    pub(crate) fn to_toml(&self, has_variants: bool) -> Result<String, InputError> {
+        toml::to_string(&Written { item: &self.root, has_variants, is_root: true }).map_err(InputError::new)
+    }
+
+    /// Lays the keys of `change` over it.
+    pub(crate) fn amend(&mut self, change: &impl Serialize) -> Result<(), InputError> {
+        Self::of(change).map(|change| self.lay(change.root))
+    }
+
+    fn lay(&mut self, mut change: Item) {
+        self.layers += 1;
+        change.raise(self.layers);
+        self.root.amend(change);
     }
 
     /// Whether the outermost table has `key`.

@@ -1,13 +1,15 @@
 //! The entries of a scenario's timetable of faults.
 
+use std::fmt;
 use std::time::Duration;
 
+use natcalc_calculus::value::plain;
 use serde::{Deserialize, Serialize};
 
 use super::{DAY_MS, InputError, Time};
 
 /// What can go wrong in a network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum FaultKind {
@@ -32,6 +34,16 @@ pub enum FaultKind {
 }
 
 impl FaultKind {
+    pub(crate) const ALL: [Self; 8] = {
+        use FaultKind::{Crash, Delay, Duplication, Loss, Partition, Pause, Reordering, Skew};
+        [Partition, Crash, Loss, Skew, Pause, Delay, Duplication, Reordering]
+    };
+
+    /// Whether it befalls links, and so has a direction.
+    pub(crate) fn is_of_links(self) -> bool {
+        self == Self::Partition || self.is_weather()
+    }
+
     /// Whether it befalls messages, on all links unless nodes are named.
     pub(crate) fn is_weather(self) -> bool {
         matches!(self, Self::Loss | Self::Delay | Self::Duplication | Self::Reordering)
@@ -43,7 +55,7 @@ impl FaultKind {
 }
 
 /// Which messages of the nodes a fault strikes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Direction {
     Both,
@@ -51,19 +63,52 @@ pub(crate) enum Direction {
     In,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+impl Direction {
+    pub(crate) fn opposite(self) -> Self {
+        match self {
+            Self::Both => Self::Both,
+            Self::Out => Self::In,
+            Self::In => Self::Out,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(crate) struct Fault {
     pub(crate) kind: FaultKind,
     #[serde(default)]
     pub(crate) from: Time,
     pub(crate) until: Option<Time>,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) nodes: Vec<String>,
     pub(crate) direction: Option<Direction>,
     pub(crate) probability: Option<f64>,
     pub(crate) skew_ms: Option<f64>,
     pub(crate) delay_ms: Option<f64>,
+}
+
+/// What it does, without its times.
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        /// The text names this many nodes.
+        const NAMED: usize = 4;
+
+        f.write_str(&self.kind.word())?;
+        self.probability.iter().try_for_each(|chance| write!(f, " with probability {chance}"))?;
+        self.delay_ms.or(self.skew_ms).iter().try_for_each(|ms| write!(f, " by {ms} ms"))?;
+        f.write_str(match self.direction {
+            Some(Direction::Out) => " of what leaves ",
+            Some(Direction::In) => " of what is sent to ",
+            _ if self.kind.is_weather() => " on the links of ",
+            _ => " of ",
+        })?;
+        match self.nodes.split_at(self.nodes.len().min(NAMED)) {
+            ([], _) => f.write_str("all nodes"),
+            (named, []) => f.write_str(&plain(&named.join(", "))),
+            (named, rest) => write!(f, "{} and {} more", plain(&named.join(", ")), rest.len()),
+        }
+    }
 }
 
 impl Fault {

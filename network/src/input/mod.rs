@@ -13,6 +13,7 @@ mod spelling;
 mod text;
 mod time;
 mod topology;
+mod writer;
 mod yaml;
 
 pub use document::Document;
@@ -26,6 +27,6 @@ pub use scenario::{Scenario, switch};
 pub use spelling::same_key;
 pub(crate) use spelling::suggestion;
 pub use text::read_text;
-pub use time::milliseconds;
-pub(crate) use time::{DAY_MS, Time};
+pub(crate) use time::{DAY_MS, Time, spelt};
+pub use time::{milliseconds, parse_duration};
 pub use topology::{Edge, NodeId, Topology, TopologyNode};

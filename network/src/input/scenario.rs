@@ -1,11 +1,12 @@
 //! Scenarios: the network, the faults, the roles and the parameters of a run.
 
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Deserialize;
 use serde::de::{self, Deserializer};
+use serde::{Deserialize, Serialize};
 
 use super::{DAY_MS, Document, Fault, InputError, Shape, Topology};
 
@@ -13,7 +14,7 @@ const LARGEST_FILE_MIB: u64 = 4;
 /// Every pair has two connections, which makes four million of them.
 const LARGEST_FULL: u32 = 2000;
 
-/// All that defines a run of a network but its protocol and its seed. The manual lists the keys.
+/// All that defines a run of a network but its protocol. The manual lists the keys.
 ///
 /// # Examples
 ///
@@ -38,6 +39,7 @@ pub struct Scenario {
 #[derive(Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 pub(crate) struct Keys {
+    seed: Option<u64>,
     pub(crate) topology: Option<PathBuf>,
     nodes: Option<u32>,
     pub(crate) shape: Shape,
@@ -65,6 +67,7 @@ pub(crate) struct RoleEntry {
 impl Default for Keys {
     fn default() -> Self {
         Self {
+            seed: None,
             topology: None,
             nodes: None,
             shape: Shape::default(),
@@ -82,7 +85,8 @@ impl Default for Keys {
 }
 
 impl Keys {
-    pub(crate) const NAMES: [&str; 12] = [
+    pub(crate) const NAMES: [&str; 13] = [
+        "seed",
         "topology",
         "nodes",
         "shape",
@@ -179,6 +183,58 @@ impl Scenario {
         &self.document
     }
 
+    /// The seed that it asks for. The command line uses it unless it is given another.
+    pub fn seed(&self) -> Option<u64> {
+        self.keys().ok()?.seed
+    }
+
+    /// Its text, with all that has been set, for a file in `folder`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if one of its values is bad, or if it is [on](Self::on) a topology that has no file.
+    pub fn to_toml(&self, folder: impl AsRef<Path>) -> Result<String, InputError> {
+        let file = match self.topology.as_deref().map(Topology::file) {
+            Some(None) => return Err(InputError::new("its topology was made in code, so no file has it")),
+            Some(file) => file.map(Path::to_owned),
+            None => self.topology_file()?,
+        };
+        let mut whole = self.clone();
+        if let Some(file) = file {
+            ["nodes", "shape"].into_iter().for_each(|key| whole.unset(key));
+            whole.replace("topology", way_to(&file, folder.as_ref()))?;
+        }
+        whole.document.to_toml(false)
+    }
+
+    /// Gives a key of the outermost table another value.
+    pub(crate) fn replace(&mut self, key: &str, value: impl Serialize) -> Result<(), InputError> {
+        self.unset(key);
+        self.document.amend(&BTreeMap::from([(key, value)]))
+    }
+
+    /// The same with these faults alone.
+    pub(crate) fn with_faults(&self, faults: &[Fault]) -> Result<Self, InputError> {
+        let mut other = self.clone();
+        other.unset("faults");
+        if faults.is_empty() { Ok(other) } else { other.replace("faults", faults).map(|()| other) }
+    }
+
+    /// The same as one text, and the network if that is not generated. See [`Document::to_toml`].
+    pub(crate) fn flattened(&self, has_variants: bool) -> Result<Self, InputError> {
+        let (mut document, mut topology) = (self.document.clone(), self.topology.clone());
+        if let (None, Some(file)) = (&topology, self.topology_file()?) {
+            topology = Some(Arc::new(Topology::open(file)?));
+        }
+        document.unset("topology");
+        let document = Document::parse(&document.to_toml(has_variants)?)?;
+        Ok(Self { document, topology, warnings: Vec::new() })
+    }
+
+    pub(crate) fn given_topology(&self) -> Option<&Topology> {
+        self.topology.as_deref()
+    }
+
     /// The file that its key `topology` names.
     ///
     /// # Errors
@@ -213,6 +269,19 @@ impl Scenario {
 
     pub(crate) fn warnings(&self) -> &[InputError] {
         &self.warnings
+    }
+}
+
+/// `file` as seen from `folder`.
+fn way_to(file: &Path, folder: &Path) -> PathBuf {
+    let real = |path: &Path| Path::new(".").join(path).canonicalize();
+    let (Ok(file), Ok(folder)) = (real(file), real(folder)) else { return file.to_owned() };
+    match file.components().zip(folder.components()).take_while(|(a, b)| a == b).count() {
+        0 | 1 => file,
+        shared => {
+            let up = folder.components().skip(shared).map(|_| Component::ParentDir);
+            up.chain(file.components().skip(shared)).collect()
+        }
     }
 }
 

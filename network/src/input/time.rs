@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use serde::de::{self, Deserialize, Deserializer, Unexpected, Visitor};
+use serde::{Serialize, Serializer};
 
 pub(crate) const DAY_MS: f64 = 86_400_000.0;
 
@@ -12,11 +13,22 @@ pub fn milliseconds(value: f64) -> Duration {
     Duration::from_nanos((value * 1e6).round() as u64)
 }
 
-pub(super) fn parse_duration(text: &str) -> Result<Duration, String> {
+/// Reads a time as a scenario has it, such as `7.5s`, `250ms` or `2m`.
+///
+/// # Errors
+///
+/// Says what would be right.
+pub fn parse_duration(text: &str) -> Result<Duration, String> {
     // `M` would be a month, which nobody means here.
     humantime::parse_duration(&text.trim().to_lowercase()).map_err(|_| {
         format!("`{text}` is not a time; write one such as \"30s\", \"7.5s\", \"250ms\" or \"2m\"")
     })
+}
+
+/// Seconds, to the nanosecond, as a scenario has them.
+pub(crate) fn spelt(time: Duration) -> String {
+    let digits = format!("{}.{:09}", time.as_secs(), time.subsec_nanos());
+    format!("{}s", digits.trim_end_matches('0').trim_end_matches('.'))
 }
 
 /// A moment of a run.
@@ -34,6 +46,14 @@ impl Default for Time {
 }
 
 impl Time {
+    /// As a slot, if one of that length begins then.
+    pub(crate) fn of(time: Duration, slot: Option<Duration>) -> Self {
+        match slot.map(|slot| slot.as_nanos()) {
+            Some(slot) if time.as_nanos().is_multiple_of(slot) => Self::Slot((time.as_nanos() / slot) as u64),
+            _ => Self::At(time),
+        }
+    }
+
     /// `None` if it counts slots, and there are none.
     pub(crate) fn resolve(self, slot: Option<Duration>) -> Option<Duration> {
         match self {
@@ -42,6 +62,15 @@ impl Time {
             Self::Slot(number) => {
                 Some(Duration::from_nanos((slot?.as_nanos() as u64).saturating_mul(number)))
             }
+        }
+    }
+}
+
+impl Serialize for Time {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Slot(number) => serializer.serialize_u64(number),
+            Self::At(time) => serializer.serialize_str(&spelt(time)),
         }
     }
 }

@@ -138,6 +138,11 @@ impl Topology {
         self.nodes.iter().any(|node| node.stake > 0).then_some(()).ok_or_else(error)
     }
 
+    /// The file that it was read from.
+    pub(super) fn file(&self) -> Option<&Path> {
+        self.source.0.file.as_deref()
+    }
+
     fn in_file(&self, error: InputError, (line, column): (u64, u64)) -> InputError {
         let file = self.source.0.file.iter().filter(|_| line > 0);
         file.fold(error.at(line, column), |error, file| error.in_file(file))

@@ -10,7 +10,7 @@ pub(super) fn warn(setup: &mut Setup, timetable: &Timetable, lanes: &Lanes) {
     if setup.keys.topology.is_some() && setup.keys.shape != Shape::default() {
         setup.warn(&["shape"], "`shape` has no effect, since the network is read from `topology`");
     }
-    for (index, entry) in timetable.0.iter().enumerate() {
+    for (index, entry) in timetable.entries().iter().enumerate() {
         if let Some((key, cause)) = idle(setup, timetable, index, lanes) {
             setup.warn(
                 &["faults", &index.to_string(), key],
@@ -36,9 +36,8 @@ pub(super) fn warn(setup: &mut Setup, timetable: &Timetable, lanes: &Lanes) {
 
 /// The key that leaves a fault without effect, and how.
 fn idle(setup: &Setup, timetable: &Timetable, index: usize, lanes: &Lanes) -> Option<(&'static str, String)> {
-    let entry = &timetable.0[index];
+    let entry = &timetable.entries()[index];
     let (fault, end) = (&entry.fault, setup.duration);
-    let is_of_links = fault.kind == FaultKind::Partition || fault.kind.is_weather();
     let mut ends = setup.topology.edges.iter().map(|edge| (edge.follower as usize, edge.producer as usize));
     let zero = [("probability", fault.probability), ("skew-ms", fault.skew_ms), ("delay-ms", fault.delay_ms)];
     if entry.from > end || (entry.from == end && !setup.winds_down) {
@@ -50,7 +49,7 @@ fn idle(setup: &Setup, timetable: &Timetable, index: usize, lanes: &Lanes) -> Op
             "from",
             format!("never strikes: it begins at {}, and the run ends at {}", time(entry.from), time(end)),
         ))
-    } else if is_of_links && !ends.any(|(a, b)| entry.strikes(a, b) || entry.strikes(b, a)) {
+    } else if fault.kind.is_of_links() && !ends.any(|(a, b)| entry.touches(a, b)) {
         Some((
             "nodes",
             match fault.kind {

@@ -4,6 +4,8 @@ mod idle;
 mod timetable;
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_runtime::{Link, Transport};
@@ -12,7 +14,7 @@ use rustc_hash::FxHashMap;
 use crate::input::{Edge, InputError, NodeId, Topology, milliseconds};
 use crate::node::{Casting, Lanes, Setup};
 
-pub(crate) use timetable::{Condition, Timetable};
+pub(crate) use timetable::{Active, Condition, Entry, Timetable};
 
 /// The network of one run, as observers and reports see it.
 #[derive(Debug)]
@@ -131,6 +133,15 @@ impl Layout {
     /// The slot that `time` lies in, if the protocol has slots.
     pub fn slot_at(&self, time: Duration) -> Option<u64> {
         self.slot.map(|length| (time.as_nanos() / length.as_nanos()) as u64)
+    }
+
+    /// Whether no fault befalls the nodes `a` and `b`, or the link between them, in a time that has
+    /// passed. A property can ask more of nodes that have been left in peace.
+    pub fn is_calm(&self, a: NodeId, b: NodeId, during: RangeInclusive<Duration>) -> bool {
+        let are_members = a.max(b) < self.topology.nodes.len();
+        let befalls =
+            |entry: &Arc<Entry>| entry.overlaps(*during.start(), *during.end()) && entry.touches(a, b);
+        !(are_members && self.timetable.entries().iter().any(befalls))
     }
 
     /// What in the scenario and the topology has no effect, each with its place.

@@ -2,7 +2,10 @@
 //!
 //! That state is worked out afresh at each change, so faults may overlap in any way.
 
+use std::sync::Arc;
 use std::time::Duration;
+
+use parking_lot::RwLock;
 
 use super::Names;
 use crate::input::{Direction, Fault, FaultKind, InputError, NodeId, milliseconds};
@@ -11,16 +14,21 @@ use crate::node::Setup;
 /// How long a reordered message is held back at most, unless the fault says.
 const HELD_BACK_MS: f64 = 100.0;
 
+/// A search adds to it while the run goes, but only for the future.
 #[derive(Debug)]
-pub(crate) struct Timetable(pub(super) Vec<Entry>);
+pub(crate) struct Timetable(RwLock<Vec<Arc<Entry>>>);
 
 #[derive(Debug)]
-pub(super) struct Entry {
-    pub(super) fault: Fault,
-    pub(super) from: Duration,
-    until: Duration,
-    struck: Vec<bool>,
+pub(crate) struct Entry {
+    pub(crate) fault: Fault,
+    pub(crate) from: Duration,
+    /// `Duration::MAX` if the run never sees it end.
+    pub(crate) until: Duration,
+    pub(crate) struck: Vec<bool>,
 }
+
+/// The faults of one moment.
+pub(crate) struct Active(Vec<Arc<Entry>>);
 
 /// What the faults do to one direction of an edge.
 #[derive(Default, PartialEq)]
@@ -36,7 +44,7 @@ pub(crate) struct Condition {
 
 impl Entry {
     /// Whether it befalls what `from` sends to `to`.
-    pub(super) fn strikes(&self, from: NodeId, to: NodeId) -> bool {
+    pub(crate) fn strikes(&self, from: NodeId, to: NodeId) -> bool {
         let (sender, receiver) = (self.struck[from], self.struck[to]);
         let is_within = self.fault.kind == FaultKind::Partition && sender == receiver;
         !is_within
@@ -45,6 +53,15 @@ impl Entry {
                 Direction::Out => sender,
                 Direction::In => receiver,
             }
+    }
+
+    /// Whether it befalls one of the two nodes, or the link between them.
+    pub(crate) fn touches(&self, a: NodeId, b: NodeId) -> bool {
+        self.strikes(a, b) || self.strikes(b, a)
+    }
+
+    pub(crate) fn overlaps(&self, first: Duration, last: Duration) -> bool {
+        self.from <= last && first <= self.until
     }
 }
 
@@ -62,35 +79,63 @@ impl Timetable {
                 .find(&fault.nodes, "fault", "faults", &index)?
                 .into_iter()
                 .for_each(|node| struck[node] = true);
-            Ok(Entry { fault: fault.clone(), from, until, struck })
+            Ok(Arc::new(Entry { fault: fault.clone(), from, until, struck }))
         };
-        faults.iter().enumerate().map(entry).collect::<Result<_, _>>().map(Self)
+        faults.iter().enumerate().map(entry).collect::<Result<Vec<_>, _>>().map(|all| Self(all.into()))
     }
 
-    fn active(&self, time: Duration) -> impl Iterator<Item = &Entry> {
-        self.0.iter().filter(move |entry| entry.from <= time && time < entry.until)
+    pub(crate) fn entries(&self) -> Vec<Arc<Entry>> {
+        self.0.read().clone()
+    }
+
+    pub(crate) fn add(&self, entry: Entry) {
+        self.0.write().push(Arc::new(entry));
+    }
+
+    pub(crate) fn at(&self, time: Duration) -> Active {
+        Active(
+            self.0.read().iter().filter(|entry| entry.from <= time && time < entry.until).cloned().collect(),
+        )
     }
 
     /// The first time after `time` at which a fault begins or ends.
     pub(super) fn next_change(&self, time: Duration) -> Option<Duration> {
-        self.0.iter().flat_map(|entry| [entry.from, entry.until]).filter(|&change| change > time).min()
+        self.0.read().iter().flat_map(|entry| [entry.from, entry.until]).filter(|&change| change > time).min()
     }
 
-    /// The faults of `kind` that `node` suffers at `time`.
-    pub(crate) fn of_node(
-        &self,
-        kind: FaultKind,
-        node: NodeId,
-        time: Duration,
-    ) -> impl Iterator<Item = &Fault> {
-        self.active(time)
+    /// Whether each node that the entry `index` strikes is held down by one other crash for as long
+    /// as it lasts.
+    pub(super) fn is_moot(&self, index: usize, end: Duration) -> bool {
+        let covers = |crash: &Entry, entry: &Entry| {
+            crash.fault.kind == FaultKind::Crash
+                && crash.from <= entry.from
+                && (crash.until >= entry.until || crash.until > end)
+        };
+        let all = self.0.read();
+        let entry = &all[index];
+        // Of two crashes that cover each other, the first has the effect.
+        let counts =
+            |&(at, crash): &(usize, &Entry)| covers(crash, entry) && (at < index || !covers(entry, crash));
+        let crashes = Vec::from_iter(all.iter().map(|entry| &**entry).enumerate().filter(counts));
+        let mut struck = (0..entry.struck.len()).filter(|&node| entry.struck[node]);
+        struck.all(|node| crashes.iter().any(|(_, crash)| crash.struck[node]))
+    }
+}
+
+impl Active {
+    /// The faults of `kind` that `node` suffers.
+    pub(crate) fn of_node(&self, kind: FaultKind, node: NodeId) -> impl Iterator<Item = &Fault> {
+        self.0
+            .iter()
             .filter(move |entry| entry.fault.kind == kind && entry.struck[node])
             .map(|entry| &entry.fault)
     }
 
-    pub(crate) fn of_link(&self, from: NodeId, to: NodeId, time: Duration) -> Condition {
+    pub(crate) fn of_link(&self, from: NodeId, to: NodeId) -> Condition {
         let mut condition = Condition::default();
-        for Entry { fault, until, .. } in self.active(time).filter(|entry| entry.strikes(from, to)) {
+        for Entry { fault, until, .. } in
+            self.0.iter().map(|entry| &**entry).filter(|it| it.strikes(from, to))
+        {
             let either = |so_far: f64| 1.0 - (1.0 - so_far) * (1.0 - fault.probability.unwrap_or(1.0));
             let delay = milliseconds(fault.delay_ms.unwrap_or(HELD_BACK_MS));
             match fault.kind {
@@ -106,22 +151,5 @@ impl Timetable {
             }
         }
         condition
-    }
-
-    /// Whether each node that the entry `index` strikes is held down by one other crash for as long
-    /// as it lasts.
-    pub(super) fn is_moot(&self, index: usize, end: Duration) -> bool {
-        let covers = |crash: &Entry, entry: &Entry| {
-            crash.fault.kind == FaultKind::Crash
-                && crash.from <= entry.from
-                && (crash.until >= entry.until || crash.until > end)
-        };
-        let entry = &self.0[index];
-        // Of two crashes that cover each other, the first has the effect.
-        let counts =
-            |&(at, crash): &(usize, &Entry)| covers(crash, entry) && (at < index || !covers(entry, crash));
-        let crashes = Vec::from_iter(self.0.iter().enumerate().filter(counts));
-        let mut struck = (0..entry.struck.len()).filter(|&node| entry.struck[node]);
-        struck.all(|node| crashes.iter().any(|(_, crash)| crash.struck[node]))
     }
 }

@@ -11,8 +11,9 @@ use crate::input::{Document, InputError, Scenario, TopologyNode, same_key, sugge
 use crate::layout::{Layout, Names};
 use crate::node::{Casting, Lanes, Member, Node, Setup};
 use crate::observe::{Audience, Watch};
+use crate::remark::{Setting, Topic};
 use crate::report::Report;
-use crate::site::Site;
+use crate::site::{Interference, Site};
 
 impl<N: Node> Network<N> {
     /// Simulates `scenario`, and checks the run against the semantics. This is all that a `#[test]`
@@ -50,7 +51,16 @@ impl<N: Node> Network<N> {
         let member = |node: &TopologyNode| Member { name: node.name.clone(), stake: node.stake };
         let members = layout.topology.nodes.iter().map(member).collect();
         let cast = Cast { protocol: Arc::new(protocol), members, roles };
-        Ok(Trial { network: self.clone(), cast, lanes, layout: Arc::new(layout) })
+        Ok(Trial { network: self.clone(), scenario: scenario.clone(), cast, lanes, layout: Arc::new(layout) })
+    }
+
+    /// The same run from one text, without the layers that flags have put over it.
+    pub(crate) fn flatten(&self, scenario: &Scenario, seed: u64) -> Result<Scenario, InputError> {
+        let [plain, other] = [false, true].map(|has_variants| scenario.flattened(has_variants));
+        let text = |flat: &Result<Scenario, _>| flat.as_ref().ok()?.document().to_toml(false).ok();
+        let is_good =
+            text(&plain) == text(&other) || plain.as_ref().is_ok_and(|it| self.trial(it, seed).is_ok());
+        if is_good { plain } else { other }
     }
 
     fn cast_roles(&self, setup: &mut Setup, document: &Document) -> Result<(), InputError> {
@@ -96,8 +106,9 @@ impl<N: Node> Network<N> {
 /// ```
 pub struct Trial<N: Node> {
     network: Network<N>,
+    scenario: Scenario,
     cast: Cast<N>,
-    lanes: Arc<Lanes>,
+    pub(crate) lanes: Arc<Lanes>,
     layout: Arc<Layout>,
 }
 
@@ -119,17 +130,27 @@ impl<N: Node> Trial<N> {
 
     /// Gives `runtime` the seed, and the machines, links, disks and faults as its environment.
     pub fn install(&self, runtime: Runtime) -> (Runtime, Watch) {
+        self.install_with(runtime, Interference::default())
+    }
+
+    pub(crate) fn install_with(&self, runtime: Runtime, interference: Interference) -> (Runtime, Watch) {
         let (layout, lanes) = (self.layout.clone(), self.lanes.clone());
         let observers =
             self.network.observers.iter().map(|make| make(&self.cast.protocol, &layout)).collect();
         let names = lanes.all().iter().map(|lane| lane.name().to_owned()).collect();
-        let audience = Arc::new(Audience::new(layout.clone(), observers, names));
+        let audience = Arc::new(Audience::new(layout.clone(), observers, names, interference.ends));
         let watch = Watch::new(audience.clone());
-        (
-            runtime
-                .seed(layout.seed)
-                .environment(move |world| Site::<N>::build(layout, lanes, audience, world)),
-            watch,
-        )
+        let (network, scenario) = (self.network.clone(), self.scenario.clone());
+        let runtime = runtime.seed(layout.seed).environment(move |world| {
+            if world.is_recorded() {
+                let flat = network.flatten(&scenario, layout.seed);
+                match flat.and_then(|flat| Setting::new(&flat, interference.meddling.clone())) {
+                    Ok(setting) => setting.remark(world, 0),
+                    Err(error) => world.warn(format!("the trace will lack the scenario: {error}")),
+                }
+            }
+            Site::<N>::build(layout, lanes, audience, interference, world)
+        });
+        (runtime, watch)
     }
 }

@@ -33,6 +33,8 @@ pub struct Seen<'a, E> {
     pub time: Duration,
     /// Whether the last fault has begun, and the last that heals has healed.
     pub settled: bool,
+    /// The number of its step in the trace, for [`Breach::after`]. It is 0 in a run that has none.
+    pub step: u64,
 }
 
 /// What the environment does to the nodes.

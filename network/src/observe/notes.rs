@@ -7,7 +7,11 @@ use std::time::Duration;
 use super::samples::Samples;
 use crate::input::NodeId;
 use crate::layout::Layout;
+use crate::remark::Broken;
 use crate::report::Violation;
+
+/// A story can follow only so many nodes.
+const MOST_WITNESSES: usize = 3;
 
 /// How a property is broken. A string converts to it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,18 +19,27 @@ pub struct Breach {
     detail: String,
     pub(super) nodes: Vec<NodeId>,
     time: Option<Duration>,
+    steps: Vec<u64>,
 }
 
 impl Breach {
     /// Says what was seen.
     pub fn new(detail: impl Into<String>) -> Self {
-        Self { detail: detail.into(), nodes: Vec::new(), time: None }
+        Self { detail: detail.into(), nodes: Vec::new(), time: None, steps: Vec::new() }
     }
 
     /// Names nodes that show it. An `always` property adds the node whose event broke it.
     #[must_use]
     pub fn by(mut self, nodes: impl IntoIterator<Item = NodeId>) -> Self {
         self.nodes.extend(nodes);
+        self
+    }
+
+    /// Names an earlier event that shows it, by its [`step`](super::Seen::step). A debugger tells
+    /// its story too. Without any, it takes the last event of each node that is [named](Self::by).
+    #[must_use]
+    pub fn after(mut self, step: u64) -> Self {
+        self.steps.push(step);
         self
     }
 
@@ -56,6 +69,11 @@ pub struct Notes {
     pub(super) now: Duration,
     pub(super) has_ended: bool,
     pub(super) violations: Vec<Violation>,
+    /// The violations that the trace has yet to be told.
+    pub(super) unrecorded: Vec<Broken>,
+    /// The step of the event in hand or else 0, and that of each node's last.
+    pub(super) step: u64,
+    pub(super) last_steps: Vec<u64>,
     pub(super) metrics: BTreeMap<String, Samples>,
     pub(super) sometimes: BTreeMap<String, bool>,
     pub(super) warnings: Vec<String>,
@@ -65,6 +83,9 @@ impl Notes {
     pub(super) fn new(layout: Arc<Layout>) -> Self {
         let (metrics, sometimes, warnings) = (BTreeMap::new(), BTreeMap::new(), layout.warnings.clone());
         Self {
+            last_steps: vec![0; layout.topology.nodes.len()],
+            step: 0,
+            unrecorded: Vec::new(),
             layout,
             now: Duration::ZERO,
             has_ended: false,
@@ -85,12 +106,23 @@ impl Notes {
         if self.violations.iter().any(|known| known.property == property) {
             return;
         }
-        let Breach { detail, nodes, time } = breach.into();
+        let Breach { detail, nodes, time, mut steps } = breach.into();
+        if steps.is_empty() {
+            steps.extend(nodes.iter().filter_map(|&node| self.last_steps.get(node)).take(MOST_WITNESSES));
+        }
+        // What is laid at another time has nothing to do with the event in hand.
+        steps.extend(time.is_none().then_some(self.step));
+        steps.retain(|&step| step > 0);
+        steps.sort_unstable();
+        steps.dedup();
         let (layout, time) = (&self.layout, time.unwrap_or(self.now));
         let first = nodes.iter().enumerate().filter(|&(at, node)| !nodes[..at].contains(node));
-        let nodes =
+        let nodes: Vec<String> =
             first.filter_map(|(_, &node)| Some(layout.topology.nodes.get(node)?.name.clone())).collect();
         let (property, slot) = (property.to_owned(), layout.slot_at(time));
+        let broken =
+            Broken { property: property.clone(), time, nodes: nodes.clone(), detail: detail.clone(), steps };
+        self.unrecorded.push(broken);
         self.violations.push(Violation { property, time, slot, nodes, seed: layout.seed, detail });
     }
 

@@ -36,15 +36,15 @@ where
     K: Ord + Debug + Clone + Send + Sync + 'static,
     V: PartialEq + Debug + Clone + Send + Sync + 'static,
 {
-    let mut claims: BTreeMap<K, (V, NodeId, String)> = BTreeMap::new();
+    let mut claims: BTreeMap<K, (V, NodeId, String, u64)> = BTreeMap::new();
     move |seen| {
         let Some((key, value)) = claim(seen) else { return Ok(()) };
         match claims.entry(key) {
-            Entry::Vacant(vacant) => _ = vacant.insert((value, seen.node, seen.name.to_owned())),
+            Entry::Vacant(vacant) => _ = vacant.insert((value, seen.node, seen.name.to_owned(), seen.step)),
             Entry::Occupied(known) if known.get().0 != value => {
-                let (key, (first, witness, name)) = (known.key(), known.get());
+                let (key, (first, witness, name, step)) = (known.key(), known.get());
                 let detail = format!("for {key:?}, {name} had {first:?} and {} has {value:?}", seen.name);
-                return Err(Breach::new(detail).by([*witness]));
+                return Err(Breach::new(detail).by([*witness]).after(*step));
             }
             Entry::Occupied(_) => {}
         }

@@ -13,7 +13,8 @@ use parking_lot::Mutex;
 use super::{Change, Notes, Observer, Seen};
 use crate::input::NodeId;
 use crate::layout::Layout;
-use crate::report::{Report, Traffic};
+use crate::remark::Topic;
+use crate::report::{Details, Report, Traffic};
 
 /// What one node has sent on one lane. Only its own turn writes it, so it needs no lock.
 #[derive(Clone)]
@@ -47,8 +48,14 @@ pub(crate) struct Audience<E> {
 }
 
 impl<E: Send + 'static> Audience<E> {
-    pub(crate) fn new(layout: Arc<Layout>, observers: Observers<E>, lanes: Vec<String>) -> Self {
-        let changes = std::iter::successors(Some(Duration::ZERO), |&time| layout.next_change(time));
+    /// Faults may be added to the timetable until `unsettled`.
+    pub(crate) fn new(
+        layout: Arc<Layout>,
+        observers: Observers<E>,
+        lanes: Vec<String>,
+        unsettled: Duration,
+    ) -> Self {
+        let changes = std::iter::successors(Some(unsettled), |&time| layout.next_change(time));
         Self {
             seats: Mutex::new((observers, Notes::new(layout.clone()))),
             settles: changes.last().unwrap_or_default(),
@@ -65,18 +72,18 @@ impl<E: Send + 'static> Audience<E> {
     }
 
     pub(crate) fn see(self: &Arc<Self>, world: &mut World, node: NodeId, event: E) {
-        let (this, time) = (self.clone(), world.now());
+        let (this, time, step) = (self.clone(), world.now(), world.cause());
         world.in_order(move |remarks| {
             let (name, role) = (&this.layout.topology.nodes[node].name, this.layout.role(node));
-            let seen = Seen { event: &event, node, name, role, time, settled: time >= this.settles };
-            this.tell(remarks, time, |observer, notes| observer.see(&seen, notes));
+            let seen = Seen { event: &event, node, name, role, time, settled: time >= this.settles, step };
+            this.tell(remarks, time, Some((node, step)), |observer, notes| observer.see(&seen, notes));
         });
     }
 
     pub(crate) fn change(self: &Arc<Self>, world: &mut World, change: Change) {
         let (this, time) = (self.clone(), world.now());
         world.in_order(move |remarks| {
-            let told = this.tell(remarks, time, |observer, notes| observer.change(change, notes));
+            let told = this.tell(remarks, time, None, |observer, notes| observer.change(change, notes));
             this.seats.lock().1.has_ended |= told && change == Change::Ended;
         });
     }
@@ -87,21 +94,50 @@ impl<E: Send + 'static> Audience<E> {
         &self,
         remarks: &Remarks<'_>,
         time: Duration,
+        event: Option<(NodeId, u64)>,
         tell: impl Fn(&mut dyn Observer<E>, &mut Notes),
     ) -> bool {
         let (observers, notes) = &mut *self.seats.lock();
-        notes.now = time;
+        (notes.now, notes.step) = (time, event.map_or(0, |(_, step)| step));
+        event
+            .filter(|&(_, step)| step > 0)
+            .into_iter()
+            .for_each(|(node, step)| notes.last_steps[node] = step);
         let all = || observers.iter_mut().for_each(|observer| tell(&mut **observer, notes));
-        let Err(panic) = catch_unwind(AssertUnwindSafe(all)) else { return true };
-        let text = panic
-            .downcast_ref::<&str>()
-            .copied()
-            .or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-        remarks.abort(format!(
-            "an observer panicked{}",
-            text.map(|text| format!(": {text}")).unwrap_or_default()
-        ));
-        false
+        let told = guarded(all).map_err(|panic| remarks.abort(panic)).is_ok();
+        record(remarks, notes);
+        told
+    }
+
+    /// Tells the trace of what is found only when the run is over.
+    pub(crate) fn record_conclusions(&self, remarks: &Remarks<'_>) {
+        record(remarks, &mut self.conclusions().0);
+    }
+
+    fn conclusions(&self) -> (Notes, Vec<Arc<dyn Details>>) {
+        let (observers, notes) = &*self.seats.lock();
+        let (mut notes, mut details) = (Notes { step: 0, ..notes.clone() }, Vec::new());
+        for observer in observers {
+            match guarded(|| observer.conclude(&mut notes)) {
+                Ok(own) => details.extend(own),
+                Err(panic) => notes.violate("the observers conclude", panic),
+            }
+        }
+        (notes, details)
+    }
+}
+
+fn guarded<T>(call: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(call)).map_err(|panic| {
+        let literal = panic.downcast_ref::<&str>().copied();
+        let text = literal.or_else(|| panic.downcast_ref::<String>().map(String::as_str));
+        format!("an observer panicked{}", text.map(|text| format!(": {text}")).unwrap_or_default())
+    })
+}
+
+fn record(remarks: &Remarks<'_>, notes: &mut Notes) {
+    for broken in notes.unrecorded.drain(..) {
+        broken.record(remarks, broken.steps.last().copied().unwrap_or(0));
     }
 }
 
@@ -110,12 +146,12 @@ trait Watched: Send + Sync {
     fn progress(&self) -> Vec<String>;
 }
 
-impl<E: 'static> Watched for Audience<E> {
+impl<E: Send + 'static> Watched for Audience<E> {
     fn report(&self) -> Report {
-        let (observers, notes) = &*self.seats.lock();
-        let mut notes = notes.clone();
-        let details = observers.iter().filter_map(|observer| observer.conclude(&mut notes)).collect();
-        let Notes { layout, now, has_ended, violations, metrics, sometimes, mut warnings } = notes;
+        let (notes, details) = self.conclusions();
+        let Notes {
+            layout, now, has_ended, violations, metrics, sometimes, mut warnings, unrecorded, ..
+        } = notes;
         let mut traffic: BTreeMap<String, Traffic> = BTreeMap::new();
         let tallies =
             self.traffic.chunks(self.lanes.len() + GAP).flat_map(|node| self.lanes.iter().zip(node));
@@ -132,6 +168,7 @@ impl<E: 'static> Watched for Audience<E> {
             metrics: metrics.iter().map(|(name, samples)| (name.clone(), samples.summary())).collect(),
             elapsed: now.min(layout.duration),
             completed: has_ended,
+            concluded: unrecorded.len(),
             violations,
             sometimes,
             traffic,
@@ -142,7 +179,7 @@ impl<E: 'static> Watched for Audience<E> {
     }
 
     fn progress(&self) -> Vec<String> {
-        self.seats.lock().0.iter().filter_map(|observer| observer.progress()).collect()
+        self.seats.lock().0.iter().filter_map(|observer| guarded(|| observer.progress()).ok()?).collect()
     }
 }
 
@@ -151,7 +188,7 @@ impl<E: 'static> Watched for Audience<E> {
 pub struct Watch(Arc<dyn Watched>);
 
 impl Watch {
-    pub(crate) fn new<E: 'static>(audience: Arc<Audience<E>>) -> Self {
+    pub(crate) fn new<E: Send + 'static>(audience: Arc<Audience<E>>) -> Self {
         Self(audience)
     }
 

@@ -41,6 +41,8 @@ pub struct Report {
     pub warnings: Vec<String>,
     /// Whether the run lasted for its whole duration.
     pub completed: bool,
+    /// How many of the violations, the last, were found only once the run was over.
+    pub(crate) concluded: usize,
     pub(crate) elapsed: Duration,
     pub(crate) layout: Arc<Layout>,
     pub(crate) details: Vec<Arc<dyn Details>>,

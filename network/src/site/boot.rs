@@ -8,12 +8,13 @@ use natcalc_runtime::World;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::Site;
 use super::disk::Drive;
 use super::routes::Routes;
+use super::{Moment, Site};
 use crate::input::NodeId;
 use crate::node::{Boot, Chance, Cores, Disk, Node, Peers, Side, ToDisk};
 use crate::observe::Change;
+use crate::remark::{Crash, Restart, Topic};
 
 /// What a node keeps through a crash.
 pub(super) struct Host<S> {
@@ -41,7 +42,7 @@ impl<N: Node> Site<N> {
         world: &mut World,
         node: NodeId,
         name: &str,
-        handler: impl Fn(&Self, T, &mut World) + Send + Sync + 'static,
+        handler: impl Fn(&Arc<Self>, T, &mut World) + Send + Sync + 'static,
     ) -> Chan<T> {
         let (channel, site, life) = (world.new_named(name), self.clone(), self.wiring.ports[node].life());
         world.serve_in_order(&channel, move |value, world| {
@@ -74,13 +75,15 @@ impl<N: Node> Site<N> {
             let drive = &mut site.hosts[node].lock().drive;
             match message {
                 ToDisk::Write(value) => {
-                    drive.write(world.now() + site.layout.disk_delay, value);
+                    drive.write(world.now() + site.layout.disk_delay, world.cause(), value);
                     drive.settle(world.now(), N::merge);
+                    site.offer(world, node, || Moment::Write);
                 }
                 ToDisk::Sync(done) => world.deliver(machine, drive.lag(world.now()), &done, ()),
             }
         });
         let events = self.service(world, node, "events", move |site, event, world| {
+            site.offer(world, node, || Moment::of_event(&event));
             site.audience.see(world, node, event);
         });
         let disconnect = self.service(world, node, "disconnect", move |site, connection, world| {
@@ -90,6 +93,7 @@ impl<N: Node> Site<N> {
         let [followers, producers] = [Side::Producer, Side::Follower].map(|own| {
             self.wiring.ends_of(node).filter(|end| end.side == own).map(|end| end.far as NodeId).collect()
         });
+        let Drive { written, .. } = self.hosts[node].lock().drive;
         let boot = Boot {
             node,
             time_ns: world.local_time(machine).as_nanos() as u64,
@@ -102,7 +106,11 @@ impl<N: Node> Site<N> {
             cores: Cores(cores),
             events,
         };
-        world.deliver(machine, Duration::ZERO, &self.boot, boot);
+        if world.is_recorded() && !world.now().is_zero() {
+            Restart { node, stored: boot.stored.clone() }.remark(world, written);
+        }
+        world.answering(written, |world| world.deliver(machine, Duration::ZERO, &self.boot, boot));
+        self.offer(world, node, || Moment::Boot);
     }
 
     /// The channels that the node sends on, one for each lane.
@@ -117,7 +125,7 @@ impl<N: Node> Site<N> {
         world.power_off(self.wiring.ports[node].machine);
         let host = &mut self.hosts[node].lock();
         host.drive.settle(world.now(), N::merge);
-        host.drive.lose_pending();
+        Crash { node, unwritten: host.drive.lose_pending() }.remark(world, 0);
         self.audience.change(world, Change::Crashed(node));
     }
 }

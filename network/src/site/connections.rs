@@ -9,7 +9,7 @@ use natcalc_runtime::{LinkId, World};
 
 use super::wiring::{End, Wiring};
 use crate::input::NodeId;
-use crate::layout::Condition;
+use crate::layout::{Active, Condition};
 use crate::node::{Connection, ConnectionId, PeerChange};
 
 /// The connections that have been opened, by the nodes that have yet to hear of them, with their ends.
@@ -22,13 +22,13 @@ impl Wiring {
         [(b.1.far as NodeId, a.0, a.1), (a.1.far as NodeId, b.0, b.1)]
     }
 
-    /// Brings all wires into the state that the timetable gives for `time`.
-    pub(super) fn condition(self: &Arc<Self>, world: &mut World, time: Duration) {
+    /// Brings all wires into the state that the `active` faults give.
+    pub(super) fn condition(self: &Arc<Self>, world: &mut World, active: &Active) {
         let mut opened = Opened::new();
         for wire in 0..self.wires.len() {
             let mut has_healed = false;
             let conditions = self.both(wire).map(|(node, _, end)| {
-                let condition = self.layout.timetable.of_link(node, end.far as NodeId, time);
+                let condition = active.of_link(node, end.far as NodeId);
                 has_healed |= end.severed.load(Relaxed) && !condition.severed;
                 end.severed.store(condition.severed, Relaxed);
                 // Most links are never struck, and a look at each would miss the cache.

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use natcalc_runtime::World;
 
-use super::Site;
+use super::{Moment, Site};
 use crate::input::{FaultKind, NodeId};
+use crate::layout::Active;
 use crate::node::Node;
 use crate::observe::Change;
 
@@ -14,16 +15,29 @@ impl<N: Node> Site<N> {
     /// Brings the network into the state that the timetable gives for `time`, and comes back at the
     /// next change. Nothing changes after the run's duration.
     pub(super) fn keep_timetable(self: &Arc<Self>, world: &mut World, time: Duration) {
-        (0..self.layout.topology.nodes.len()).for_each(|node| self.condition(world, node, time));
-        self.wiring.condition(world, time);
-        if let Some(next) = self.layout.next_change(time) {
+        let active = self.layout.timetable.at(time);
+        (0..self.layout.topology.nodes.len()).for_each(|node| self.condition(world, node, &active));
+        self.wiring.condition(world, &active);
+        self.await_change(world, time);
+    }
+
+    fn await_change(self: &Arc<Self>, world: &mut World, time: Duration) {
+        if let Some(next) = self.layout.next_change(time).filter(|&next| self.awaited.lock().insert(next)) {
             let site = self.clone();
             world.at(next, move |world| site.keep_timetable(world, next));
         }
     }
 
-    fn condition(self: &Arc<Self>, world: &mut World, node: NodeId, time: Duration) {
-        let faults = |kind: FaultKind| self.layout.timetable.of_node(kind, node, time);
+    /// Lets a nemesis aim a fault at what `node` has just done.
+    #[inline]
+    pub(super) fn offer(self: &Arc<Self>, world: &mut World, node: NodeId, moment: impl FnOnce() -> Moment) {
+        if self.nemesis.as_ref().is_some_and(|nemesis| nemesis(world, node, moment())) {
+            self.await_change(world, world.now());
+        }
+    }
+
+    fn condition(self: &Arc<Self>, world: &mut World, node: NodeId, active: &Active) {
+        let faults = |kind: FaultKind| active.of_node(kind, node);
         let machine = self.wiring.ports[node].machine;
         let skew_ms: f64 = faults(FaultKind::Skew).filter_map(|fault| fault.skew_ms).sum();
         world.set_skew(machine, (skew_ms * 1e6) as i64);

@@ -4,9 +4,11 @@ mod boot;
 mod connections;
 mod disk;
 mod faults;
+mod moment;
 mod routes;
 mod wiring;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,14 +16,29 @@ use natcalc_calculus::Chan;
 use natcalc_runtime::{Error, World};
 use parking_lot::Mutex;
 
+use crate::input::NodeId;
 use crate::layout::Layout;
 use crate::node::{Boot, Lanes, Node};
 use crate::observe::{Audience, Change};
+use crate::remark::Meddling;
 use boot::Host;
+pub(crate) use moment::Moment;
 use wiring::Wiring;
 
 /// The one free channel of a network's program.
 pub(crate) const BOOT: &str = "boot";
+
+/// Is told what a node has just done, and says whether it has added to the timetable.
+pub(crate) type Nemesis = dyn Fn(&mut World, NodeId, Moment) -> bool + Send + Sync;
+
+/// What befalls a run beyond its scenario.
+#[derive(Default)]
+pub(crate) struct Interference {
+    pub(crate) meddling: Vec<Meddling>,
+    pub(crate) nemesis: Option<Box<Nemesis>>,
+    /// When the last fault of the nemesis will have healed.
+    pub(crate) ends: Duration,
+}
 
 pub(crate) struct Site<N: Node> {
     layout: Arc<Layout>,
@@ -30,6 +47,9 @@ pub(crate) struct Site<N: Node> {
     /// Only a node's own turn takes its lock, so none is ever waited for.
     hosts: Vec<Mutex<Host<N::Stored>>>,
     wiring: Arc<Wiring>,
+    nemesis: Option<Box<Nemesis>>,
+    /// The changes of the timetable that are on the agenda.
+    awaited: Mutex<BTreeSet<Duration>>,
 }
 
 impl<N: Node> Site<N> {
@@ -37,6 +57,7 @@ impl<N: Node> Site<N> {
         layout: Arc<Layout>,
         lanes: Arc<Lanes>,
         audience: Arc<Audience<N::Event>>,
+        Interference { meddling, nemesis, .. }: Interference,
         world: &mut World,
     ) -> Result<(), Error> {
         let site = Arc::new(Self {
@@ -47,12 +68,18 @@ impl<N: Node> Site<N> {
                 .iter()
                 .map(|node| Host::new(layout.seed, &node.name).into())
                 .collect(),
-            wiring: Arc::new(Wiring::new(layout.clone(), lanes, world)),
+            wiring: Arc::new(Wiring::new(layout.clone(), lanes, meddling, world)),
+            nemesis,
+            awaited: Mutex::default(),
             layout,
             audience,
         });
-        // All that one node plans for the whole network is to connect again.
-        world.keep_apart(site.layout.reconnect);
+        // All that one node plans for the whole network is to connect again, unless a nemesis listens.
+        world.keep_apart(if site.nemesis.is_some() { Duration::ZERO } else { site.layout.reconnect });
+        if world.is_recorded() {
+            let audience = site.audience.clone();
+            world.finally(move |remarks| audience.record_conclusions(remarks));
+        }
         site.keep_timetable(world, Duration::ZERO);
         world.at(site.layout.duration, move |world| {
             site.audience.change(world, Change::Ended);

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use natcalc_calculus::value::plain;
 use natcalc_runtime::World;
@@ -29,11 +30,16 @@ impl Router for Routes {
     fn route(&self, world: &mut World, to: To, bytes: u64, send: &mut dyn FnMut(&mut World, Target, bool)) {
         let (wiring, port) = (&*self.wiring, &self.wiring.ports[self.from]);
         let mut across = |world: &mut World, end: &End, is_last: bool| {
-            let Some(connection) = end.connection() else { return };
+            let Some(connection) = end.connection() else { return lose(world, end) };
             let socket = self.socket + if self.receiver.is_some() { end.far_socket } else { 0 };
             let from = Peer { node: self.from, side: end.side, connection };
             self.traffic.add(bytes);
-            send(world, Target { link: end.link, socket, from }, is_last);
+            let target = Target { link: end.link, socket, from };
+            if wiring.meddling.is_empty() {
+                send(world, target, is_last);
+            } else {
+                self.meddle(world, end, |world| send(world, target, is_last));
+            }
         };
         let fits = |side: Side| self.receiver != Some(side);
         match to {
@@ -43,7 +49,10 @@ impl Router for Routes {
                     across(world, &wiring.ends[end as usize], true)
                 }
                 Some(_) => self.misdirected(world),
-                None => {}
+                None => {
+                    let closed = wiring.end_of(self.from, connection);
+                    closed.into_iter().for_each(|end| lose(world, &wiring.ends[end as usize]));
+                }
             },
             _ if port.life() != self.life => {}
             To::Followers if fits(Side::Producer) => {
@@ -71,6 +80,12 @@ impl Router for Routes {
     }
 }
 
+fn lose(world: &mut World, end: &End) {
+    if world.is_recorded() {
+        world.lose(end.link);
+    }
+}
+
 impl Routes {
     pub(super) fn new(wiring: &Arc<Wiring>, from: NodeId, lane: usize, traffic: Tally) -> Self {
         let declared = &wiring.lanes.all()[lane];
@@ -80,6 +95,26 @@ impl Routes {
         };
         let (life, receiver) = (wiring.ports[from].life(), declared.receiver());
         Self { wiring: wiring.clone(), traffic, from, life, lane, receiver, socket: socket as u32 }
+    }
+
+    /// Lets `send` send the message in hand as a debugger wants it.
+    #[cold]
+    fn meddle(&self, world: &mut World, end: &End, send: impl FnOnce(&mut World)) {
+        let (step, to) = (world.cause(), end.far as NodeId);
+        let own = self.wiring.meddling.iter().filter(|meddling| meddling.befalls(step, to));
+        match own
+            .map(|meddling| meddling.delay)
+            .try_fold(Duration::ZERO, |sum, it| Some(sum.saturating_add(it?)))
+        {
+            None => world.lose(end.link),
+            Some(Duration::ZERO) => send(world),
+            Some(delay) => {
+                let usual = self.wiring.layout.timetable.at(world.now()).of_link(self.from, to).delay;
+                world.set_delay(end.link, usual.saturating_add(delay));
+                send(world);
+                world.set_delay(end.link, usual);
+            }
+        }
     }
 
     #[cold]

@@ -16,6 +16,7 @@ use parking_lot::Mutex;
 use crate::input::NodeId;
 use crate::layout::Layout;
 use crate::node::{ConnectionId, Lanes, Peer, PeerChange, Side};
+use crate::remark::Meddling;
 
 pub(super) const SIDES: [Side; 2] = [Side::Follower, Side::Producer];
 
@@ -32,6 +33,7 @@ pub(super) struct Wiring {
     /// By lane.
     pub(super) inbox_names: Vec<String>,
     pub(super) has_missed_a_link: AtomicBool,
+    pub(super) meddling: Vec<Meddling>,
 }
 
 /// One node's end of an edge.
@@ -99,7 +101,12 @@ impl Port {
 }
 
 impl Wiring {
-    pub(super) fn new(layout: Arc<Layout>, lanes: Arc<Lanes>, world: &mut World) -> Self {
+    pub(super) fn new(
+        layout: Arc<Layout>,
+        lanes: Arc<Lanes>,
+        meddling: Vec<Meddling>,
+        world: &mut World,
+    ) -> Self {
         let (nodes, edges) = (&layout.topology.nodes, &layout.topology.edges);
         let machines = Vec::from_iter(nodes.iter().map(|node| {
             let machine = world.machine(&node.name, node.cores);
@@ -144,6 +151,7 @@ impl Wiring {
             own_lanes,
             inbox_names,
             has_missed_a_link: false.into(),
+            meddling,
         };
         for at in 0..wiring.ends.len() {
             let end = &wiring.ends[at];
@@ -178,13 +186,19 @@ impl Wiring {
     /// The end of `node` at which `connection` is open.
     #[inline]
     pub(super) fn find(&self, node: NodeId, connection: ConnectionId) -> Option<u32> {
+        self.end_of(node, connection).filter(|&end| self.ends[end as usize].connection() == Some(connection))
+    }
+
+    /// The same, whether it is still open or not.
+    #[inline]
+    pub(super) fn end_of(&self, node: NodeId, connection: ConnectionId) -> Option<u32> {
         let (port, wire) = (&self.ports[node], connection.0 as u32);
         let end = if port.served.contains(&wire) {
             port.ends.start + (wire - port.served.start)
         } else {
             self.wires.get(wire as usize)?[Side::Follower as usize]
         };
-        (port.ends.contains(&end) && self.ends[end as usize].connection() == Some(connection)).then_some(end)
+        port.ends.contains(&end).then_some(end)
     }
 
     /// A new inbox for `lane`, bound to `socket`.

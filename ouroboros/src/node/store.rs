@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use natcalc_calculus::{Chan, Process, new, parallel, stop};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::decision::ToDecision;
 use super::ports::{judge, tell};
@@ -29,7 +29,7 @@ pub(crate) enum ToStore {
     Boost(Point, u64),
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize)]
 enum Status {
     /// Its parent is not yet known to be valid.
     Waiting,
@@ -51,6 +51,20 @@ struct Store {
     weights: Weights,
 }
 
+/// What a debugger shows.
+impl Serialize for Store {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct View {
+            tip: Point,
+            forks: Vec<(Point, Status)>,
+        }
+
+        let forks = self.forks.iter().map(|(&point, &(_, status))| (point, status)).collect();
+        View { tip: self.current.point(), forks }.serialize(serializer)
+    }
+}
+
 pub(super) fn store(node: &Node, current: Chain) -> Process {
     let store = Store {
         node: node.clone(),
@@ -61,7 +75,7 @@ pub(super) fn store(node: &Node, current: Chain) -> Process {
         tentative: None,
         weights: Weights::default(),
     };
-    node.store.serve(store, |store, message| match message {
+    node.store.serve_visible(store, |store, message| match message {
         ToStore::Fetched(chain) => store.fetched(chain),
         ToStore::Checked(chain) => store.checked(chain),
         ToStore::Judged(chain, valid) => store.judged(&chain, valid),

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use natcalc_calculus::{Chan, Clock, Process, stop, with};
 use natcalc_network::{Cores, Io, Lane, Node, NodeId, Peer, PeerChange, Side};
+use serde::{Serialize, Serializer};
 
 use super::inbound::Inbound;
 use super::mempool::ToMempool;
@@ -38,6 +39,20 @@ struct Server<L> {
     /// crash the clients submit again all that is not in the ledger.
     next_due: u32,
     next_waiting: u32,
+}
+
+/// What a debugger shows.
+impl<L: Ledger> Serialize for Server<L> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct View {
+            bytes: u64,
+            transactions: Vec<u32>,
+        }
+
+        let transactions = self.queue.from(0).iter().map(|entry| entry.transaction.id).collect();
+        View { bytes: self.queue.bytes, transactions }.serialize(serializer)
+    }
 }
 
 pub(super) fn mempool<L: Ledger, N: Node>(settings: Arc<Settings>, io: &Io<N>, ports: &mut Ports) -> Process {
@@ -81,7 +96,7 @@ pub(super) fn mempool<L: Ledger, N: Node>(settings: Arc<Settings>, io: &Io<N>, p
     };
     let timers = server.wake(io.booted_at())
         | io.clock().after(left, with!(inbox, move |_| inbox.send(ToMempool::End)));
-    (timers | inbox.serve(server, Server::handle)).label("mempool")
+    (timers | inbox.serve_visible(server, Server::handle)).label("mempool")
 }
 
 impl<L: Ledger> Server<L> {

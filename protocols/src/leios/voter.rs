@@ -28,25 +28,29 @@ pub(super) enum ToVoter {
     Time(Duration),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize)]
 enum Stage {
     Awaited,
-    Here(Attachment),
+    Here(#[serde(skip)] Attachment),
     Validating,
     Valid,
     Invalid,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize)]
 struct Ballot {
+    #[serde(skip)]
     header: Shared<Header>,
+    #[serde(skip)]
     announced: Announced,
     stage: Stage,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize)]
 struct Voter {
+    #[serde(skip)]
     node: Arc<Context>,
+    #[serde(skip)]
     chain: Chain,
     /// What it may still vote on, by header.
     open: BTreeMap<Hash, Ballot>,
@@ -61,7 +65,7 @@ pub(super) fn boot(node: &Arc<Context>, ports: &mut Ports) -> Process {
         open: BTreeMap::new(),
         voted: BTreeSet::new(),
     };
-    node.voter.serve(voter, Voter::handle)
+    node.voter.serve_visible(voter, Voter::handle)
 }
 
 impl Voter {

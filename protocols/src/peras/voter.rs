@@ -25,9 +25,11 @@ pub(super) enum ToVoter {
     Forge(Forging, Chan<Forging>),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize)]
 struct Voter {
+    #[serde(skip)]
     node: Arc<Context>,
+    #[serde(skip)]
     chain: Chain,
     /// The highest round that `chain` records.
     on_chain: u64,
@@ -63,7 +65,7 @@ pub(super) fn boot(node: &Arc<Context>, now: Duration, ports: &mut Ports) -> Pro
         certified,
     };
     // A round that has begun is left out, since the node may have voted in it before a crash.
-    voter.wait_for(voter.round_at(now) + 1, now) | node.voter.serve(voter, Voter::handle)
+    voter.wait_for(voter.round_at(now) + 1, now) | node.voter.serve_visible(voter, Voter::handle)
 }
 
 impl Voter {

@@ -1,11 +1,12 @@
 //! The end of a run: counts what is left waiting, and frees it.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use natcalc_calculus::event::Ending;
-use natcalc_calculus::interpreter::{Kind, LabelId, Labels, MessageExt, Wait};
+use natcalc_calculus::interpreter::{Kind, LabelId, Labels, MessageExt, Wait, panic_text};
 use natcalc_calculus::value::plain;
 use parking_lot::Mutex;
 
@@ -156,6 +157,11 @@ pub(crate) fn conclude(
     let common = strands[0].common.clone();
     if common.reason() == Some(Halt::Stopped) {
         strands[0].last_call(&mut Collector(Vec::new()));
+    }
+    for action in std::mem::take(&mut *common.epilogue.lock()) {
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| action(&common))) {
+            common.warn(format!("at the end, the environment {}", panic_text(&*panic)));
+        }
     }
     strands.iter_mut().for_each(|strand| strand.let_go());
     let mut census = Census { labels: std::mem::take(&mut common.labels.write()), tally: Tally::new() };

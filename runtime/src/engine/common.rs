@@ -45,9 +45,13 @@ pub(crate) struct Common {
     pub(super) load: Arc<Load>,
     pub(super) transitions: AtomicU64,
     pub(super) warnings: Mutex<Vec<String>>,
+    /// What the world does once the last step has been taken.
+    pub(crate) epilogue: Mutex<Vec<Box<LastWord>>>,
     halted: AtomicBool,
     halt: Mutex<Option<Halt>>,
 }
+
+type LastWord = dyn FnOnce(&Common) + Send;
 
 /// What waits in all mailboxes. Threads report in batches, so it lags a little.
 #[derive(Default)]
@@ -73,6 +77,7 @@ impl Common {
             load: Arc::default(),
             transitions: AtomicU64::new(0),
             warnings: Mutex::default(),
+            epilogue: Mutex::default(),
             halted: AtomicBool::new(false),
             halt: Mutex::new(None),
         })

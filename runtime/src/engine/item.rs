@@ -12,10 +12,10 @@ use crate::trace::Who;
 /// number of the step. That step has been recorded, and the continuation has yet to run.
 pub(crate) type Item = Node;
 
-/// In place of a step: the environment offers this message.
-const OFFERED: u64 = u64::MAX;
+/// In place of a step: the environment offers this message. The other bits are the output that it answers.
+const OFFERED: u64 = 1 << 63;
 /// In place of a step: the environment took this output, and could not use it.
-const RETURNED: u64 = u64::MAX - 1;
+const RETURNED: u64 = u64::MAX;
 
 /// A send by the environment that has yet to get its channel.
 #[inline]
@@ -47,6 +47,11 @@ pub(crate) trait Marked {
     fn is_offered(&self) -> bool;
     fn is_outside(&self) -> bool;
     fn has_met(&self) -> bool;
+    /// For a send that the environment has taken, the step of that output. For one that it offers,
+    /// the output that it answers. 0 if there is none, as without a trace.
+    fn cause(&self) -> u64;
+    /// Gives an offer its cause.
+    fn answer(&mut self, output: u64);
 }
 
 impl Marked for Node {
@@ -61,17 +66,27 @@ impl Marked for Node {
     }
 
     fn is_offered(&self) -> bool {
-        self.mark().step == OFFERED
+        self.is_outside() && self.mark().step != RETURNED
     }
 
     #[inline]
     fn is_outside(&self) -> bool {
-        self.mark().step >= RETURNED
+        self.mark().step >= OFFERED
     }
 
     #[inline]
     fn has_met(&self) -> bool {
         self.next().node().is_some()
+    }
+
+    #[inline]
+    fn cause(&self) -> u64 {
+        if self.mark().step == RETURNED { 0 } else { self.mark().step & !OFFERED }
+    }
+
+    #[inline]
+    fn answer(&mut self, output: u64) {
+        self.mark_mut().step = OFFERED | output;
     }
 }
 

@@ -37,7 +37,7 @@ impl Strand {
             return 0;
         }
         let (step, is_handed_over) =
-            tape.exchange(self.index, receive.is_some(), party, channel, &mut self.value);
+            tape.exchange(self.index, receive.map(|_| send.cause()), party, channel, &mut self.value);
         self.handovers += u32::from(is_handed_over);
         step
     }

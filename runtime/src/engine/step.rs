@@ -276,7 +276,7 @@ impl Strand {
         if !send.is_outside() {
             self.transitions += 1;
             if self.common.tape.is_some() {
-                self.record_exchange(channel, send, None);
+                send.mark_mut().step = self.record_exchange(channel, send, None);
             }
             renew(send, scheduler);
         }

@@ -28,6 +28,7 @@ mod sampled;
 mod search;
 mod shrink;
 mod states;
+mod traps;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -40,7 +41,7 @@ use crate::free::{self, Declared, ValueType};
 use crate::{Control, Error};
 pub use outputs::Outputs;
 use reduced::Reduced;
-pub use result::{Exploration, Finding, Problem};
+pub use result::{Exploration, Finding, Livelock, Problem};
 use search::{Gap, Searcher};
 
 /// How to pick schedules.
@@ -156,6 +157,8 @@ impl Explorer {
     }
 
     /// Tests the outputs of each run that comes to rest. An error is a finding.
+    ///
+    /// In a script, so is a loop that can never be left, and in which the outputs never pass the test.
     pub fn require(mut self, test: impl Fn(&Outputs) -> Result<(), String> + 'static) -> Self {
         self.requirements.push(Box::new(test));
         self

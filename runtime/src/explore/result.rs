@@ -53,6 +53,20 @@ pub enum Problem {
     Deadlock(Vec<Waiting>),
     /// The outputs did not pass a test, which said this.
     Assertion(String),
+    /// The run is in a set of states that can never be left, and its outputs never pass the tests.
+    Livelock(Livelock),
+}
+
+/// A run into a loop, and once round it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Livelock {
+    /// What has been output before the loop.
+    pub outputs: Outputs,
+    /// The communications, inputs and outputs that lead into it, as text.
+    pub way_in: Vec<String>,
+    /// Those of the loop.
+    pub cycle: Vec<String>,
 }
 
 impl Exploration {
@@ -102,12 +116,13 @@ impl fmt::Debug for Finding {
 }
 
 impl Problem {
-    /// One word for scripts: `failure`, `deadlock` or `assertion`.
+    /// One word for scripts: `failure`, `deadlock`, `assertion` or `livelock`.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Failure(_) => "failure",
             Self::Deadlock(_) => "deadlock",
             Self::Assertion(_) => "assertion",
+            Self::Livelock(_) => "livelock",
         }
     }
 }
@@ -119,6 +134,20 @@ impl fmt::Display for Problem {
             Self::Assertion(text) => {
                 f.write_str("the outputs are wrong:")?;
                 text.lines().try_for_each(|line| write!(f, "\n  {}", plain(line)))
+            }
+            Self::Livelock(Livelock { outputs, way_in, cycle }) => {
+                write!(f, "a livelock: with {outputs} so far, what is expected can never come")?;
+                for (heading, steps) in [("the way in", way_in), ("the loop", cycle)] {
+                    write!(f, "\n  {heading}:")?;
+                    match steps.len().saturating_sub(2 * LISTED) {
+                        _ if steps.is_empty() => f.write_str(" no communication"),
+                        0 => Ok(()),
+                        more => write!(f, " {more} steps, and then"),
+                    }?;
+                    let last = &steps[steps.len().saturating_sub(2 * LISTED)..];
+                    last.iter().try_for_each(|step| write!(f, "\n    {step}"))?;
+                }
+                Ok(())
             }
             Self::Deadlock(waiting) => {
                 f.write_str("a deadlock:")?;

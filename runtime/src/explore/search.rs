@@ -9,9 +9,10 @@ use natcalc_calculus::interpreter::{ChannelId, ProgramExt};
 use natcalc_calculus::value::Data;
 
 use super::shrink::{causal_past, shrink, slice};
-use super::{Exploration, Explorer, Finding, Outputs, Problem};
+use super::{Exploration, Explorer, Finding, Livelock, Outputs, Problem};
 use crate::rehearsal::{Act, Rehearsal, Scribe};
-use crate::trace::{Header, TraceWriter};
+use crate::replay::Replay;
+use crate::trace::{Header, StepKind, TraceWriter};
 use crate::{Error, Waiting, WaitingKind};
 
 const MOST_FINDINGS: usize = 100;
@@ -49,6 +50,8 @@ pub(super) struct Searcher<'a> {
     outcomes: BTreeMap<Outputs, Vec<String>>,
     findings: BTreeMap<Problem, Vec<Act>>,
     idle: BTreeSet<Waiting>,
+    /// The traps that have a finding, each with the outputs before it.
+    trapped: BTreeSet<(usize, Outputs)>,
 }
 
 impl<'a> Searcher<'a> {
@@ -72,6 +75,7 @@ impl<'a> Searcher<'a> {
             outcomes: BTreeMap::new(),
             findings: BTreeMap::new(),
             idle: BTreeSet::new(),
+            trapped: BTreeSet::new(),
         })
     }
 
@@ -160,6 +164,36 @@ impl<'a> Searcher<'a> {
         }
     }
 
+    /// Whether `outputs` pass all tests, or did before the last of them came.
+    pub(super) fn has_passed(&self, outputs: &[(ChannelId, Data)]) -> bool {
+        (0..=outputs.len()).any(|count| {
+            let outputs = Outputs::new(&outputs[..count], &self.free);
+            self.explorer.requirements.iter().all(|test| test(&outputs).is_ok())
+        })
+    }
+
+    pub(super) fn is_new_livelock(&mut self, trap: usize, entry: &Rehearsal) -> bool {
+        self.findings.len() < MOST_FINDINGS
+            && self.trapped.insert((trap, Outputs::new(&entry.outputs, &self.free)))
+    }
+
+    /// `way_in` leads to `entry`, and `cycle` from there back to the same state.
+    pub(super) fn keep_livelock(&mut self, entry: &Rehearsal, way_in: Vec<Act>, cycle: Vec<Act>) {
+        let (acts, outputs) = ([way_in, cycle].concat(), Outputs::new(&entry.outputs, &self.free));
+        let mut livelock = Livelock { outputs, way_in: Vec::new(), cycle: Vec::new() };
+        let trace = self.record(Problem::Livelock(livelock.clone()), &acts).map(|finding| finding.trace);
+        if let Ok(mut replay) = Replay::new(trace.unwrap_or_default(), self.program.clone()) {
+            while let Ok(step) = replay.step() {
+                let is_before = step.number <= entry.configuration().steps();
+                let list = if is_before { &mut livelock.way_in } else { &mut livelock.cycle };
+                let is_act =
+                    matches!(step.kind, StepKind::Communication | StepKind::Input | StepKind::Output);
+                list.extend(is_act.then(|| step.text().to_string()));
+            }
+        }
+        self.keep(Problem::Livelock(livelock), acts);
+    }
+
     fn keep(&mut self, problem: Problem, acts: Vec<Act>) {
         if self.findings.len() < MOST_FINDINGS || self.findings.contains_key(&problem) {
             self.findings.insert(problem, acts);
@@ -175,7 +209,9 @@ impl<'a> Searcher<'a> {
         let (found, mut findings) = (std::mem::take(&mut self.findings), Vec::new());
         let share = SHRINKING / found.len().max(1) as u64;
         for (problem, acts) in found {
-            let acts = shrink(&mut self, &problem, acts, share);
+            // The way into a trap was found breadth first.
+            let is_least = matches!(problem, Problem::Livelock(_));
+            let acts = if is_least { acts } else { shrink(&mut self, &problem, acts, share) };
             findings.push(
                 self.record(problem, &acts)
                     .map_err(|source| Error::Trace { target: "memory".to_owned(), source })?,
@@ -217,6 +253,7 @@ impl<'a> Searcher<'a> {
         events.push(Event::End(match &problem {
             Problem::Failure(text) => Ending::Failed(text.clone()),
             Problem::Deadlock(_) | Problem::Assertion(_) => Ending::Quiescent,
+            Problem::Livelock(_) => Ending::Stopped,
         }));
         let mut writer = TraceWriter::new(Vec::new(), &self.header)?;
         events.iter().try_for_each(|event| writer.write(event))?;

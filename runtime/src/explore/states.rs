@@ -1,7 +1,8 @@
 //! Visits every state of a script, breadth first. That ends even if its runs do not.
 //!
 //! What has been output would tell states apart for ever, so the first pass forgets it, and finds
-//! the failures and deadlocks. The second keeps it, but only on the way to a state of rest.
+//! the failures and deadlocks. The second keeps it, but only on the way to a state of rest, or while
+//! outputs that are expected have not come. A run that then enters a trap has a livelock.
 
 use std::collections::{BTreeSet, VecDeque};
 
@@ -10,6 +11,7 @@ use natcalc_calculus::value::Data;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::canonical::canonical;
+use super::traps::traps;
 use super::{Gap, Searcher, outputs};
 use crate::rehearsal::{Act, Rehearsal, Source};
 
@@ -18,6 +20,9 @@ const COMPONENTS: usize = 1_500_000;
 
 /// The numbers of a state's components, sorted.
 type Key = Box<[u32]>;
+/// The states from which no run comes to rest, each with the trap that it lies in.
+type Restless = FxHashMap<Key, Option<usize>>;
+type Output = (ChannelId, Data);
 
 struct Visitor<'a, 'b> {
     search: &'a mut Searcher<'b>,
@@ -26,6 +31,8 @@ struct Visitor<'a, 'b> {
     /// holding an output back.
     contested: BTreeSet<ChannelId>,
     looked_at: usize,
+    /// What can be output in each trap that has been entered.
+    noise: FxHashMap<usize, Vec<Output>>,
 }
 
 #[derive(Default)]
@@ -35,11 +42,13 @@ struct Graph {
     paths: Vec<(usize, Vec<Act>)>,
     sources: Vec<Vec<usize>>,
     resting: Vec<usize>,
+    /// The states in which a process can fail next.
+    failing: Vec<usize>,
 }
 
 pub(super) fn visit(search: &mut Searcher<'_>) -> Result<(), Gap> {
-    let mut visitor =
-        Visitor { search, numbers: FxHashMap::default(), contested: BTreeSet::new(), looked_at: 0 };
+    let (numbers, noise) = (FxHashMap::default(), FxHashMap::default());
+    let mut visitor = Visitor { search, numbers, contested: BTreeSet::new(), looked_at: 0, noise };
     let graph = loop {
         if let Some(graph) = visitor.pass(None)? {
             break graph;
@@ -63,21 +72,25 @@ impl Graph {
         pieces.into_iter().rev().flatten().copied().collect()
     }
 
-    /// The states from which no run comes to rest.
-    fn restless(mut self) -> FxHashSet<Key> {
+    fn restless(mut self) -> Restless {
+        let traps = traps(&self.sources, &[&self.resting[..], &self.failing].concat());
         let mut rests = vec![false; self.paths.len()];
         while let Some(state) = self.resting.pop() {
             rests[state] = true;
             self.resting.append(&mut self.sources[state]);
         }
-        self.states.into_iter().filter(|&(_, state)| !rests[state]).map(|(key, _)| key).collect()
+        self.states
+            .into_iter()
+            .filter(|&(_, state)| !rests[state])
+            .map(|(key, state)| (key, traps[state]))
+            .collect()
     }
 }
 
 impl Visitor<'_, '_> {
     /// The second pass is the one that is given the `restless` states. Nothing comes back if a
     /// channel turns out to be contested.
-    fn pass(&mut self, restless: Option<&FxHashSet<Key>>) -> Result<Option<Graph>, Gap> {
+    fn pass(&mut self, restless: Option<&Restless>) -> Result<Option<Graph>, Gap> {
         let mut graph = Graph::default();
         // Each state, with how many of its choices are left.
         let mut queue: VecDeque<(usize, Rehearsal, usize)> = VecDeque::new();
@@ -89,14 +102,16 @@ impl Visitor<'_, '_> {
             self.search.judge(&rehearsal, &|| graph.acts(source, &acts));
             self.search.is_wanted()?;
             self.search.may_extend(&rehearsal)?;
-            if let Some(key) = self.identify(&rehearsal, restless)? {
+            graph.failing.extend((source != usize::MAX && !rehearsal.failures.is_empty()).then_some(source));
+            if let Some((key, trap)) = self.identify(&rehearsal, restless)? {
                 let state = *graph.states.entry(key).or_insert(graph.paths.len());
                 if state == graph.paths.len() {
                     graph.paths.push((source, acts));
                     graph.sources.push(Vec::new());
-                    match rehearsal.choices() {
-                        0 => graph.resting.push(state),
-                        choices => queue.push_back((state, rehearsal, choices)),
+                    match (rehearsal.choices(), trap) {
+                        (0, _) => graph.resting.push(state),
+                        (_, Some(trap)) => self.judge_trap(trap, &rehearsal, &|| graph.acts(state, &[]))?,
+                        (choices, None) => queue.push_back((state, rehearsal, choices)),
                     }
                 }
                 graph.sources[state].extend((source != usize::MAX).then_some(source));
@@ -134,12 +149,51 @@ impl Visitor<'_, '_> {
         true
     }
 
-    /// The key of a state that is worth going on from.
+    /// Notes a livelock, unless the outputs that are expected can come in the trap that `entry` has reached.
+    fn judge_trap(&mut self, trap: usize, entry: &Rehearsal, acts: &dyn Fn() -> Vec<Act>) -> Result<(), Gap> {
+        if !self.noise.contains_key(&trap) {
+            let (_, noise) = self.survey(entry)?;
+            self.noise.insert(trap, noise);
+        }
+        let noise = &self.noise[&trap];
+        let more = noise.chunks(1).map(<[Output]>::to_vec).chain([[&noise[..], noise].concat()]);
+        let can_come =
+            more.into_iter().any(|more| self.search.has_passed(&[&entry.outputs[..], &more].concat()));
+        if !can_come && self.search.is_new_livelock(trap, entry) {
+            let (cycle, _) = self.survey(entry)?;
+            self.search.keep_livelock(entry, acts(), cycle);
+        }
+        Ok(())
+    }
+
+    /// The shortest way from `entry` back to its state, and all that can be output in its trap.
+    fn survey(&mut self, entry: &Rehearsal) -> Result<(Vec<Act>, Vec<Output>), Gap> {
+        let (home, mut seen) = (self.identify(entry, None)?, FxHashSet::default());
+        let (mut queue, mut cycle, mut noise) =
+            (VecDeque::from([(entry.clone(), Vec::new())]), None, BTreeSet::new());
+        while let Some((from, way)) = queue.pop_front() {
+            for act in (0..from.choices()).map(|choice| from.choice(choice)) {
+                let (mut next, mut way) = (from.clone(), [&way[..], &[act]].concat());
+                self.search.perform(&mut next, act);
+                self.flush(&mut next, &mut way);
+                noise.extend(next.outputs[from.outputs.len()..].iter().cloned());
+                let key = self.identify(&next, None)?;
+                if key == home {
+                    cycle.get_or_insert(way);
+                } else if seen.insert(key) {
+                    queue.push_back((next, way));
+                }
+            }
+        }
+        Ok((cycle.unwrap_or_default(), noise.into_iter().collect()))
+    }
+
+    /// The key of a state that is worth going on from, and the trap that it lies in.
     fn identify(
         &mut self,
         rehearsal: &Rehearsal,
-        restless: Option<&FxHashSet<Key>>,
-    ) -> Result<Option<Key>, Gap> {
+        restless: Option<&Restless>,
+    ) -> Result<Option<(Key, Option<usize>)>, Gap> {
         self.looked_at +=
             4 + rehearsal.configuration().size() + rehearsal.outputs.len() * usize::from(restless.is_some());
         if !rehearsal.failures.is_empty() {
@@ -147,13 +201,15 @@ impl Visitor<'_, '_> {
         }
         // A Rust closure has no key, and then there is no telling states apart.
         let mut items = items(rehearsal).filter(|_| self.looked_at < COMPONENTS).ok_or(Gap::Effort)?;
+        let mut trap = None;
         if let Some(restless) = restless {
-            if restless.contains(&self.key(rehearsal, items.clone())) {
-                return Ok(None);
+            match restless.get(&self.key(rehearsal, items.clone())) {
+                Some(_) if self.search.has_passed(&rehearsal.outputs) => return Ok(None),
+                known => trap = known.copied().flatten(),
             }
             items.extend(rehearsal.outputs.iter().map(|output| Data::List(vec![outputs::item(output)])));
         }
-        Ok(Some(self.key(rehearsal, items)))
+        Ok(Some((self.key(rehearsal, items), trap)))
     }
 
     fn key(&mut self, rehearsal: &Rehearsal, items: Vec<Data>) -> Key {

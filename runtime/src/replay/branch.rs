@@ -11,7 +11,7 @@ use super::cursor::Cursor;
 use super::enabled::bring_out;
 use super::{Alternative, Replay, Stop};
 use crate::rehearsal::{Act, Rehearsal, Scribe, Stepper};
-use crate::trace::{Header, Step, StepKind, TraceError, TraceWriter};
+use crate::trace::{Header, Step, StepKind, TraceError, TraceReader, TraceWriter};
 
 /// How many steps a branch may have of its own.
 const STEPS: u64 = 1_000_000;
@@ -87,6 +87,31 @@ impl Replay {
         self.current().ok_or(Stop::Start)
     }
 
+    /// Puts `trace`, another run of the program, in the place of this one. Returns the first step in
+    /// which they differ, if any. The cursor stays, or goes back to just before that.
+    ///
+    /// # Errors
+    ///
+    /// Fails if one of the traces cannot be read.
+    pub fn switch_to(&mut self, trace: Vec<u8>) -> Result<Option<u64>, Stop> {
+        let acts = |event: &Event| !matches!(event, Event::Answer(_) | Event::Remark { .. });
+        let mut new = TraceReader::new(&trace[..])?.map_while(Result::ok).filter(acts);
+        let parting = self.cursor.reread(|old| {
+            let (mut old, mut steps) = (old.map_while(Result::ok).filter(acts), 0);
+            loop {
+                match (old.next(), new.next()) {
+                    (None, None) => return None,
+                    (Some(old), Some(new)) if old == new => steps += u64::from(old.is_step()),
+                    _ => return Some(steps + 1),
+                }
+            }
+        })?;
+        drop(new);
+        let position = parting.map_or(u64::MAX, |step| step - 1).min(self.position());
+        (self.cursor, self.current) = (Cursor::new(Box::new(io::Cursor::new(trace)), &self.program)?, None);
+        self.goto(position).map(|()| parting)
+    }
+
     /// Writes the whole run as a trace, whatever the cursor's place. One that was cut short stays so.
     ///
     /// # Errors
@@ -138,6 +163,7 @@ impl Follower {
                 self.settle(time, simulated);
                 self.rehearsal.stepper.set_time(time);
             }
+            Some(Event::Answer(_) | Event::Remark { .. }) => {}
             Some(Event::End(Ending::Stopped)) => {
                 self.settle(self.rehearsal.stepper.time, true);
                 return self.halt().or(Some(Ending::Stopped));

@@ -2,6 +2,7 @@
 
 use std::io::{Read, Seek};
 use std::sync::Arc;
+use std::time::Duration;
 
 use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::Checker;
@@ -9,8 +10,9 @@ use natcalc_calculus::event::{Event, Origin};
 use natcalc_calculus::interpreter::{CheckerExt, Checkpoint};
 use rustc_hash::FxHashSet;
 
-use super::Stop;
 use super::moves::is_stop;
+use super::outline::Causes;
+use super::{Remark, Stop};
 use crate::trace::{Bookmark, Names, Step, TraceError, TraceReader};
 
 pub(super) trait Input: Read + Seek {}
@@ -33,6 +35,8 @@ struct Place {
     clock: u64,
     /// The numbers of the last transition or crash, and of the one before.
     stops: [u64; 2],
+    /// The output that the next input answers, or 0.
+    answers: u64,
     /// The next step, once it has been read, or what is there instead.
     ahead: Option<Result<Event, Stop>>,
 }
@@ -44,12 +48,50 @@ struct Saved {
     place: Place,
 }
 
+/// What is known from reading alone, as far as any pass has got.
+#[derive(Default)]
+pub(super) struct Lore {
+    pub(super) names: Names,
+    pub(super) remarks: Vec<Remark>,
+    events: u64,
+    /// All that comes before this step has been read.
+    pub(super) frontier: u64,
+}
+
+impl Lore {
+    /// Takes the event at `place`, which comes after so many `steps`.
+    #[inline]
+    fn learn(&mut self, place: &mut Place, steps: u64, event: &Event) {
+        place.events += 1;
+        match *event {
+            Event::Time(time) => place.clock = time,
+            Event::Answer(output) => place.answers = output,
+            _ => {}
+        }
+        if place.events <= self.events {
+            return;
+        }
+        self.events += 1;
+        self.names.learn(steps + 1, event);
+        match event {
+            Event::Remark { topic, about, value } => self.remarks.push(Remark {
+                topic: topic.clone(),
+                about: *about,
+                after: steps,
+                time: Duration::from_nanos(place.clock),
+                value: self.names.payload((**value).clone()),
+            }),
+            Event::End(_) => self.frontier = u64::MAX,
+            _ => self.frontier = steps + u64::from(event.is_step()),
+        }
+    }
+}
+
 pub(super) struct Cursor {
     pub(super) reader: TraceReader<Box<dyn Input>>,
     pub(super) checker: Checker,
-    pub(super) names: Names,
-    /// How many events `names` has seen.
-    learnt: u64,
+    pub(super) lore: Lore,
+    pub(super) causes: Causes,
     place: Place,
     beginning: Bookmark,
     /// Sorted by step. The first is the start.
@@ -74,8 +116,8 @@ impl Cursor {
             beginning: reader.bookmark(),
             reader,
             checker: Checker::new(program).keeping_garbage(),
-            names: Names::default(),
-            learnt: 0,
+            lore: Lore::default(),
+            causes: Causes::default(),
             place: Place::default(),
             saved: Vec::new(),
             spacing: u64::MAX,
@@ -115,26 +157,21 @@ impl Cursor {
             None => self.read(),
         };
         let event = self.place.ahead.insert(ahead).as_ref().map_err(Stop::clone)?;
-        Ok((event, self.place.clock, &self.names))
+        Ok((event, self.place.clock, &self.lore.names))
     }
 
     #[inline]
     fn read(&mut self) -> Result<Event, Stop> {
         loop {
             let event = self.reader.next().unwrap_or(Err(TraceError::CutShort { offset: 0 }))?;
-            self.place.events += 1;
-            if self.place.events > self.learnt {
-                self.learnt += 1;
-                self.names.learn(self.position() + 1, &event);
-            }
+            let steps = self.position();
+            self.lore.learn(&mut self.place, steps, &event);
             if event.is_step() {
                 return Ok(event);
             }
             self.checker.accept(&event).map_err(Stop::Differs)?;
-            match event {
-                Event::Time(time) => self.place.clock = time,
-                Event::End(ending) => return Err(Stop::End(ending)),
-                _ => {}
+            if let Event::End(ending) = event {
+                return Err(Stop::End(ending));
             }
         }
     }
@@ -145,6 +182,8 @@ impl Cursor {
         let next = self.place.ahead.take().unwrap_or_else(|| self.read());
         match next.and_then(|event| self.checker.accept(&event).map(|()| event).map_err(Stop::Differs)) {
             Ok(event) => {
+                let answers = std::mem::take(&mut self.place.answers);
+                self.causes.note(&event, answers, self.checker.configuration(), &self.lore.names);
                 if is_stop(&event) {
                     self.place.stops = [self.position(), self.place.stops[0]];
                 }
@@ -168,15 +207,16 @@ impl Cursor {
     pub(super) fn describe(&mut self) -> Result<Step, Stop> {
         let event = &self.peek()?.0.clone();
         let configuration = self.checker.configuration();
-        let mut step = self.names.step(self.position() + 1, self.place.clock, event).ok_or(Stop::Start)?;
+        let mut step =
+            self.lore.names.step(self.position() + 1, self.place.clock, event).ok_or(Stop::Start)?;
         match event {
             Event::Communicate { send, .. } => {
                 let sent = configuration.component(send.origin).ok().and_then(|send| send.data().ok());
-                step.value = sent.map(|sent| self.names.payload(sent));
+                step.value = sent.map(|sent| self.lore.names.payload(sent));
             }
             Event::Output { value, .. } => {
                 let private = value.channels().into_iter().filter(|&id| !configuration.is_public(id));
-                step.opened = private.map(|id| self.names.channel(id)).collect();
+                step.opened = private.map(|id| self.lore.names.channel(id)).collect();
             }
             _ => {}
         }
@@ -225,20 +265,51 @@ impl Cursor {
         Ok(())
     }
 
-    /// The events of the steps up to `last`, since the checkpoint before it, with their numbers.
-    /// They are only read, which is much faster than to take them.
-    pub(super) fn block(&mut self, last: u64) -> Result<Vec<(u64, Event)>, Stop> {
-        let (saved, here) = (&self.saved[self.saved_by(last.saturating_sub(1))], self.reader.bookmark());
+    /// Gives `visit` each step's number, time and event, from the checkpoint before `first` until it
+    /// says no more. They are only read, which is much faster than to take them.
+    pub(super) fn scan(
+        &mut self,
+        first: u64,
+        mut visit: impl FnMut(u64, u64, Event, &Names) -> bool,
+    ) -> Result<(), Stop> {
+        let (saved, here) = (&self.saved[self.saved_by(first.saturating_sub(1))], self.reader.bookmark());
+        let (mut steps, mut place) = (saved.step, saved.place.clone());
         self.reader.resume(&saved.bookmark)?;
-        let ahead = saved.place.ahead.clone().and_then(Result::ok).map(Ok);
-        let events = ahead
-            .into_iter()
-            .chain(&mut self.reader)
-            .filter(|event| event.as_ref().map_or(true, Event::is_step));
-        let block: Result<Vec<(u64, Event)>, TraceError> =
-            (saved.step + 1..=last).zip(events).map(|(number, event)| Ok((number, event?))).collect();
+        let scanned = loop {
+            let event = match place.ahead.take() {
+                Some(ahead) => ahead,
+                None => match self.reader.next().unwrap_or(Err(TraceError::CutShort { offset: 0 })) {
+                    Ok(event) => {
+                        self.lore.learn(&mut place, steps, &event);
+                        Ok(event)
+                    }
+                    Err(error) => Err(error.into()),
+                },
+            };
+            match event {
+                Ok(Event::End(ending)) => break Err(Stop::End(ending)),
+                Ok(event) if event.is_step() => {
+                    steps += 1;
+                    if !visit(steps, place.clock, event, &self.lore.names) {
+                        break Ok(());
+                    }
+                }
+                Ok(_) => {}
+                Err(stop) => break Err(stop),
+            }
+        };
         self.reader.resume(&here)?;
-        Ok(block?)
+        scanned
+    }
+
+    /// The events of the steps up to `last`, since the checkpoint before it, with their numbers.
+    pub(super) fn block(&mut self, last: u64) -> Result<Vec<(u64, Event)>, Stop> {
+        let mut block = Vec::new();
+        self.scan(last, |number, _, event, _| {
+            block.push((number, event));
+            number < last
+        })?;
+        Ok(block)
     }
 
     /// Gives `read` all events from the beginning, and stays in place.

@@ -88,7 +88,8 @@ impl Replay {
                 !involved.contains(origin)
             }
         });
-        let name = |id: ChannelId| new.get(&id).cloned().unwrap_or_else(|| self.cursor.names.channel(id));
+        let name =
+            |id: ChannelId| new.get(&id).cloned().unwrap_or_else(|| self.cursor.lore.names.channel(id));
         let others = moves.into_iter().filter_map(|step| Self::spell(&stepper, step, ahead.as_ref(), &name));
         let others = others.filter(|step| {
             recorded.as_ref().is_none_or(|next| (&next.kind, &next.origins) != (&step.kind, &step.origins))

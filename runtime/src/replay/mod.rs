@@ -28,7 +28,10 @@ mod cursor;
 mod derivation;
 mod enabled;
 mod moves;
+mod outline;
+mod recorded;
 mod state;
+mod watch;
 mod why;
 
 use std::fs::File;
@@ -46,7 +49,10 @@ use crate::trace::{Header, Step, TraceError};
 use cursor::{Cursor, Input};
 pub use derivation::Inference;
 pub use enabled::Alternative;
+pub use outline::Outline;
+pub use recorded::Remark;
 pub use state::{Component, ComponentKind};
+pub use watch::StateChange;
 pub use why::{Cause, Explanation, Role};
 
 /// Why a replay went no further. It stays usable, at the last step that it could take.

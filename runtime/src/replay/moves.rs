@@ -114,10 +114,8 @@ impl Replay {
     pub fn forward_to(&mut self, breakpoints: &[Filter]) -> Result<&Step, Stop> {
         let mut sieves: Vec<Sieve> = breakpoints.iter().cloned().map(Sieve::new).collect();
         self.moving(|replay| {
-            while !replay.breaks(&mut sieves)? {
-                replay.advance(false)?;
-            }
-            replay.advance(true)
+            while !replay.passes(&mut sieves)? {}
+            Ok(())
         })?;
         self.current().ok_or(Stop::Start)
     }
@@ -144,22 +142,34 @@ impl Replay {
     fn last_break(&mut self, sieves: &mut [Sieve], last: u64) -> Result<Option<u64>, Stop> {
         self.go_on()?;
         let mut candidates = self.cursor.block(last)?;
-        let names = &self.cursor.names;
+        let names = &self.cursor.lore.names;
+        let is_watching = sieves.iter().any(|sieve| sieve.filter.is_watching());
         candidates.retain(|(number, event)| {
-            is_stop(event) && sieves.iter_mut().any(|sieve| sieve.admits(names, *number, event))
+            is_watching
+                || is_stop(event) && sieves.iter_mut().any(|sieve| sieve.admits(names, *number, event))
         });
-        if !sieves.iter().any(|sieve| sieve.filter.needs_values()) {
+        if !is_watching && !sieves.iter().any(|sieve| sieve.filter.needs_values()) {
             return Ok(candidates.last().map(|&(number, _)| number));
         }
         let mut found = None;
         for (number, _) in candidates {
             self.reach(number - 1)?;
-            found = self.breaks(sieves)?.then_some(number).or(found);
+            found = self.passes(sieves)?.then_some(number).or(found);
         }
         Ok(found)
     }
 
-    /// Whether the next step passes a sieve.
+    /// Takes the next step, and says whether it passes a sieve.
+    fn passes(&mut self, sieves: &mut [Sieve]) -> Result<bool, Stop> {
+        let breaks = self.breaks(sieves)?;
+        let watching = Vec::from_iter(sieves.iter().map(|sieve| &sieve.filter).filter(|it| it.is_watching()));
+        if watching.is_empty() {
+            return self.advance(breaks).map(|()| breaks);
+        }
+        Ok(!self.advance_watching(&watching, breaks)?.is_empty() || breaks)
+    }
+
+    /// Whether the next step passes a sieve that watches nothing.
     fn breaks(&mut self, sieves: &mut [Sieve]) -> Result<bool, Stop> {
         let number = self.position() + 1;
         for sieve in sieves {

@@ -7,6 +7,7 @@ use natcalc_calculus::interpreter::{CheckerExt, Kind, Node};
 use natcalc_calculus::value::plain;
 
 use super::Replay;
+use super::watch::state_of;
 use crate::trace::{Filter, Payload};
 
 /// One of the processes that stand in parallel. It displays without its label, and a precision
@@ -24,6 +25,8 @@ pub struct Component {
     pub channel: Option<String>,
     /// The value of a send.
     pub value: Option<Payload>,
+    /// The state of a [visible](natcalc_calculus::Chan::serve_visible) server. It is not displayed.
+    pub state: Option<Payload>,
 }
 
 /// The kinds of [`Component`].
@@ -60,9 +63,9 @@ impl fmt::Display for Component {
 }
 
 impl Replay {
-    /// The components whose label, channel and value pass `filter`, by label and then by age.
+    /// The components whose label, channel and value or state pass `filter`, by label and then by age.
     pub fn state(&self, filter: &Filter) -> Vec<Component> {
-        let (configuration, names) = (self.cursor.checker.configuration(), &self.cursor.names);
+        let (configuration, names) = (self.cursor.checker.configuration(), &self.cursor.lore.names);
         let describe = |(origin, node): (Origin, &Node)| {
             let label = configuration.labels().path(node.mark().label);
             if !filter.admits_label(&label) || !filter.admits_channel(names, node.subject()) {
@@ -79,7 +82,9 @@ impl Replay {
             let value =
                 node.data().ok().filter(|_| kind == ComponentKind::Send).map(|data| names.payload(data));
             let channel = node.subject().map(|id| names.channel(id));
-            filter.admits_value(value.as_ref()).then_some(Component { label, origin, kind, channel, value })
+            let state = state_of(node).map(|data| names.payload(data));
+            let is_admitted = filter.admits_value(value.as_ref().or(state.as_ref()));
+            is_admitted.then_some(Component { label, origin, kind, channel, value, state })
         };
         let mut components: Vec<Component> =
             configuration.components().into_iter().filter_map(describe).collect();

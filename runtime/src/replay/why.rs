@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use natcalc_calculus::event::{Event, Origin};
-use natcalc_calculus::interpreter::{ChannelId, CheckerExt, Kind};
+use natcalc_calculus::interpreter::CheckerExt;
 
 use super::derivation::derive;
 use super::{Inference, Replay, Stop};
-use crate::trace::Step;
+use crate::trace::{Step, StepKind};
 
 /// Why a step could happen.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,7 +46,7 @@ pub enum Role {
     Process,
     /// It was the last message to the server that received.
     State,
-    /// It last gave the environment the channel of the input.
+    /// The environment answered it with the input, or last had the input's channel from it.
     Request,
 }
 
@@ -58,53 +57,18 @@ impl fmt::Display for Role {
             Self::Receive => "made the receive of",
             Self::Process => "made the process of",
             Self::State => "set the server's state for",
-            Self::Request => "told the environment the channel of",
+            Self::Request => "asked the environment for",
         })
     }
 }
 
 type Effects = Vec<(Role, u64)>;
 
-/// What is sought in the steps before.
-#[derive(Default)]
-struct Sought {
-    steps: BTreeMap<u64, Effects>,
-    servers: BTreeMap<Origin, Effects>,
-    channels: BTreeMap<ChannelId, Effects>,
-}
-
-impl Sought {
-    /// What `event` did that is sought.
-    fn met_by(&mut self, number: u64, event: &Event) -> Effects {
-        let mut effects = self.steps.remove(&number).unwrap_or_default();
-        match event {
-            Event::Communicate { receive, .. } | Event::Input { receive, .. } => {
-                effects.extend(self.servers.remove(&receive.origin).unwrap_or_default());
-            }
-            Event::Output { value, .. } if !self.channels.is_empty() => {
-                effects.extend(value.channels().iter().filter_map(|id| self.channels.remove(id)).flatten());
-            }
-            _ => {}
-        }
-        effects
-    }
-
-    /// The latest step up to `last` that may be sought.
-    fn latest(&mut self, last: u64) -> Option<u64> {
-        self.servers.retain(|server, _| server.step < last);
-        self.channels.retain(|&channel, _| channel < last);
-        if self.servers.is_empty() && self.channels.is_empty() {
-            self.steps.last_key_value().map(|(&step, _)| step)
-        } else {
-            Some(last)
-        }
-    }
-}
-
 impl Replay {
     /// Explains the step with this number by its `limit` latest causes. The cursor stays.
     ///
-    /// The environment is a black box: an input is traced to the output that last held its channel.
+    /// An input is traced to the output that a [`World`](crate::World) answers with it. Where the
+    /// trace names none, it is traced to the output that last held its channel.
     ///
     /// # Errors
     ///
@@ -121,71 +85,44 @@ impl Replay {
         let (step, event) = (self.cursor.describe()?, self.cursor.peek()?.0.clone());
         let derivation = derive(&step, &event, self.cursor.checker.configuration());
         self.advance(true)?;
-        let mut sought = Sought::default();
-        self.seek(&mut sought, number, &event, Vec::from([(Role::Process, number)]));
-        let mut found = self.trace_back(sought, number - 1, limit.saturating_add(1))?;
+        let mut found = self.trace_back(number, limit.saturating_add(1));
         let complete = found.len() <= limit;
         found.truncate(limit);
+        let mut recorded = self.recorded(found.iter().map(|&(number, _)| number))?;
         let mut causes = Vec::new();
         for (number, mut effects) in found.into_iter().rev() {
-            self.reach(number - 1)?;
             effects.sort_by_key(|&(role, step)| (step, role));
             effects.dedup();
-            causes.push(Cause { step: self.cursor.describe()?, effects });
+            // Only the state knows the value of a communication, and what an output opens.
+            let is_whole = |step: &Step| {
+                let holds_none = step.value.as_ref().is_some_and(|value| value.data().channels().is_empty());
+                step.kind == StepKind::Input || holds_none
+            };
+            let step = match recorded.remove(&number).filter(is_whole) {
+                Some(step) => step,
+                None => self.reach(number - 1).and_then(|()| self.cursor.describe())?,
+            };
+            causes.push(Cause { step, effects });
         }
         causes.reverse();
         Ok(Explanation { step, causes, complete, derivation })
     }
 
-    fn trace_back(
-        &mut self,
-        mut sought: Sought,
-        mut last: u64,
-        most: usize,
-    ) -> Result<Vec<(u64, Effects)>, Stop> {
+    /// The latest causes of `last`. A `ν` or an unfolding hands its own effects on to its cause.
+    fn trace_back(&self, last: u64, most: usize) -> Vec<(u64, Effects)> {
+        let mut sought: BTreeMap<u64, Effects> = BTreeMap::from([(last, vec![(Role::Process, last)])]);
         let mut found = Vec::new();
-        while let Some(latest) = sought.latest(last).filter(|&latest| latest > self.cursor.start()) {
-            self.go_on()?;
-            for (number, event) in self.cursor.block(latest)?.iter().rev() {
-                let effects = sought.met_by(*number, event);
-                if effects.is_empty() {
-                    continue;
-                } else if !matches!(event, Event::Unfold(_) | Event::Open { .. }) {
-                    found.push((*number, effects.clone()));
-                }
-                if found.len() == most {
-                    return Ok(found);
-                }
-                self.seek(&mut sought, *number, event, effects);
+        while let Some((number, effects)) = sought.pop_last().filter(|_| found.len() < most) {
+            let Some(outline) = self.outline(number) else { continue };
+            for (role, cause) in outline.causes() {
+                let known = sought.entry(cause).or_default();
+                if role == Role::Process { known.extend(&effects) } else { known.push((role, number)) }
             }
-            last = self.cursor.checkpoint_by(latest - 1);
-        }
-        Ok(found)
-    }
-
-    /// Adds the direct causes of a step. A `ν` or an unfolding hands its own `effects` on to its cause.
-    fn seek(&self, sought: &mut Sought, number: u64, event: &Event, effects: Effects) {
-        let (send, receive) = match *event {
-            Event::Unfold(party) | Event::Open { scope: party, .. } => {
-                return sought.steps.entry(party.origin.step).or_default().extend(effects);
-            }
-            Event::Communicate { send, receive, .. } => (Some(send), Some(receive)),
-            Event::Output { send, .. } => (Some(send), None),
-            Event::Input { receive, channel, .. } => {
-                sought.channels.entry(channel).or_default().push((Role::Request, number));
-                (None, Some(receive))
-            }
-            _ => (None, None),
-        };
-        if let Some(send) = send {
-            sought.steps.entry(send.origin.step).or_default().push((Role::Send, number));
-        }
-        if let Some(receive) = receive {
-            sought.steps.entry(receive.origin.step).or_default().push((Role::Receive, number));
-            let node = self.cursor.checker.configuration().component(receive.origin);
-            if node.is_ok_and(|node| node.kind() == Kind::Server) {
-                sought.servers.entry(receive.origin).or_default().push((Role::State, number));
+            if number != last && !matches!(outline.kind(), StepKind::Unfold | StepKind::Open | StepKind::Free)
+            {
+                found.push((number, effects));
             }
         }
+        found
     }
 }

@@ -41,6 +41,7 @@ pub(crate) enum Note {
         ends: [usize; 2],
     },
     Time(u64),
+    Answer(u64),
     /// The next of the rare events.
     Rare,
 }

@@ -68,6 +68,12 @@ impl Decoder {
                 self.time = self.time.wrapping_add(input.input.number()?);
                 Event::Time(self.time)
             }
+            tag::ANSWER => Event::Answer(input.step()?),
+            tag::REMARK => Event::Remark {
+                topic: input.input.text()?,
+                about: input.step()?,
+                value: Box::new(self.values.read(&mut input.input)?),
+            },
             tag::LABEL => {
                 self.labels = self.labels.saturating_add(1);
                 Event::Label { parent: input.label()?, segment: input.input.text()? }

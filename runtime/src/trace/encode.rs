@@ -15,6 +15,13 @@ const FRAME: usize = 96 << 10;
 /// way a loop repeats its bytes, which then compress well.
 const NEAR: u64 = 4096;
 
+/// How `step` is written after so many `steps`.
+#[inline(always)]
+fn reference(steps: u64, step: u64) -> u64 {
+    let distance = steps.wrapping_sub(step);
+    if distance < NEAR && distance < step { distance << 1 } else { step << 1 | 1 }
+}
+
 #[derive(Default)]
 pub(super) struct Encoder {
     events: Vec<u8>,
@@ -48,6 +55,7 @@ impl Encoder {
                     starts = ends;
                 }
                 Note::Time(time) => self.stamp(time),
+                Note::Answer(output) => self.tagged(tag::ANSWER, reference(self.steps, output)),
                 Note::Rare => rare.next().into_iter().for_each(|event| self.push(event)),
             }
             if self.is_full() {
@@ -97,6 +105,13 @@ impl Encoder {
                 put_bytes(&mut self.events, segment.as_bytes());
             }
             Event::Time(time) => self.stamp(*time),
+            Event::Answer(output) => self.tagged(tag::ANSWER, reference(self.steps, *output)),
+            Event::Remark { topic, about, value } => {
+                self.events.push(tag::REMARK);
+                put_bytes(&mut self.events, topic.as_bytes());
+                put(&mut self.events, reference(self.steps, *about));
+                self.values.write(&mut self.events, value);
+            }
             Event::Output { send: party, channel, value }
             | Event::Input { receive: party, channel, value } => {
                 self.exchange(
@@ -202,8 +217,7 @@ impl Fields<'_> {
 
     #[inline(always)]
     fn step(&mut self, step: u64) {
-        let distance = self.steps.wrapping_sub(step);
-        self.number(if distance < NEAR && distance < step { distance << 1 } else { step << 1 | 1 });
+        self.number(reference(self.steps, step));
     }
 
     #[inline(always)]

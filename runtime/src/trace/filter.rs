@@ -18,13 +18,14 @@ pub struct Filter {
     labels: Vec<String>,
     channels: Vec<String>,
     values: Vec<String>,
+    fields: Vec<String>,
     steps: (Bound<u64>, Bound<u64>),
 }
 
 impl Default for Filter {
     fn default() -> Self {
         let steps = (Bound::Unbounded, Bound::Unbounded);
-        Self { labels: Vec::new(), channels: Vec::new(), values: Vec::new(), steps }
+        Self { labels: Vec::new(), channels: Vec::new(), values: Vec::new(), fields: Vec::new(), steps }
     }
 }
 
@@ -56,6 +57,25 @@ impl Filter {
     /// The step's number is in `range`, which replaces any earlier one.
     pub fn steps(self, range: impl RangeBounds<u64>) -> Self {
         Self { steps: (range.start_bound().cloned(), range.end_bound().cloned()), ..self }
+    }
+
+    /// Makes it a watchpoint: the step changes this [field](Payload::field) of a
+    /// [visible](natcalc_calculus::Chan::serve_visible) server's state, or with `""` any part of it.
+    /// A server's start and its crash are changes too.
+    ///
+    /// Label and channel are then the server's, and value and number are not looked at. Only a
+    /// replay knows states, so a listing passes no step.
+    pub fn watch(mut self, field: &str) -> Self {
+        self.fields.push(field.to_owned());
+        self
+    }
+
+    pub(crate) fn fields(&self) -> &[String] {
+        &self.fields
+    }
+
+    pub(crate) fn is_watching(&self) -> bool {
+        !self.fields.is_empty()
     }
 
     pub(crate) fn needs_values(&self) -> bool {
@@ -112,6 +132,7 @@ impl Sieve {
             *self.labels.entry(label).or_insert_with(|| filter.admits_label(&names.path(label)))
         };
         filter.steps.contains(&number)
+            && !filter.is_watching()
             && (filter.labels.is_empty() || from.iter().chain(&to).any(|party| admits(party.label)))
             && filter.admits_channel(names, channel)
     }

@@ -10,7 +10,7 @@ use super::bytes::{ByteReader, Damage, put, put_bytes};
 use super::values::{ValueWriter, Window};
 
 /// The version of the trace format that this release writes, and the latest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 const SIGNATURE: &[u8; 8] = b"NATTRACE";
 const LARGEST_FRAME: usize = 1 << 30;

@@ -83,7 +83,7 @@ impl Listing {
                 opened.retain(|&id| self.publish(id));
                 true
             }
-            Event::Label { .. } => false,
+            Event::Label { .. } | Event::Answer(_) | Event::Remark { .. } => false,
             Event::Free { .. } | Event::Unfold(_) => self.complete,
             _ => true,
         };

@@ -48,4 +48,6 @@ mod tag {
     pub(super) const INPUT: u8 = 7;
     pub(super) const CRASH: u8 = 8;
     pub(super) const END: u8 = 9;
+    pub(super) const ANSWER: u8 = 10;
+    pub(super) const REMARK: u8 = 11;
 }

@@ -33,7 +33,7 @@ impl Names {
     /// Takes each event once, in order. `number` is that of its step.
     #[inline]
     pub(crate) fn learn(&mut self, number: u64, event: &Event) {
-        if !matches!(event, Event::Label { .. } | Event::Free { .. }) {
+        if !matches!(event, Event::Label { .. } | Event::Free { .. } | Event::Remark { .. }) {
             self.free = None;
         }
         match *event {
@@ -65,6 +65,18 @@ impl Names {
         let (_, name, is_free) =
             self.channels[self.channels.binary_search_by_key(&id, |&(id, ..)| id).ok()?];
         Some((&self.labels.get(name.0 as usize)?.1, is_free))
+    }
+
+    /// The label that stands for the channel's name, or the root.
+    #[inline]
+    pub(crate) fn name_of(&self, id: ChannelId) -> LabelId {
+        let found = self.channels.binary_search_by_key(&id, |&(id, ..)| id);
+        found.map_or(LabelId::ROOT, |at| self.channels[at].1)
+    }
+
+    /// The last segment of `label`.
+    pub(crate) fn segment(&self, label: LabelId) -> &str {
+        self.labels.get(label.0 as usize).map_or("", |(_, segment)| segment)
     }
 
     /// What the program calls the channel.

@@ -79,9 +79,36 @@ impl Payload {
         &self.data
     }
 
+    /// The part at `path`, such as `stable.log.0`: names of fields, keys of maps and positions, with
+    /// dots between them. A name may leave out the structs around it. The empty path is the whole.
+    pub fn field(&self, path: &str) -> Option<Self> {
+        let mut segments = path.split('.').filter(|segment| !segment.is_empty());
+        let part = segments.try_fold(&self.data, part)?;
+        Some(Self::new(part.clone(), |id| self.name(id)))
+    }
+
     fn name(&self, id: ChannelId) -> String {
         let found = self.names.binary_search_by_key(&id, |&(id, _)| id);
         found.map(|at| self.names[at].1.clone()).unwrap_or_default()
+    }
+}
+
+fn part<'a>(whole: &'a Data, segment: &str) -> Option<&'a Data> {
+    match whole {
+        Data::Record(fields) => {
+            let own = fields.iter().find(|(name, _)| name == segment).map(|(_, field)| field);
+            let mut inner = fields.iter().filter(|(_, field)| matches!(field, Data::Record(_)));
+            own.or_else(|| inner.find_map(|(_, field)| part(field, segment)))
+        }
+        Data::List(items) | Data::Tuple(items) => items.get(segment.parse::<usize>().ok()?),
+        Data::Map(entries) => {
+            let is_meant = |key: &Data| key.to_string().trim_matches('"') == segment;
+            entries.iter().find(|(key, _)| is_meant(key)).map(|(_, value)| value)
+        }
+        Data::Variant(name, contents) if name == segment => Some(contents),
+        Data::Some(contents) | Data::Variant(_, contents) => part(contents, segment),
+        Data::Shared(blob) => part(blob.data(), segment),
+        _ => None,
     }
 }
 

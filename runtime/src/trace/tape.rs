@@ -107,20 +107,21 @@ impl Tape {
         (head.steps, is_handed_over)
     }
 
-    /// The same for an input or an output, whose value it takes.
+    /// The same for an output, or for an input that `answers` some step or 0. It takes the value.
     pub(crate) fn exchange(
         &self,
         strand: usize,
-        is_input: bool,
+        answers: Option<u64>,
         party: Who,
         channel: ChannelId,
         value: &mut Flat,
     ) -> (u64, bool) {
         let (mut head, is_handed_over) = self.lock(strand);
         head.steps += 1;
+        head.batch.notes.extend(answers.filter(|&output| output > 0).map(Note::Answer));
         head.batch.values.append(value);
         let ends = [head.batch.values.bytes.len(), head.batch.values.shared.len()];
-        head.note(Note::Exchange { is_input, party, channel, ends });
+        head.note(Note::Exchange { is_input: answers.is_some(), party, channel, ends });
         (head.steps, is_handed_over)
     }
 

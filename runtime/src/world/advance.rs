@@ -5,8 +5,8 @@ use natcalc_calculus::interpreter::{Message, Node};
 use super::agenda::{Action, Entry, Task};
 use super::atlas::{Cluster, WHOLE};
 use super::{Effect, World};
-use crate::engine::Handler;
 use crate::engine::prefetch::Span;
+use crate::engine::{Handler, Marked};
 
 impl World {
     pub(crate) fn nanoseconds(&self) -> u64 {
@@ -29,6 +29,7 @@ impl World {
 
     /// Empties the agenda, and gives the messages that were on their way.
     pub(crate) fn take_sends(&mut self) -> Vec<Node> {
+        self.next_due();
         let entries = self.here.agenda.drain();
         let send = |Entry { socket, task, .. }| match task {
             Task::Send(send) => self.here.address(send, socket),
@@ -39,7 +40,11 @@ impl World {
 
     #[inline]
     pub(crate) fn next_due(&mut self) -> Option<u64> {
-        self.here.agenda.next_due()
+        let due = self.here.agenda.next_due();
+        if !self.here.agenda.lost.is_empty() {
+            self.record_losses();
+        }
+        due
     }
 
     /// Whether `due` is still the present instant. Sends that keep their order come a nanosecond
@@ -107,14 +112,18 @@ impl World {
     #[inline(always)]
     fn perform(&mut self, Entry { guard, machine, socket, task, .. }: Entry) -> Option<Node> {
         match task {
-            _ if !self.here.agenda.stands(guard) => {}
             Task::Send(send) => {
-                let send = self.here.address(send, socket)?;
+                let (cause, stands) = (send.cause(), self.here.agenda.stands(guard));
+                let Some(send) = stands.then(|| self.here.address(send, socket)).flatten() else {
+                    self.here.agenda.lose(cause, machine, false);
+                    return None;
+                };
                 return if self.here.held.is_empty() { Some(send) } else { self.hold(machine, guard, send) };
             }
+            Task::Other(_) if !self.here.agenda.stands(guard) => {}
             Task::Other(action) => match *action {
                 Action::Turn(link) => self.carrier(link).take_turn(),
-                Action::Call(action) => action(self),
+                Action::Call(cause, action) => self.answering(cause, action),
             },
         }
         None

@@ -2,9 +2,10 @@
 
 use natcalc_calculus::interpreter::Node;
 
-use super::World;
 use super::atlas::{Atlas, Cluster, LinkId, MachineId};
 use super::wheel::{Timed, Wheel};
+use super::{Loss, World};
+use crate::engine::Marked;
 
 pub(super) enum Task {
     Send(Node),
@@ -15,12 +16,25 @@ pub(super) enum Task {
 pub(super) enum Action {
     /// The link is free for the next of its backlog.
     Turn(LinkId),
-    Call(Box<dyn FnOnce(&mut World) + Send>),
+    /// With the output that it answers.
+    Call(u64, Box<dyn FnOnce(&mut World) + Send>),
 }
 
 impl Task {
     pub(super) fn call(action: impl FnOnce(&mut World) + Send + 'static) -> Self {
-        Self::Other(Box::new(Action::Call(Box::new(action))))
+        Self::Other(Box::new(Action::Call(0, Box::new(action))))
+    }
+
+    #[inline(always)]
+    pub(super) fn answer(&mut self, output: u64) {
+        match self {
+            Self::Send(send) => send.answer(output),
+            Self::Other(action) => {
+                if let Action::Call(cause, _) = &mut **action {
+                    *cause = output;
+                }
+            }
+        }
     }
 }
 
@@ -94,12 +108,22 @@ pub(super) struct Agenda {
     own: Vec<Entry>,
     /// By guard. Those beyond the end are 0.
     epochs: Vec<u32>,
+    /// What has been lost, with its causes, until the trace is told.
+    pub(super) lost: Vec<(u64, Loss)>,
 }
 
 impl Agenda {
     #[inline]
     pub(super) fn stands(&self, guard: Guard) -> bool {
         self.epochs.get(guard.index as usize).copied().unwrap_or(0) == guard.epoch
+    }
+
+    /// Notes that the answer to the output `cause` will never reach `machine`.
+    #[inline]
+    pub(super) fn lose(&mut self, cause: u64, machine: MachineId, by_chance: bool) {
+        if cause != 0 {
+            self.lost.push((cause, Loss { machine: machine.index(), by_chance }));
+        }
     }
 
     /// Begins the epoch of `guard`, which cancels the tasks of all others.
@@ -151,7 +175,9 @@ impl Agenda {
             if self.stands(guard) {
                 return Some(due);
             }
-            self.wheel.pop();
+            if let Some(Entry { machine, task: Task::Send(send), .. }) = self.wheel.pop() {
+                self.lose(send.cause(), machine, false);
+            }
         }
     }
 

@@ -24,8 +24,9 @@ pub(super) struct Apart {
     /// Set once the machines are to be kept apart.
     notice: Option<u64>,
     is_divided: bool,
-    /// How often the groups have been gathered. A cluster may have a turn before and after that.
-    gatherings: u64,
+    /// When the groups were last gathered, and how often at that instant. A cluster may have a turn
+    /// before and after that. Earlier instants do not count, so that one fault shifts no later draw.
+    gatherings: (u64, u64),
     /// `None` unless other groups run beside this one.
     pub(super) postponed: Option<Vec<Postponed>>,
     /// By the group that it is from.
@@ -86,11 +87,16 @@ impl World {
     }
 
     #[inline]
+    fn gatherings(&self) -> u64 {
+        let (instant, count) = self.apart.gatherings;
+        if instant == self.present.now { count } else { 0 }
+    }
+
+    #[inline]
     pub(super) fn begin_turn(&mut self, cluster: Cluster) {
         if cluster != WHOLE {
-            let words = |stream: u64| {
-                [self.seed, u64::from(cluster) << 1 | stream, self.present.now, self.apart.gatherings]
-            };
+            let (now, gatherings) = (self.present.now, self.gatherings());
+            let words = |stream: u64| [self.seed, u64::from(cluster) << 1 | stream, now, gatherings];
             let (choices, dice) = (words(0), words(1));
             self.choices.restart(choices);
             self.present.dice.restart(dice);
@@ -116,7 +122,7 @@ impl World {
                 is_divided: true,
                 postponed: (count > 1).then(Vec::new),
                 incoming: mailboxes(count),
-                gatherings: 0,
+                gatherings: (0, 0),
             };
             world
         };
@@ -176,7 +182,7 @@ impl World {
 
     /// Gives each of `worlds` its group.
     pub(crate) fn lend(&mut self, worlds: &mut [&mut Self]) {
-        self.apart.gatherings += 1;
+        self.apart.gatherings = (self.present.now, self.gatherings() + 1);
         for (world, group) in worlds.iter_mut().zip(self.gathered.drain(..)) {
             (world.here, world.apart.gatherings) = (group, self.apart.gatherings);
             world.has_queues |= self.has_queues;

@@ -20,13 +20,23 @@ pub(super) struct Present {
     pub(super) cluster: Cluster,
     pub(super) dice: Dice,
     pub(super) atlas: Arc<Atlas>,
+    /// The output that is being answered, or 0.
+    pub(super) cause: u64,
     /// How many entries it has made.
     entries: u64,
 }
 
 impl Present {
     pub(super) fn new(seed: u64, atlas: Arc<Atlas>) -> Self {
-        Self { now: 0, instant_ends: 0, cluster: WHOLE, dice: Dice::new(seed, 1), atlas, entries: 0 }
+        Self {
+            now: 0,
+            instant_ends: 0,
+            cluster: WHOLE,
+            dice: Dice::new(seed, 1),
+            atlas,
+            cause: 0,
+            entries: 0,
+        }
     }
 
     /// The order of the next entry. The count leaves room for 16 million clusters.
@@ -37,7 +47,8 @@ impl Present {
     }
 
     #[inline]
-    pub(super) fn entry(&mut self, due: u64, guard: Guard, machine: MachineId, task: Task) -> Entry {
+    pub(super) fn entry(&mut self, due: u64, guard: Guard, machine: MachineId, mut task: Task) -> Entry {
+        task.answer(self.cause);
         Entry { due, order: self.order(), guard, machine, socket: NO_SOCKET, task }
     }
 }
@@ -96,6 +107,15 @@ impl Group {
     #[inline]
     pub(super) fn local_time(&self, machine: MachineId, time: u64) -> u64 {
         time.saturating_add_signed(self.skews.get(machine.index()).copied().unwrap_or(0))
+    }
+
+    /// Drops what waits to leave on its link number `index`.
+    pub(super) fn clear_backlog(&mut self, index: u32) {
+        let link = &mut self.links[index as usize];
+        for message in link.backlog.take().into_iter().flat_map(|backlog| *backlog) {
+            self.backlogged -= 1;
+            self.agenda.lose(message.cause, link.ends[1], false);
+        }
     }
 
     pub(super) fn pending(&self) -> usize {

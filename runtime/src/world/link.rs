@@ -151,7 +151,7 @@ impl World {
         let (group, _) = self.group_mut(place.group);
         let state = &mut group.links[place.index as usize];
         (state.cut, state.open) = (true, false);
-        group.backlogged -= state.backlog.take().map_or(0, |backlog| backlog.len());
+        group.clear_backlog(place.index);
         group.agenda.begin(Guard::turns(out, HUNG_UP));
         group.agenda.begin(Guard::arrivals(back, HUNG_UP));
     }
@@ -160,9 +160,9 @@ impl World {
         self.refresh(link);
         let place = self.present.atlas.link(link);
         let (group, _) = self.group_mut(place.group);
+        group.clear_backlog(place.index);
         let state = &mut group.links[place.index as usize];
         state.epoch = (state.epoch + 1) % HUNG_UP;
-        group.backlogged -= state.backlog.take().map_or(0, |backlog| backlog.len());
         (state.free_at, state.next_arrival) = (0, 0);
         state.congestion.iter_mut().for_each(|congestion| **congestion = Congestion::default());
         let (epoch, receiver) = (state.epoch, state.ends[1]);

@@ -7,6 +7,7 @@ mod advance;
 mod agenda;
 mod apart;
 mod atlas;
+mod causes;
 mod dice;
 mod group;
 mod link;
@@ -24,17 +25,18 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::interpreter::{ChanExt, Message, Name, Node};
+use natcalc_calculus::interpreter::{ChanExt, Message, MessageExt, Name, Node};
 use natcalc_calculus::{Chan, Clock, Request, Value};
 
 use crate::Error;
-use crate::engine::{Common, Halt, Handler, Mailbox, Strand, Taker, offer};
+use crate::engine::{Common, Halt, Handler, Mailbox, Marked, Strand, Taker, offer};
 use crate::sync::Mutex;
 use agenda::{Entry, Guard, Task};
 use group::{Group, Present};
 
 pub(crate) use atlas::WHOLE;
 pub use atlas::{LinkId, MachineId};
+pub use causes::Loss;
 pub(crate) use dice::Dice;
 pub use link::{Link, Transport};
 pub(crate) use remarks::Postponed;
@@ -101,7 +103,9 @@ impl World {
 
     /// Offers `value` on `channel`.
     pub fn send<T: Value>(&mut self, channel: &Chan<T>, value: T) {
-        self.effects.push_back(Effect::Send(offer(channel.name().clone(), Message::new(value))));
+        let mut send = offer(channel.name().clone(), Message::new(value));
+        send.answer(self.present.cause);
+        self.effects.push_back(Effect::Send(send));
     }
 
     /// Offers `value` on `channel` after `delay`.
@@ -121,11 +125,11 @@ impl World {
         channel: &Chan<T>,
         handler: impl Fn(T, &mut Self) + Send + Sync + 'static,
     ) {
-        let handler = Handler::World(Arc::new(move |message, world| match message.into_value() {
-            Ok(value) => handler(value, world),
-            Err(error) => world
-                .common
-                .halt(Halt::Aborted(None, format!("the environment cannot take a message: {error}"))),
+        let handler = Handler::World(Arc::new(move |message: Message, world: &mut Self| {
+            world.answering(message.node().cause(), |world| match message.into_value() {
+                Ok(value) => handler(value, world),
+                Err(error) => world.abort(format!("the environment cannot take a message: {error}")),
+            });
         }));
         self.effects.push_back(Effect::Attend(channel.name().clone(), Taker { handler, repeats: true }));
     }

@@ -8,7 +8,7 @@ use natcalc_calculus::interpreter::{Message, MessageExt, Node};
 
 use super::agenda::Guard;
 use super::{Effect, MachineId, World};
-use crate::engine::offer;
+use crate::engine::{Marked, offer};
 
 /// What has fallen due at a machine since it was paused, oldest first, each with its time.
 #[derive(Default)]
@@ -60,8 +60,11 @@ impl World {
         if held.paused {
             return;
         }
-        let mut waiting = std::iter::from_fn(|| held.sends.pop_front());
-        let Some((due, guard, send)) = waiting.find(|&(_, guard, _)| self.here.agenda.stands(guard)) else {
+        let agenda = &mut self.here.agenda;
+        while let Some((.., send)) = held.sends.pop_front_if(|(_, guard, _)| !agenda.stands(*guard)) {
+            agenda.lose(send.cause(), machine, false);
+        }
+        let Some((due, guard, send)) = held.sends.pop_front() else {
             self.here.held.remove(&machine);
             return;
         };
@@ -76,7 +79,9 @@ impl World {
 
 /// A timer's answer, with the time in it put forward.
 fn later(mut answer: Node, by: u64) -> Option<Node> {
-    let channel = answer.detach()?;
+    let (channel, cause) = (answer.detach()?, answer.cause());
     let time = Message::of(answer).into_value::<u64>().ok()?;
-    Some(offer(channel, Message::new(time.saturating_add(by))))
+    let mut late = offer(channel, Message::new(time.saturating_add(by)));
+    late.answer(cause);
+    Some(late)
 }

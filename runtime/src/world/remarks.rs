@@ -2,17 +2,33 @@
 
 use std::sync::Arc;
 
+use natcalc_calculus::event::Event;
+use natcalc_calculus::value::Data;
+use serde::Serialize;
+
 use super::World;
 use super::atlas::Cluster;
 use crate::engine::{Common, Halt};
 
 /// What an action that is taken [in order](World::in_order) can do to the run.
-pub struct Remarks<'a>(&'a Common);
+pub struct Remarks<'a>(pub(super) &'a Common);
 
 impl Remarks<'_> {
     /// As [`World::warn`].
     pub fn warn(&self, text: impl Into<String>) {
         self.0.warn(text.into());
+    }
+
+    /// Puts `value` in the trace, if there is one, for a [replay](crate::replay::Replay::remarks) to
+    /// find under `topic`. It concerns the step `about`, or none if that is 0.
+    pub fn record(&self, topic: &str, about: u64, value: &impl Serialize) {
+        let Some(tape) = &self.0.tape else { return };
+        match Data::of(value) {
+            Ok(value) => {
+                _ = tape.record(Event::Remark { topic: topic.to_owned(), about, value: value.into() })
+            }
+            Err(error) => self.warn(format!("a remark on `{topic}` cannot be recorded: {error}")),
+        }
     }
 
     /// As [`World::abort`].
@@ -43,5 +59,10 @@ impl World {
             Some(postponed) => postponed.push(Postponed { turn, action: Box::new(action) }),
             None => action(&Remarks(&self.common)),
         }
+    }
+
+    /// Calls `action` after the last step of the run, however that ends.
+    pub fn finally(&mut self, action: impl FnOnce(&Remarks<'_>) + Send + 'static) {
+        self.common.epilogue.lock().push(Box::new(|common| action(&Remarks(common))));
     }
 }

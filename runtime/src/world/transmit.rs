@@ -18,7 +18,7 @@ use super::tcp::retransmission_timeout;
 use super::weather::Weather;
 use super::{LinkId, World, link};
 use crate::engine::prefetch::Span;
-use crate::engine::{offer, offered};
+use crate::engine::{Marked, offer, offered};
 
 /// The largest segment of Cardano's multiplexer.
 const SEGMENT: u64 = 12_288;
@@ -54,6 +54,7 @@ pub(super) struct Backlogged {
     parcel: Parcel,
     socket: u32,
     left: u64,
+    pub(super) cause: u64,
     /// That of the link when it was sent.
     weather: Option<Arc<Weather>>,
     send: Box<dyn FnOnce(Duration) -> Node + Send>,
@@ -92,6 +93,8 @@ impl World {
             carrier.occupy(bytes);
             carrier
                 .land(reliable, NO_SOCKET, |time| offer(channel.name().clone(), Message::new(value(time))));
+        } else {
+            carrier.lose(false);
         }
     }
 
@@ -151,16 +154,23 @@ impl Carrier<'_> {
         let now = self.present.now;
         let state = self.state();
         if !state.open {
-            return;
+            return self.lose(false);
         }
         let is_first = parcel.priority == 0 && !state.has_uplink;
         if is_first || (parcel.bytes <= SEGMENT && state.free_at <= now && state.backlog.is_none()) {
             self.occupy(parcel.bytes);
             self.land(parcel.ordered, socket, send);
         } else {
-            let weather = state.weather.clone();
-            self.enqueue(Backlogged { parcel, socket, left: parcel.bytes, weather, send: Box::new(send) });
+            let (weather, cause, send) = (state.weather.clone(), self.present.cause, Box::new(send));
+            self.enqueue(Backlogged { parcel, socket, left: parcel.bytes, cause, weather, send });
         }
+    }
+
+    /// Notes that the message in hand goes no further.
+    #[cold]
+    pub(super) fn lose(&mut self, by_chance: bool) {
+        let machine = self.state().ends[1];
+        self.group.agenda.lose(self.present.cause, machine, by_chance);
     }
 
     fn enqueue(&mut self, message: Backlogged) {
@@ -198,7 +208,9 @@ impl Carrier<'_> {
             self.occupy(bytes);
             if let Some(message) = whole {
                 self.group.backlogged -= 1;
+                let cause = std::mem::replace(&mut self.present.cause, message.cause);
                 self.land(message.parcel.ordered, message.socket, message.send);
+                self.present.cause = cause;
             }
             self.state().weather = present;
         }
@@ -227,7 +239,7 @@ impl Carrier<'_> {
         let state = self.state();
         let (mut arrival, mut again) = (state.free_at.saturating_add(state.latency()), None);
         if state.weather.is_some() {
-            let Some(arrivals) = self.weathered(ordered, arrival) else { return };
+            let Some(arrivals) = self.weathered(ordered, arrival) else { return self.lose(true) };
             (arrival, again) = arrivals;
         }
         let state = &mut self.group.links[self.index];
@@ -247,7 +259,8 @@ impl Carrier<'_> {
     }
 
     #[inline(always)]
-    fn post(&mut self, due: u64, socket: u32, send: Node) {
+    fn post(&mut self, due: u64, socket: u32, mut send: Node) {
+        send.answer(self.present.cause);
         let &mut link::State { epoch, ends: [_, machine], .. } = self.state();
         let (order, guard) = (self.present.order(), Guard::arrivals(self.link, epoch));
         let home = &self.present.atlas.machines[machine.index()];

@@ -1,11 +1,12 @@
 //! `explore`.
 
+mod chaos;
 mod expect;
 mod seeds;
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use natcalc_calculus::value::plain;
@@ -19,6 +20,7 @@ use super::network::NetworkArgs;
 use super::progress::{self, Reading};
 use super::run::{check_destinations, interruptible, settings};
 use super::term::Offered;
+use chaos::ChaosArgs;
 use expect::{expectation, value};
 
 /// How many outcomes the text lists.
@@ -58,15 +60,15 @@ pub(super) struct ExploreArgs {
     /// Stop at the first finding
     #[arg(long)]
     first: bool,
-    /// Try at most N schedules with each method [default: what takes some seconds, or 20 for a network]
+    /// Try at most N schedules with each method, or make N runs with --chaos [default: what takes some seconds, or 20 for a network]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     max_schedules: Option<u64>,
     /// Cut a run off after N communications, inputs and outputs [default: 10000]
     #[arg(long, value_name = "N")]
     max_steps: Option<u32>,
-    /// Fixes the random schedules
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
+    /// Fixes all that is drawn at random [default: the scenario's, or 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// Write the run of the first finding to this file [default: failure.trace, or the like if that exists]
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
@@ -79,6 +81,8 @@ pub(super) struct ExploreArgs {
     /// Set one key of that file, in TOML
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
+    #[command(flatten, next_help_heading = "Fault search")]
+    chaos: ChaosArgs,
     #[command(flatten, next_help_heading = "Network")]
     network: NetworkArgs,
 }
@@ -88,6 +92,7 @@ pub(super) fn explore(catalogue: &Catalogue, mut arguments: ExploreArgs) -> Resu
         program: arguments.program.clone(),
         input: arguments.input.clone(),
         trace: arguments.trace.clone(),
+        seed: arguments.seed,
         config: arguments.config.clone(),
         set: arguments.set.clone(),
         network: std::mem::take(&mut arguments.network),
@@ -97,13 +102,17 @@ pub(super) fn explore(catalogue: &Catalogue, mut arguments: ExploreArgs) -> Resu
         ..CommonArgs::default()
     };
     let (plan, control) = (catalogue.plan(&common, false)?, interruptible(false));
-    let is_new = arguments.trace.as_ref().filter(|path| fs::symlink_metadata(path).is_err());
-    check_destinations(&plan, &common)?;
-    is_new.into_iter().for_each(|path| drop(fs::remove_file(path)));
+    let files = arguments.trace.iter().chain(&arguments.chaos.save_scenario);
+    let new = Vec::from_iter(files.filter(|path| fs::symlink_metadata(path).is_err()));
+    let checked = check_destinations(&plan, &common, &arguments.chaos.save_scenario);
+    new.into_iter().for_each(|path| drop(fs::remove_file(path)));
+    checked?;
     let common = CommonArgs { trace: None, ..common };
-    let Launch { program, .. } = (plan.launch)(arguments.seed, settings(&common, &control))?;
+    let Launch { program, .. } = (plan.launch)(plan.seed, settings(&common, &control))?;
     quieten_panics();
-    if plan.needs_world {
+    if arguments.chaos.chaos {
+        return arguments.search(&plan, &common, &control);
+    } else if plan.needs_world {
         return arguments.simulate(&plan, &common, &control);
     }
     let explorer = arguments.explorer(catalogue)?.control(&control);
@@ -115,12 +124,13 @@ pub(super) fn explore(catalogue: &Catalogue, mut arguments: ExploreArgs) -> Resu
 
 impl ExploreArgs {
     fn explorer(&self, catalogue: &Catalogue) -> Result<Explorer, Failure> {
-        let mut explorer = Explorer::new().seed(self.seed).first(self.first).strategy(match self.strategy {
-            Method::Auto => Strategy::Auto,
-            Method::Exhaustive => Strategy::Exhaustive,
-            Method::Random => Strategy::Random,
-            Method::Pct => Strategy::Pct,
-        });
+        let mut explorer =
+            Explorer::new().seed(self.seed.unwrap_or(0)).first(self.first).strategy(match self.strategy {
+                Method::Auto => Strategy::Auto,
+                Method::Exhaustive => Strategy::Exhaustive,
+                Method::Random => Strategy::Random,
+                Method::Pct => Strategy::Pct,
+            });
         explorer = explorer.early_timers(self.early_timers);
         explorer = self.max_steps.into_iter().fold(explorer, Explorer::max_steps);
         explorer = self.max_schedules.into_iter().fold(explorer, Explorer::max_schedules);
@@ -141,40 +151,15 @@ impl ExploreArgs {
         })
     }
 
-    /// Creates the file for a finding's trace. Unasked, it replaces none.
-    fn create(&self) -> Result<(PathBuf, File), Failure> {
-        if let Some(path) = &self.trace {
-            return File::create(path)
-                .map(|file| (path.clone(), file))
-                .map_err(|error| unwritable(path, &error));
-        }
-        let (mut path, mut number) = (PathBuf::from("failure.trace"), 1);
-        loop {
-            match File::create_new(&path) {
-                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
-                created => {
-                    return created
-                        .map(|file| (path.clone(), file))
-                        .map_err(|error| unwritable(&path, &error));
-                }
-            }
-            path = PathBuf::from(format!("failure-{number}.trace"));
-        }
-    }
-
-    /// A finding stands even if its trace cannot be written.
-    fn keep(&self, write: impl FnOnce(File) -> io::Result<()>) -> Option<String> {
-        let written = self.create().and_then(|(path, file)| match write(file) {
-            Ok(()) => Ok(path.display().to_string()),
-            Err(error) => Err(unwritable(&path, &error)),
-        });
-        written.map_err(|failure| note(format_args!("error: {}", failure.message.unwrap_or_default()))).ok()
+    fn keep_trace(&self, write: impl FnOnce(File) -> io::Result<()>) -> Option<String> {
+        keep(self.trace.as_deref(), "trace", |_, file| write(file))
     }
 
     fn report(&self, exploration: &Exploration) -> Result<Status, Failure> {
         let Exploration { schedules, states, incomplete, timers_waited, outcomes, idle, findings, .. } =
             exploration;
-        let trace = findings.first().and_then(|finding| self.keep(|mut file| file.write_all(&finding.trace)));
+        let trace =
+            findings.first().and_then(|finding| self.keep_trace(|mut file| file.write_all(&finding.trace)));
         let status = match (findings.is_empty(), incomplete) {
             (false, _) => Status::Finding,
             (true, Some(_)) => Status::NoVerdict,
@@ -210,4 +195,36 @@ fn advice(trace: Option<&str>) -> String {
     trace
         .map(|path| format!("the run of the first finding is in {}, for `replay`\n", plain(path)))
         .unwrap_or_default()
+}
+
+/// Creates the file for a finding. Unasked, it replaces none.
+fn create(asked: Option<&Path>, extension: &str) -> Result<(PathBuf, File), Failure> {
+    if let Some(path) = asked {
+        return File::create(path)
+            .map(|file| (path.to_owned(), file))
+            .map_err(|error| unwritable(path, &error));
+    }
+    let (mut path, mut number) = (PathBuf::from(format!("failure.{extension}")), 1);
+    loop {
+        match File::create_new(&path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
+            created => {
+                return created.map(|file| (path.clone(), file)).map_err(|error| unwritable(&path, &error));
+            }
+        }
+        path = PathBuf::from(format!("failure-{number}.{extension}"));
+    }
+}
+
+/// A finding stands even if its file cannot be written.
+fn keep(
+    asked: Option<&Path>,
+    extension: &str,
+    write: impl FnOnce(&Path, File) -> io::Result<()>,
+) -> Option<String> {
+    let written = create(asked, extension).and_then(|(path, file)| match write(&path, file) {
+        Ok(()) => Ok(path.display().to_string()),
+        Err(error) => Err(unwritable(&path, &error)),
+    });
+    written.map_err(|failure| note(format_args!("error: {}", failure.message.unwrap_or_default()))).ok()
 }

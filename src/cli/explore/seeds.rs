@@ -53,7 +53,7 @@ impl ExploreArgs {
         progress::showing(false, read, || {
             while found.is_none() && schedules < self.max_schedules.unwrap_or(SEEDS) && !control.is_stopped()
             {
-                let seed = self.seed.wrapping_add(schedules);
+                let seed = plan.seed.wrapping_add(schedules);
                 let result = run(seed, None)?;
                 totals.add(&result);
                 found = result
@@ -68,7 +68,7 @@ impl ExploreArgs {
                 .map(drop)
                 .map_err(|failure| io::Error::other(failure.message.unwrap_or_default()))
         };
-        let trace = found.as_ref().and_then(|&(.., seed)| self.keep(|file| again(seed, file)));
+        let trace = found.as_ref().and_then(|&(.., seed)| self.keep_trace(|file| again(seed, file)));
         let (status, incomplete) = (
             found.as_ref().map_or(Status::NoVerdict, |found| found.0),
             "the seeds of a network are only sampled",
@@ -87,7 +87,7 @@ impl ExploreArgs {
         }
         let summary = match found {
             Some((_, problem, seed)) => format!("{problem}\n  repeat it with: {}", repeat(seed)),
-            None => format!("{totals}no failure or violation with {schedules} seeds"),
+            None => format!("{totals}no failure or violation with {schedules} seeds; --chaos adds faults"),
         };
         print(
             format_args!("{summary}\nthe search is not complete: {incomplete}\n{}", advice(trace.as_deref())),

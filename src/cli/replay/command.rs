@@ -3,41 +3,59 @@
 use std::time::Duration;
 
 use natcalc_calculus::value::plain;
+use natcalc_network::debug::WhatIf;
 use natcalc_runtime::trace::Filter;
 
 /// Each command's usage, and what it does. Where several begin alike, a short form means the first.
-const COMMANDS: [(&str, &str); 15] = [
+const COMMANDS: [(&str, &str); 19] = [
     ("step [N]", "take the next transition, or N of them"),
     ("back [N]", "go back one transition, or N"),
-    ("goto N|TIME|start|end", "go to step N, or to a time such as 1.5s or 20ms"),
+    ("goto N|TIME|start|end", "go to step N, to a time such as 1.5s or 20ms, or to the next `violation`"),
     ("continue [CONDITION]", "go on to the condition, or else to a breakpoint or the end"),
     ("reverse [CONDITION]", "the same, backwards"),
     ("break [CONDITION]", "set a breakpoint, or list them"),
     ("delete [K]", "remove breakpoint K, or all"),
-    ("state [all] [CONDITION]", "the waiting sends and receives, by label; `all` adds the servers"),
+    (
+        "state [all] [CONDITION]",
+        "what waits, servers' states and disks; a node's name will do for a condition",
+    ),
     ("enabled [all]", "what could happen next"),
-    ("why [N] [COUNT]", "the latest causes of this step, or of step N, and its derivation"),
+    ("why [all] [N] [COUNT]", "what led to this step, step N or the `violation`; `all` adds internal steps"),
     ("print", "this step, with its whole value"),
     ("take K", "take the Kth of `enabled` instead, and go on from there"),
-    ("save FILE", "write the run, as `take` has changed it"),
+    ("save FILE", "write the run, as you have changed it"),
     ("help", "this list"),
     ("quit", "leave; so does Ctrl-D"),
+    ("watch LABEL [FIELD]", "a breakpoint for a change of a server's state, or of a field such as log.0"),
+    ("drop [N]", "run the network again without the message of this step, or of step N"),
+    ("delay [N] TIME", "the same, with that message later"),
+    ("fault [CHANGE]", "list the faults, or run again with a change from here on"),
 ];
 
 const CONDITION: &str = "a condition is one or more of: channel NAME, label SEGMENTS, value TEXT";
+
+const CHANGE: &str = "a change is one of: add KIND [NODE…] [KEY=VALUE…] [for TIME], end K, remove K";
 
 pub(super) enum Command {
     Step(u64),
     Back(u64),
     Goto(u64),
     GotoTime(Duration),
+    GotoViolation,
     Continue(Option<Condition>),
     Reverse(Option<Condition>),
     Break(Option<Condition>),
     Delete(Option<u64>),
     State(bool, Option<Condition>),
     Enabled(bool),
-    Why(Option<u64>, Option<u64>),
+    Why {
+        all: bool,
+        subject: Subject,
+        count: Option<u64>,
+    },
+    /// The step of a message, and its delay unless it is dropped.
+    Meddle(Option<u64>, Option<Duration>),
+    Fault(Option<WhatIf>),
     Print,
     Take(u64),
     Save(String),
@@ -45,13 +63,27 @@ pub(super) enum Command {
     Quit,
 }
 
-/// A filter, and how it was written.
-pub(super) struct Condition(pub(super) Filter, pub(super) String);
+/// What `why` is asked about.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Subject {
+    Here,
+    Step(u64),
+    Violation,
+}
+
+pub(super) struct Condition {
+    pub(super) filter: Filter,
+    /// How it was written.
+    pub(super) text: String,
+    pub(super) labels: Vec<String>,
+    /// The field that it watches.
+    pub(super) field: Option<String>,
+}
 
 pub(super) fn help() -> String {
     let lines = COMMANDS.map(|(usage, purpose)| format!("{usage:<25}{purpose}\n"));
     format!(
-        "{}{CONDITION}\nput text with spaces in quotes; the first letters of a command will do",
+        "{}{CONDITION}\n{CHANGE}\nput text with spaces in quotes; the first letters of a command will do",
         lines.concat()
     )
 }
@@ -100,16 +132,22 @@ fn number(word: &str) -> Result<u64, String> {
         .map_err(|_| format!("`{}` is not a number from 0 to {}", plain(word), u64::MAX))
 }
 
-fn place(word: &str) -> Result<Command, String> {
+fn time(word: &str) -> Result<Duration, String> {
     let units =
         [("ns", 1e0), ("us", 1e3), ("µs", 1e3), ("ms", 1e6), ("s", 1e9), ("min", 6e10), ("h", 3.6e12)];
     let time = units
         .into_iter()
         .find_map(|(unit, nanoseconds)| Some(word.strip_suffix(unit)?.parse::<f64>().ok()? * nanoseconds));
-    match (word, time) {
+    let time = time.filter(|&time| time >= 0.0).map(|time| Duration::from_nanos(time.round() as u64));
+    time.ok_or_else(|| format!("`{}` is not a time such as 1.5s or 20ms", plain(word)))
+}
+
+fn place(word: &str) -> Result<Command, String> {
+    match (word, time(word)) {
+        ("violation", _) => Ok(Command::GotoViolation),
         ("start", _) => Ok(Command::Goto(0)),
         ("end", _) => Ok(Command::Goto(u64::MAX)),
-        (_, Some(time)) if time >= 0.0 => Ok(Command::GotoTime(Duration::from_nanos(time.round() as u64))),
+        (_, Ok(time)) => Ok(Command::GotoTime(time)),
         _ => number(word)
             .map(Command::Goto)
             .map_err(|_| format!("`{}` is neither a step nor a time such as 1.5s", plain(word))),
@@ -123,7 +161,63 @@ fn condition(words: &[&str]) -> Result<Option<Condition>, String> {
         ["value", text] => Ok(filter.value(text)),
         _ => Err(format!("`{}` is no condition; {CONDITION}", plain(&pair.join(" ")))),
     })?;
-    Ok((!words.is_empty()).then(|| Condition(filter, plain(&words.join(" ")).into_owned())))
+    let labels = words.chunks(2).filter(|pair| pair[0] == "label").map(|pair| pair[1].to_owned()).collect();
+    let text = plain(&words.join(" ")).into_owned();
+    Ok((!words.is_empty()).then_some(Condition { filter, text, labels, field: None }))
+}
+
+/// The same, but a label may stand alone.
+fn scope(words: &[&str]) -> Result<Option<Condition>, String> {
+    match *words {
+        [label] if !["channel", "label", "value"].contains(&label) => condition(&["label", label]),
+        _ => condition(words),
+    }
+}
+
+fn watchpoint(label: &str, field: &str) -> Condition {
+    let what = if field.is_empty() { "the state".to_owned() } else { format!("`{field}`") };
+    Condition {
+        filter: Filter::new().label(label).watch(field),
+        text: plain(&format!("{what} of {label} changes")).into_owned(),
+        labels: vec![label.to_owned()],
+        field: Some(field.to_owned()),
+    }
+}
+
+fn why(words: &[&str]) -> Result<Command, String> {
+    let (all, rest) = words.strip_prefix(&["all"]).map_or((false, words), |rest| (true, rest));
+    let subject = match *rest {
+        [] => Subject::Here,
+        [_, _, _, ..] => return Err("the arguments do not fit".to_owned()),
+        ["violation", ..] => Subject::Violation,
+        [step, ..] => Subject::Step(number(step)?),
+    };
+    Ok(Command::Why { all, subject, count: rest.get(1).map(|count| number(count)).transpose()? })
+}
+
+fn change(words: &[&str]) -> Result<WhatIf, String> {
+    let index = |word: &str| number(word)?.checked_sub(1).ok_or("faults count from 1".to_owned());
+    let (kind, rest, length) = match *words {
+        ["end", fault] => return Ok(WhatIf::EndFault(index(fault)? as usize)),
+        ["remove", fault] => return Ok(WhatIf::RemoveFault(index(fault)? as usize)),
+        ["add", kind, ref rest @ .., "for", length] => (kind, rest, Some(time(length)?)),
+        ["add", kind, ref rest @ ..] => (kind, rest, None),
+        _ => return Err(CHANGE.to_owned()),
+    };
+    let quoted = |text: &str| serde_json::Value::from(text).to_string();
+    let (mut keys, mut nodes) = (vec![format!("kind = {}", quoted(kind))], Vec::new());
+    for word in rest {
+        match word.split_once('=') {
+            Some(("from" | "until", _)) => return Err("a fault begins here, and lasts `for TIME`".to_owned()),
+            Some((key, value)) if value.parse::<f64>().is_ok() => {
+                keys.push(format!("{} = {value}", quoted(key)))
+            }
+            Some((key, value)) => keys.push(format!("{} = {}", quoted(key), quoted(value))),
+            None => nodes.push(quoted(word)),
+        }
+    }
+    keys.extend((!nodes.is_empty()).then(|| format!("nodes = [{}]", nodes.join(", "))));
+    Ok(WhatIf::AddFault { keys: keys.join(", "), length })
 }
 
 /// Nothing for an empty line or a comment. The error is a hint.
@@ -142,10 +236,17 @@ pub(super) fn parse(line: &str) -> Result<Option<Command>, String> {
             ("reverse", _) => Command::Reverse(condition(rest)?),
             ("break", _) => Command::Break(condition(rest)?),
             ("delete", [] | [_]) => Command::Delete(at(0)?),
-            ("state", ["all", rest @ ..]) => Command::State(true, condition(rest)?),
-            ("state", _) => Command::State(false, condition(rest)?),
+            ("state", ["all", rest @ ..]) => Command::State(true, scope(rest)?),
+            ("state", _) => Command::State(false, scope(rest)?),
             ("enabled", [] | ["all"]) => Command::Enabled(!rest.is_empty()),
-            ("why", [] | [_] | [_, _]) => Command::Why(at(0)?, at(1)?),
+            ("why", _) => why(rest)?,
+            ("watch", [label]) => Command::Break(Some(watchpoint(label, ""))),
+            ("watch", [label, field]) => Command::Break(Some(watchpoint(label, field))),
+            ("drop", [] | [_]) => Command::Meddle(at(0)?, None),
+            ("delay", [delay]) => Command::Meddle(None, Some(time(delay)?)),
+            ("delay", [step, delay]) => Command::Meddle(Some(number(step)?), Some(time(delay)?)),
+            ("fault", []) => Command::Fault(None),
+            ("fault", _) => Command::Fault(Some(change(rest)?)),
             ("print", []) => Command::Print,
             ("take", [choice]) => Command::Take(number(choice)?),
             ("save", [file]) => Command::Save((*file).to_owned()),

@@ -4,31 +4,37 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use natcalc_calculus::value::plain;
-use natcalc_runtime::replay::{Component, ComponentKind, Explanation, Replay, Stop};
+use natcalc_network::debug::Recording;
+use natcalc_runtime::Control;
+use natcalc_runtime::replay::{Replay, Stop};
 use natcalc_runtime::trace::Filter;
 
 use super::command::{self, Command, Condition};
 use crate::cli::exit::{Status, note, spare_other_files, unreadable};
 
-/// How much of a value is shown, how many lines of a list, and how many causes.
-const WIDTH: usize = 120;
-const LISTED: usize = 40;
-const CAUSES: u64 = 12;
+/// How much of a value is shown, and how many lines of a list.
+pub(super) const WIDTH: usize = 120;
+pub(super) const LISTED: usize = 40;
 
 pub(super) struct Debugger {
     pub(super) replay: Replay,
+    /// The run's network, or why it has none.
+    pub(super) recording: Result<Recording, String>,
+    pub(super) control: Control,
     path: PathBuf,
     breakpoints: Vec<Condition>,
-    is_unsaved: bool,
+    pub(super) is_unsaved: bool,
     status: Status,
-    lines: Vec<String>,
+    pub(super) lines: Vec<String>,
 }
 
 impl Debugger {
-    pub(super) fn new(replay: Replay, path: &Path) -> Self {
+    pub(super) fn new(replay: Replay, recording: Result<Recording, String>, path: &Path) -> Self {
         let path = path.to_owned();
         Self {
             replay,
+            recording,
+            control: Control::new(),
             path,
             breakpoints: Vec::new(),
             is_unsaved: false,
@@ -51,12 +57,12 @@ impl Debugger {
     /// The exit code, which says whether the replay met a difference or the end of a cut trace.
     pub(super) fn finish(self) -> Status {
         if self.is_unsaved {
-            note("note: the run that `take` made was not saved");
+            note("note: the changed run was not saved");
         }
         self.status
     }
 
-    fn say(&mut self, line: impl ToString) {
+    pub(super) fn say(&mut self, line: impl ToString) {
         self.lines.push(line.to_string());
     }
 
@@ -81,6 +87,11 @@ impl Debugger {
                 moved => moved,
             },
             Command::GotoTime(time) => self.replay.goto_time(time),
+            Command::GotoViolation => {
+                let witnessed = self.next_violation()?;
+                self.say(&witnessed.violation);
+                self.replay.goto(witnessed.found)
+            }
             Command::Continue(condition) => {
                 self.seek(condition, |replay, filters| replay.forward_to(filters).map(drop))
             }
@@ -92,7 +103,10 @@ impl Debugger {
             Command::Delete(number) => return self.change_breakpoints(None, Some(number)),
             Command::State(all, condition) => return self.state(all, condition),
             Command::Enabled(all) => return self.enabled(all),
-            Command::Why(number, count) => return self.why(number, count.unwrap_or(CAUSES)),
+            Command::Why { all, subject, count } => return self.why(all, subject, count),
+            Command::Meddle(step, delay) => return self.meddle(step, delay),
+            Command::Fault(Some(change)) => return self.what_if(&change),
+            Command::Fault(None) => return self.faults(),
             Command::Save(file) => return self.save(Path::new(&file)),
             Command::Print => {
                 let step = self.replay.current().ok_or_else(|| Stop::Start.to_string())?;
@@ -109,7 +123,7 @@ impl Debugger {
         moved.map_err(|stop| self.explain(&stop))
     }
 
-    fn explain(&mut self, stop: &Stop) -> String {
+    pub(super) fn explain(&mut self, stop: &Stop) -> String {
         match stop {
             Stop::Differs(_) => self.status = Status::Finding,
             Stop::Unreadable(error) => {
@@ -127,8 +141,12 @@ impl Debugger {
         go: fn(&mut Replay, &[Filter]) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
         let conditions = if condition.is_some() { condition.as_slice() } else { &self.breakpoints };
-        let filters: Vec<Filter> = conditions.iter().map(|Condition(filter, _)| filter.clone()).collect();
+        let filters: Vec<Filter> = conditions.iter().map(|condition| condition.filter.clone()).collect();
+        let watched = Vec::from_iter(conditions.iter().map(|condition| condition.field.clone()));
         let moved = go(&mut self.replay, &filters);
+        for (filter, field) in filters.iter().zip(watched).filter(|_| moved.is_ok()) {
+            field.iter().try_for_each(|field| self.changes(filter, field))?;
+        }
         if matches!(moved, Err(Stop::Start | Stop::End(_))) && !filters.is_empty() {
             self.say("no further step matches");
         }
@@ -141,6 +159,7 @@ impl Debugger {
         add: Option<Condition>,
         remove: Option<Option<u64>>,
     ) -> Result<(), String> {
+        add.iter().for_each(|condition| self.warn_if_blind(condition));
         self.breakpoints.extend(add);
         match remove {
             Some(Some(number)) if (1..=self.breakpoints.len() as u64).contains(&number) => {
@@ -153,37 +172,9 @@ impl Debugger {
         self.lines.extend(
             (1..)
                 .zip(&self.breakpoints)
-                .map(|(number, Condition(_, text))| format!("breakpoint {number}: {text}")),
+                .map(|(number, Condition { text, .. })| format!("breakpoint {number}: {text}")),
         );
         if self.breakpoints.is_empty() { Err("there are no breakpoints".to_owned()) } else { Ok(()) }
-    }
-
-    fn state(&mut self, all: bool, condition: Option<Condition>) -> Result<(), String> {
-        let (with_servers, is_filtered) = (all || condition.is_some(), condition.is_some());
-        let components =
-            self.replay.state(&condition.map_or_else(Filter::new, |Condition(filter, _)| filter));
-        // In a small state the servers belong to the picture. In a large one they hide the rest.
-        let is_shown = |component: &&Component| {
-            with_servers || components.len() <= LISTED || component.kind != ComponentKind::Server
-        };
-        let shown: Vec<&Component> =
-            components.iter().filter(is_shown).take(if all { usize::MAX } else { LISTED }).collect();
-        for group in shown.chunk_by(|a, b| a.label == b.label) {
-            self.say(if group[0].label.is_empty() { "(no label)".into() } else { plain(&group[0].label) });
-            for component in group {
-                let since = match component.origin.step {
-                    0 => "the start".to_owned(),
-                    step => format!("step {step}"),
-                };
-                self.say(format_args!("  {component:.WIDTH$}  since {since}"));
-            }
-        }
-        match components.len() - shown.len() {
-            0 if shown.is_empty() && is_filtered => Err("nothing that is waiting matches".to_owned()),
-            0 if shown.is_empty() => Err("nothing is waiting".to_owned()),
-            0 => Ok(()),
-            more => Err(format!("and {more} more; add a condition, or `all`")),
-        }
     }
 
     fn enabled(&mut self, all: bool) -> Result<(), String> {
@@ -198,47 +189,6 @@ impl Debugger {
             0 => Ok(()),
             more => Err(format!("and {more} more; `enabled all` lists them")),
         }
-    }
-
-    fn why(&mut self, number: Option<u64>, count: u64) -> Result<(), String> {
-        let failure = self.replay.failure().filter(|&step| number.is_none() && step < self.replay.position());
-        if let Some(step) = failure {
-            self.say(format_args!("a process has failed after step {step}"));
-        }
-        let number = number.or(failure).unwrap_or(self.replay.position());
-        let Explanation { step, causes, complete, derivation, .. } = self
-            .replay
-            .why(number, usize::try_from(count).unwrap_or(usize::MAX))
-            .map_err(|stop| match stop {
-                Stop::Start => {
-                    "the start of the run has no causes; `step` takes the first transition".to_owned()
-                }
-                Stop::End(_) => format!("there is no step {number}; `goto end` shows the last"),
-                stop => self.explain(&stop),
-            })?;
-        self.say(format_args!("{step:.WIDTH$}"));
-        self.say(if causes.is_empty() && complete {
-            "no other communication led to it"
-        } else {
-            "because, latest first:"
-        });
-        for cause in &causes {
-            let effects: Vec<String> =
-                cause.effects.iter().map(|(role, step)| format!("{role} {step}")).collect();
-            self.say(format_args!("{:.WIDTH$}", cause.step));
-            self.say(format_args!("{:26}{}", "", effects.join(", ")));
-        }
-        if !complete {
-            self.say(format_args!(
-                "and earlier steps; `why {number} {}` shows more",
-                count.max(1).saturating_mul(4)
-            ));
-        }
-        if !derivation.is_empty() {
-            self.say("by these rules, where Q is all else:");
-            self.lines.extend(derivation.iter().map(|inference| format!("  {inference}")));
-        }
-        Ok(())
     }
 
     fn take(&mut self, choice: u64) -> Result<(), String> {

@@ -2,6 +2,9 @@
 
 mod command;
 mod debugger;
+mod state;
+mod what_if;
+mod why;
 
 use std::io::{self, BufRead, IsTerminal, Write};
 use std::path::PathBuf;
@@ -68,7 +71,15 @@ pub(super) fn replay(catalogue: &Catalogue, arguments: &ReplayArgs) -> Result<St
         Some(bytes) => Replay::new(bytes, program),
         None => Replay::open(path, program),
     };
-    let mut debugger = Debugger::new(replay.map_err(complain)?, path);
+    let mut replay = replay.map_err(complain)?;
+    let network = catalogue.network(&header.program).filter(|_| arguments.program.is_none());
+    let recording = match network.map(|network| network.recording(&mut replay)) {
+        Some(Ok(Some(recording))) => Ok(recording),
+        Some(Ok(None)) => Err("this trace does not hold its scenario; record the run again".to_owned()),
+        Some(Err(error)) => Err(format!("the scenario in the trace no longer fits: {error}")),
+        None => Err("this is for the run of a network".to_owned()),
+    };
+    let mut debugger = Debugger::new(replay, recording, path);
     if io::stdin().is_terminal() {
         note(format_args!("{}; `help` lists the commands", describe(&header)));
         prompt(&mut debugger)?;
@@ -118,6 +129,7 @@ fn prompt(debugger: &mut Debugger) -> Result<(), Failure> {
         let control = Control::new();
         watch(&control);
         debugger.replay.set_control(&control);
+        debugger.control = control;
         // A paste may bring several.
         for line in line.lines() {
             if !answer(debugger, line)? {

@@ -1,0 +1,99 @@
+//! Plays a plot while its run goes, by adding to the timetable.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use natcalc_runtime::World;
+
+use super::case::{Blow, most_failed};
+use super::coverage::Coverage;
+use super::plot::{Plot, Strike};
+use crate::input::{Fault, FaultKind, NodeId, Time};
+use crate::layout::{Entry, Layout};
+use crate::site::Moment;
+
+/// In paces: how long a strike waits for its cue before any moment will do, and how long a short run
+/// goes on after its last fault.
+const PATIENCE: u32 = 4;
+const TAIL: u32 = 4;
+
+pub(super) struct Nemesis {
+    layout: Arc<Layout>,
+    plot: Plot,
+    /// All faults have healed by then.
+    window: Duration,
+    max_failed: usize,
+    /// How many strikes have had their turn, and the time and the node of the last cue.
+    played: usize,
+    last: (Duration, NodeId),
+    healed: Duration,
+    pub(super) coverage: Coverage,
+}
+
+impl Nemesis {
+    pub(super) fn new(layout: Arc<Layout>, plot: Plot, window: Duration, max_failed: usize) -> Self {
+        let last = (Duration::ZERO, plot.seed as usize % layout.topology.nodes.len().max(1));
+        let coverage = Coverage::default();
+        Self { layout, plot, window, max_failed, played: 0, last, healed: Duration::ZERO, coverage }
+    }
+
+    /// Says whether it may have added to the timetable.
+    pub(super) fn hear(&mut self, world: &mut World, node: NodeId, moment: Moment) -> bool {
+        self.coverage.note(node, moment, self.played);
+        let (now, before, pace) = (world.now(), self.played, self.plot.style.pace);
+        while let Some(strike) = self.plot.strikes.get(self.played) {
+            let due = self.last.0 + strike.wait;
+            self.last = match strike.cue {
+                None => (due.max(now), self.last.1),
+                Some(_) if self.played > before || now < due => break,
+                Some(cue) if cue == moment || now >= due + PATIENCE * pace => (now, node),
+                Some(_) => break,
+            };
+            if let Some(entry) = self.entry(strike) {
+                self.healed = self.healed.max(entry.until);
+                self.layout.timetable.add(entry);
+            }
+            self.played += 1;
+            let end = self.healed.max(now) + TAIL * pace;
+            if self.played == self.plot.strikes.len() && !self.plot.is_whole && end < self.layout.duration {
+                world.at(end, World::stop);
+            }
+        }
+        self.played > before
+    }
+
+    /// What the rules leave of `strike`.
+    fn entry(&self, strike: &Strike) -> Option<Entry> {
+        use FaultKind::{Delay, Duplication, Loss, Partition, Reordering, Skew};
+
+        let (&Strike { kind, direction, .. }, count) = (strike, self.layout.topology.nodes.len());
+        let from = self.last.0 + strike.delay;
+        let until = self.window.min(from + strike.length);
+        let fault = Fault {
+            kind,
+            from: Time::At(from),
+            until: Some(Time::At(until)),
+            nodes: Vec::new(),
+            direction,
+            probability: matches!(kind, Loss | Duplication | Reordering).then_some(strike.probability),
+            skew_ms: (kind == Skew).then_some(strike.amount_ms),
+            delay_ms: matches!(kind, Delay | Reordering).then_some(strike.amount_ms),
+        };
+        let mut nodes = Vec::from_iter(strike.victims.iter().map(|offset| (self.last.1 + offset) % count));
+        nodes.truncate(self.max_failed.min(count - usize::from(kind == Partition)));
+        let mut blow = Blow { fault, nodes, from, until };
+        if self.max_failed < count {
+            let entries = self.layout.timetable.entries();
+            let beside = entries.iter().filter(|entry| entry.from < until && from < entry.until);
+            let beside = Vec::from_iter(beside.map(|entry| Blow::of(entry)));
+            while !blow.nodes.is_empty() && most_failed(beside.iter().chain([&blow])) > self.max_failed {
+                blow.nodes.pop();
+            }
+        }
+        (from < until && !blow.nodes.is_empty()).then(|| {
+            let mut struck = vec![false; count];
+            blow.nodes.iter().for_each(|&node| struck[node] = true);
+            Entry { fault: blow.fault, from, until, struck }
+        })
+    }
+}

@@ -1,0 +1,173 @@
+//! Draws what is to befall a run.
+//!
+//! A plot names no times and no nodes, but moments: "when a node has written, crash it". So it keeps
+//! its point under another seed, or after a change to its beginning.
+
+use std::time::Duration;
+
+use rand::seq::IndexedRandom;
+use rand::{Rng, RngExt};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::stage::Rules;
+use crate::input::{Direction, FaultKind};
+use crate::site::Moment;
+
+pub(super) type Dice = Xoshiro256PlusPlus;
+
+/// The shortest time between a moment and its fault. What else is due at that instant comes first.
+const AT_ONCE: Duration = Duration::from_micros(1);
+/// The pace of a plot lies between the time that faults may take and this share of it.
+const QUICKEST: f64 = 1.0 / 512.0;
+pub(super) const MOST_STRIKES: usize = 12;
+
+#[derive(Clone)]
+pub(super) struct Plot {
+    pub(super) seed: u64,
+    pub(super) strikes: Vec<Strike>,
+    /// Whether the run goes on for its whole duration, or ends soon after its last fault.
+    pub(super) is_whole: bool,
+    pub(super) style: Style,
+}
+
+/// What the strikes of one plot have in common. Runs that each use a few things reach more than
+/// runs that all use everything.
+#[derive(Clone)]
+pub(super) struct Style {
+    kinds: Vec<FaultKind>,
+    cues: Vec<Option<Moment>>,
+    pub(super) pace: Duration,
+    /// How likely a strike is to befall just the node of its cue.
+    aim: f64,
+}
+
+#[derive(Clone)]
+pub(super) struct Strike {
+    /// It waits so long after the one before, then for its cue if it has one, and then for its delay.
+    pub(super) wait: Duration,
+    pub(super) cue: Option<Moment>,
+    pub(super) delay: Duration,
+    /// Counted round the network from the node of the last cue.
+    pub(super) victims: Vec<usize>,
+    pub(super) kind: FaultKind,
+    pub(super) direction: Option<Direction>,
+    pub(super) length: Duration,
+    pub(super) probability: f64,
+    /// That of a delay, a reordering or a skew.
+    pub(super) amount_ms: f64,
+}
+
+pub(super) struct Author<'a> {
+    pub(super) dice: &'a mut Dice,
+    pub(super) rules: &'a Rules,
+    /// The moments that runs have had.
+    pub(super) cues: &'a [Moment],
+}
+
+impl Author<'_> {
+    /// A plot of at most `most` strikes.
+    pub(super) fn invent(&mut self, most: usize, is_whole: bool) -> Plot {
+        let cues = Vec::from_iter(self.cues.iter().copied().map(Some).chain([None]));
+        let style = Style {
+            kinds: self.some_of(&self.rules.kinds),
+            cues: self.some_of(&cues),
+            pace: self.rules.window.mul_f64(self.spread(QUICKEST, 1.0)),
+            aim: self.dice.random(),
+        };
+        let count = self.spread(1.0, most as f64 + 1.0) as usize;
+        let mut strikes = Vec::from_iter((0..count.min(most)).map(|_| self.strike(&style)));
+        // Some faults need a history, and only a run that is long anyway can afford one.
+        if let Some(first) = strikes.first_mut().filter(|_| is_whole && self.dice.random()) {
+            first.wait = self.rules.window.mul_f64(self.dice.random());
+        }
+        Plot { seed: self.seed(), strikes, is_whole, style }
+    }
+
+    /// A plot like `lead`. With the same seed, its run is the same up to the first change.
+    pub(super) fn vary(&mut self, lead: &Plot, most: usize, is_whole: bool) -> Plot {
+        let mut plot = Plot { is_whole, ..lead.clone() };
+        let at = self.dice.random_range(0..plot.strikes.len().max(1));
+        match self.dice.random_range(0..4) {
+            0 if at < plot.strikes.len() => {
+                let (new, old) = (self.strike(&plot.style), &mut plot.strikes[at]);
+                match self.dice.random_range(0..4) {
+                    0 => (old.wait, old.delay) = (new.wait, new.delay),
+                    1 => old.length = new.length,
+                    2 => old.victims = new.victims,
+                    _ => *old = new,
+                }
+            }
+            1 => plot.seed = self.seed(),
+            _ => {
+                plot.style.cues.extend(self.cues.choose(self.dice).copied().map(Some));
+                plot.style.cues.sort_unstable();
+                plot.style.cues.dedup();
+                let more = self.dice.random_range(1..=3);
+                plot.strikes.extend((0..more).map(|_| self.strike(&plot.style)));
+            }
+        }
+        while plot.strikes.len() > most {
+            plot.strikes.remove(self.dice.random_range(0..plot.strikes.len()));
+        }
+        plot
+    }
+
+    fn strike(&mut self, style: &Style) -> Strike {
+        let (kind, pace) = (self.one_of(&style.kinds), style.pace);
+        let length = match self.dice.random_range(0..5) {
+            0 => pace.mul_f64(self.spread(1e-3, 1.0)),
+            _ => pace.mul_f64(self.spread(0.25, 4.0)),
+        };
+        let sign = if kind == FaultKind::Skew && self.dice.random() { -1.0 } else { 1.0 };
+        let directions = [None, None, Some(Direction::Out), Some(Direction::In)];
+        Strike {
+            wait: if self.dice.random() {
+                Duration::ZERO
+            } else {
+                pace.mul_f64(self.dice.random_range(0.0..2.0))
+            },
+            cue: self.one_of(&style.cues),
+            delay: AT_ONCE
+                + if self.dice.random() { Duration::ZERO } else { pace.mul_f64(self.spread(1e-4, 1.0)) },
+            victims: self.victims(style.aim),
+            kind,
+            direction: self.one_of(&directions).filter(|_| kind.is_of_links()),
+            length: length.max(AT_ONCE),
+            probability: self.one_of(&[0.1, 0.3, 0.5, 0.8, 1.0]),
+            amount_ms: sign
+                * (pace.as_secs_f64() * 1e3 * self.spread(0.05, 2.0)).ceil().min(crate::input::DAY_MS),
+        }
+    }
+
+    fn victims(&mut self, aim: f64) -> Vec<usize> {
+        if self.dice.random_bool(aim) {
+            return vec![0];
+        }
+        let nodes = self.rules.nodes;
+        let (count, mut all) = (self.spread(1.0, nodes as f64 + 1.0) as usize, Vec::from_iter(0..nodes));
+        let first = usize::from(self.dice.random::<bool>());
+        (first..count.min(nodes)).for_each(|at| all.swap(at, self.dice.random_range(at..nodes)));
+        all.truncate(count);
+        all
+    }
+
+    /// Short enough to type.
+    pub(super) fn seed(&mut self) -> u64 {
+        self.dice.next_u64() % 1_000_000
+    }
+
+    /// A number of which each order of magnitude is as likely as any other.
+    fn spread(&mut self, least: f64, most: f64) -> f64 {
+        least * (most / least).powf(self.dice.random())
+    }
+
+    fn one_of<T: Copy>(&mut self, all: &[T]) -> T {
+        all[self.dice.random_range(0..all.len())]
+    }
+
+    /// One at least, and more often few than many.
+    fn some_of<T: Copy>(&mut self, all: &[T]) -> Vec<T> {
+        let count = self.spread(1.0, all.len() as f64 + 1.0) as usize;
+        (0..count).map(|_| self.one_of(all)).collect()
+    }
+}

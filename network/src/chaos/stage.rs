@@ -1,0 +1,218 @@
+//! Makes the runs of a search, many at a time.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use natcalc_calculus::event::Ending;
+use natcalc_runtime::{Control, Error, Runtime, World};
+use parking_lot::Mutex;
+
+use super::case::Case;
+use super::coverage::Coverage;
+use super::nemesis::Nemesis;
+use super::plot::Plot;
+use super::{Chaos, NO_FAILURE};
+use crate::input::{FaultKind, InputError, NodeId, Scenario, spelt};
+use crate::layout::Layout;
+use crate::network::{Network, Trial};
+use crate::node::Node;
+use crate::report::{Report, Violation};
+use crate::site::{Interference, Moment};
+
+/// How often the clock and the control are looked at.
+const GLANCE: Duration = Duration::from_millis(20);
+
+/// What the faults of a search may be.
+pub(super) struct Rules {
+    pub(super) kinds: Vec<FaultKind>,
+    pub(super) nodes: usize,
+    pub(super) max_failed: usize,
+    /// They heal within `window`, and the run goes on for `settle`.
+    pub(super) window: Duration,
+    pub(super) settle: Duration,
+}
+
+pub(super) struct Stage<'a, N: Node> {
+    pub(super) chaos: &'a Chaos,
+    pub(super) rules: Rules,
+    pub(super) warnings: Vec<String>,
+    network: &'a Network<N>,
+    base: Scenario,
+    /// That of the first run.
+    pub(super) layout: Arc<Layout>,
+    deadline: Option<Instant>,
+    /// Stops the runs that are under way.
+    control: Control,
+}
+
+/// A violation, and whether it was judged at the end of its run.
+#[derive(Clone)]
+pub(super) struct Found {
+    pub(super) violation: Violation,
+    pub(super) is_final: bool,
+}
+
+pub(super) struct Run {
+    pub(super) report: Report,
+    pub(super) found: Vec<Found>,
+    pub(super) coverage: Coverage,
+    pub(super) transitions: u64,
+    pub(super) end: Duration,
+    /// The limit that has ended it.
+    pub(super) limit: Option<String>,
+}
+
+impl Rules {
+    fn new<N: Node>(chaos: &Chaos, trial: &Trial<N>, warnings: &mut Vec<String>) -> Result<Self, InputError> {
+        let (duration, topology) = (trial.layout().duration, &trial.layout().topology);
+        let are_ordered = trial.lanes.all().iter().all(|lane| lane.is_ordered());
+        let mut kinds = chaos.kinds.clone().unwrap_or_else(|| FaultKind::ALL.into());
+        kinds.sort_unstable();
+        kinds.dedup();
+        kinds.retain(|&kind| {
+            let cause = match kind {
+                _ if kind.is_of_links() && topology.edges.is_empty() => "the network has no link",
+                FaultKind::Duplication | FaultKind::Reordering if are_ordered => {
+                    "it befalls unordered lanes, and the protocol has none"
+                }
+                _ => return true,
+            };
+            warnings
+                .extend(chaos.kinds.is_some().then(|| format!("`{}` has no effect: {cause}", kind.word())));
+            false
+        });
+        let (settle, max_failed) =
+            (chaos.settle.unwrap_or(duration / 4), chaos.max_failed.unwrap_or(usize::MAX));
+        if kinds.is_empty() || max_failed == 0 {
+            let cause = warnings.last().filter(|_| max_failed > 0).map_or("no node may fail", String::as_str);
+            return Err(InputError::new(format_args!("there is no fault to search with: {cause}")));
+        } else if settle >= duration {
+            let (duration, settle) = (spelt(duration), spelt(settle));
+            return Err(InputError::new(format_args!(
+                "there is no time for faults: a run lasts {duration}, and {settle} of that is to settle in"
+            )));
+        }
+        Ok(Self { kinds, nodes: topology.nodes.len(), max_failed, window: duration - settle, settle })
+    }
+}
+
+impl<'a, N: Node> Stage<'a, N> {
+    pub(super) fn new(
+        chaos: &'a Chaos,
+        network: &'a Network<N>,
+        scenario: &Scenario,
+    ) -> Result<Self, InputError> {
+        let trial = network.trial(scenario, chaos.seed)?;
+        let (layout, base) = (trial.layout().clone(), network.flatten(scenario, chaos.seed)?);
+        let mut warnings = layout.warnings.clone();
+        let rules = Rules::new(chaos, &trial, &mut warnings)?;
+        let mut stage =
+            Self { chaos, rules, warnings, network, base, layout, deadline: None, control: Control::new() };
+        stage.renew_budget();
+        Ok(stage)
+    }
+
+    pub(super) fn renew_budget(&mut self) {
+        self.deadline = self.chaos.budget.and_then(|budget| Instant::now().checked_add(budget));
+        self.control = Control::new();
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.chaos.control.is_stopped() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    pub(super) fn play(&self, plot: &Plot) -> Result<Run, Error> {
+        let trial = self.network.trial(&self.base, plot.seed)?;
+        let Rules { window, max_failed, .. } = self.rules;
+        let nemesis =
+            Arc::new(Mutex::new(Nemesis::new(trial.layout().clone(), plot.clone(), window, max_failed)));
+        let listener = nemesis.clone();
+        let hear =
+            move |world: &mut World, node: NodeId, moment: Moment| listener.lock().hear(world, node, moment);
+        let ends = if plot.strikes.is_empty() { Duration::ZERO } else { window };
+        let mut run =
+            self.run(&trial, Interference { nemesis: Some(Box::new(hear)), ends, meddling: Vec::new() })?;
+        run.coverage = std::mem::take(&mut nemesis.lock().coverage);
+        let reached = run.report.sometimes.iter().filter(|&(_, &reached)| reached);
+        reached.for_each(|(name, _)| run.coverage.note_reached(name));
+        Ok(run)
+    }
+
+    pub(super) fn scenario(&self, case: &Case) -> Result<Scenario, InputError> {
+        case.scenario(&self.base, &self.layout)
+    }
+
+    /// Runs `case` as a user would, from its scenario. One that the protocol refuses has no run.
+    pub(super) fn repeat(&self, case: &Case) -> Option<Run> {
+        let trial = self.network.trial(&self.scenario(case).ok()?, case.seed).ok()?;
+        self.run(&trial, Interference::default()).ok()
+    }
+
+    fn run(&self, trial: &Trial<N>, interference: Interference) -> Result<Run, Error> {
+        let runtime = Runtime::new().limits(self.chaos.limits).control(&self.control);
+        let (runtime, watch) = trial.install_with(runtime, interference);
+        let outcome = runtime.simulate(trial.program()).or_else(Error::into_outcome)?;
+        let (mut report, end) = (watch.report(), outcome.time);
+        report.warnings.extend_from_slice(&outcome.warnings);
+        let finals = report.violations.len() - report.concluded;
+        let found = (0..)
+            .zip(&report.violations)
+            .map(|(at, it)| Found { violation: it.clone(), is_final: at >= finals });
+        let is_whole = report.completed && matches!(outcome.ending, Ending::Quiescent | Ending::Stopped);
+        let mut found = Vec::from_iter(found.filter(|found| is_whole || !found.is_final));
+        if let Ending::Failed(_) | Ending::Aborted(_) = outcome.ending {
+            let (property, detail, layout) =
+                (NO_FAILURE.to_owned(), outcome.ending.to_string(), trial.layout());
+            let (slot, seed) = (layout.slot_at(end), layout.seed);
+            let violation = Violation { property, time: end, slot, nodes: Vec::new(), seed, detail };
+            found.push(Found { violation, is_final: false });
+        }
+        let limit = matches!(outcome.ending, Ending::Limit(_)).then(|| outcome.ending.to_string());
+        Ok(Run { report, found, coverage: Coverage::default(), transitions: outcome.transitions, end, limit })
+    }
+
+    /// The results of `work` for `jobs`, in order, up to the first that `is_last`. They are fewer if the
+    /// time is up, and a run that was cut off is not among them.
+    pub(super) fn each<J: Sync, R: Send>(
+        &self,
+        jobs: &[J],
+        work: impl Fn(&J) -> R + Sync,
+        is_last: impl Fn(&R) -> bool + Sync,
+    ) -> Vec<R> {
+        let (next, end) =
+            (AtomicUsize::new(0), AtomicUsize::new(if self.is_over() { 0 } else { jobs.len() }));
+        let results: Mutex<BTreeMap<usize, R>> = Mutex::default();
+        let take = || Some(next.fetch_add(1, Relaxed)).filter(|&at| at < end.load(Relaxed));
+        let serve = || {
+            while let Some(at) = take() {
+                let result = work(&jobs[at]);
+                if self.control.is_stopped() {
+                    return;
+                } else if is_last(&result) {
+                    end.fetch_min(at + 1, Relaxed);
+                }
+                results.lock().insert(at, result);
+            }
+        };
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        std::thread::scope(|scope| {
+            let (working, done) = mpsc::channel::<()>();
+            for _ in 0..self.chaos.threads.unwrap_or_else(cores).clamp(1, jobs.len().max(1)) {
+                let (working, serve) = (working.clone(), &serve);
+                scope.spawn(move || (serve(), drop(working)));
+            }
+            drop(working);
+            while done.recv_timeout(GLANCE) == Err(RecvTimeoutError::Timeout) {
+                if self.is_over() {
+                    self.control.stop();
+                }
+            }
+        });
+        let end = end.into_inner();
+        results.into_inner().into_iter().filter(|&(at, _)| at < end).map(|(_, result)| result).collect()
+    }
+}
