@@ -17,7 +17,7 @@ pub(super) type Dice = Xoshiro256PlusPlus;
 
 /// The shortest time between a moment and its fault. What else is due at that instant comes first.
 const AT_ONCE: Duration = Duration::from_micros(1);
-/// The pace of a plot lies between the time that faults may take and this share of it.
+/// The pace of a plot lies between the time that faults may take and this share of it, or the pulse.
 const QUICKEST: f64 = 1.0 / 512.0;
 pub(super) const MOST_STRIKES: usize = 12;
 
@@ -62,16 +62,20 @@ pub(super) struct Author<'a> {
     pub(super) rules: &'a Rules,
     /// The moments that runs have had.
     pub(super) cues: &'a [Moment],
+    /// How often a node has one.
+    pub(super) pulse: Duration,
 }
 
 impl Author<'_> {
     /// A plot of at most `most` strikes.
     pub(super) fn invent(&mut self, most: usize, is_whole: bool) -> Plot {
         let cues = Vec::from_iter(self.cues.iter().copied().map(Some).chain([None]));
+        let quickest = self.pulse.div_duration_f64(self.rules.window).clamp(1e-9, QUICKEST);
         let style = Style {
             kinds: self.some_of(&self.rules.kinds),
             cues: self.some_of(&cues),
-            pace: self.rules.window.mul_f64(self.spread(QUICKEST, 1.0)),
+            // Of two, the quicker: its runs cost less.
+            pace: self.rules.window.mul_f64(self.spread(quickest, 1.0).min(self.spread(quickest, 1.0))),
             aim: self.dice.random(),
         };
         let count = self.spread(1.0, most as f64 + 1.0) as usize;
@@ -97,7 +101,13 @@ impl Author<'_> {
                     _ => *old = new,
                 }
             }
-            1 => plot.seed = self.seed(),
+            1 => {
+                plot.seed = self.seed();
+                plot.strikes
+                    .iter_mut()
+                    .take(1)
+                    .for_each(|first| first.wait = first.wait.mul_f64(self.dice.random()));
+            }
             _ => {
                 plot.style.cues.extend(self.cues.choose(self.dice).copied().map(Some));
                 plot.style.cues.sort_unstable();

@@ -2,17 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 use natcalc_calculus::value::plain;
 use natcalc_runtime::Error;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
-use super::case::Case;
+use super::case::{Case, Cost};
 use super::coverage::Corpus;
 use super::plot::{Author, Dice, MOST_STRIKES, Plot};
 use super::shrink::{Shrinker, Specimen};
-use super::stage::{Found, Run, Stage};
+use super::stage::{Effort, Found, Run, Stage};
 use super::{Finding, Progress, Search};
 use crate::node::Node;
 use crate::site::Moment;
@@ -22,75 +23,83 @@ const DEFAULT_RUNS: u64 = 1000;
 const BATCH: [u64; 2] = [8, 256];
 /// The share of all transitions that goes to runs of the whole duration.
 const WHOLE: f64 = 0.3;
-/// The search for a smaller finding ends when so many runs, or transitions, have brought none. It
+/// The search for a smaller finding ends when so much for each of its faults has brought none. It
 /// takes twice what the first finding took, if that is more.
-const PERSISTENCE: (u64, u64) = (5000, 20_000_000);
-/// Different warnings of runs are kept up to this number.
-const MOST_WARNINGS: usize = 8;
+const PERSISTENCE: Effort = Effort { runs: 1500, transitions: 8_000_000 };
 
 struct Searcher<'a, N: Node> {
     stage: Stage<'a, N>,
     dice: Dice,
     cues: BTreeSet<Moment>,
     corpus: Corpus,
-    /// Runs and their transitions: the short ones, and the whole.
-    spent: [(u64, u64); 2],
+    /// On short runs, on whole ones, and on shrinking.
+    spent: [Effort; 3],
+    /// The mean time between two moments of a node in the first run.
+    pulse: Duration,
     result: Search,
-    /// The smallest case so far for each property, and the plots that have broken it.
-    specimens: BTreeMap<String, (Specimen, Vec<Arc<Plot>>)>,
-    progress: Progress,
+    /// For each property, the smallest case so far, and the plots that have broken it.
+    specimens: BTreeMap<String, Specimen>,
+    culprits: BTreeMap<String, Vec<Arc<Plot>>>,
+}
+
+/// A violation in a drawn run: its case up to the violation, and as it was run.
+struct Suspect {
+    found: Found,
+    cases: [Case; 2],
 }
 
 pub(super) fn search<N: Node>(stage: Stage<'_, N>) -> Result<Search, Error> {
     let (chaos, mut result) = (stage.chaos, Search::new(stage.rules.settle, &stage.rules.kinds));
     result.warnings.clone_from(&stage.warnings);
-    let mut searcher = Searcher {
-        dice: Dice::seed_from_u64(chaos.seed),
-        cues: BTreeSet::new(),
-        corpus: Corpus::default(),
-        spent: [(0, 0); 2],
-        specimens: BTreeMap::new(),
-        progress: Progress::default(),
-        result,
-        stage,
-    };
+    let (cues, corpus, spent, specimens, culprits) = Default::default();
+    let (dice, pulse) = (Dice::seed_from_u64(chaos.seed), stage.rules.window);
+    let mut searcher = Searcher { stage, dice, cues, corpus, spent, pulse, result, specimens, culprits };
     let most = chaos.runs.unwrap_or(if chaos.budget.is_some() { u64::MAX } else { DEFAULT_RUNS });
     while searcher.specimens.is_empty() && searcher.result.runs < most && !searcher.stage.is_over() {
         let plots = match searcher.result.runs {
             0 => vec![Plot { seed: chaos.seed, ..searcher.draw(0, true) }],
             runs => searcher.batch(most - runs, MOST_STRIKES),
         };
-        searcher.play(plots, true)?;
+        let (suspects, deadline) = (searcher.play(plots, true)?, searcher.stage.deadline);
+        if !suspects.is_empty() {
+            searcher.stage.renew_budget();
+        }
+        suspects.into_iter().for_each(|suspect| searcher.examine(suspect));
+        if searcher.specimens.is_empty() {
+            searcher.stage.deadline = deadline;
+        }
     }
-    if let Some(first) = searcher.best().map(|(specimen, _)| specimen.case.blows.len()) {
-        searcher.stage.renew_budget();
-        searcher.pursue(most)?;
-        searcher.result.finding = searcher.finding(first)?;
-    }
-    searcher.result.interrupted = chaos.control.is_stopped();
-    Ok(searcher.result)
+    searcher.pursue(most)?;
+    searcher.conclude()
+}
+
+/// Among properties, the one that takes the fewest faults comes first, and then the one that shows
+/// soonest. One that takes no fault at all is not preferred, since any sweep of seeds finds it.
+fn rank(specimen: &Specimen) -> (usize, Duration) {
+    (specimen.case.blows.len().max(1), specimen.case.duration)
 }
 
 impl<N: Node> Searcher<'_, N> {
-    fn best(&self) -> Option<&(Specimen, Vec<Arc<Plot>>)> {
-        self.specimens.values().min_by_key(|(specimen, _)| specimen.case.cost())
+    fn best(&self) -> Option<&Specimen> {
+        self.specimens.values().min_by_key(|specimen| rank(specimen))
     }
 
-    fn spent(&self) -> (u64, u64) {
-        let [short, whole] = self.spent;
-        (short.0 + whole.0, short.1 + whole.1)
+    fn spent(&self) -> Effort {
+        self.spent.into_iter().fold(Effort::default(), Effort::plus)
     }
 
     fn draw(&mut self, most: usize, is_whole: bool) -> Plot {
-        let culprits = self.best().map(|(_, plots)| plots.clone()).unwrap_or_default();
-        let lead = match self.dice.random_range(0..4) {
+        let property = self.best().map(|specimen| &specimen.found.violation.property);
+        let culprits = property.and_then(|property| self.culprits.get(property));
+        let lead = match (self.dice.random_range(0..4), culprits) {
             _ if most == 0 => None,
-            0 | 1 if !culprits.is_empty() => culprits.choose(&mut self.dice).map(|plot| Plot::clone(plot)),
-            1 | 2 => self.corpus.pick(&mut self.dice),
+            (0 | 1, Some(culprits)) => culprits.choose(&mut self.dice).map(|plot| Plot::clone(plot)),
+            (1 | 2, _) => self.corpus.pick(&mut self.dice),
             _ => None,
         };
         let cues = Vec::from_iter(self.cues.iter().copied());
-        let mut author = Author { dice: &mut self.dice, rules: &self.stage.rules, cues: &cues };
+        let mut author =
+            Author { dice: &mut self.dice, rules: &self.stage.rules, cues: &cues, pulse: self.pulse };
         match lead {
             Some(lead) => author.vary(&lead, most, is_whole),
             None => author.invent(most, is_whole),
@@ -99,13 +108,12 @@ impl<N: Node> Searcher<'_, N> {
 
     /// At most `runs` plots of at most `strikes` strikes.
     fn batch(&mut self, runs: u64, strikes: usize) -> Vec<Plot> {
-        let [short, whole] =
-            self.spent.map(|(runs, transitions)| (transitions + 1) as f64 / runs.max(1) as f64);
+        let [short, whole, _] = self.spent.map(|it| (it.transitions + 1) as f64 / it.runs.max(1) as f64);
         let chance = match self.best() {
-            Some((specimen, _)) if specimen.found.is_final => 1.0,
+            Some(specimen) if specimen.found.is_final => 1.0,
             _ => WHOLE * short / (WHOLE * short + (1.0 - WHOLE) * whole),
         };
-        let size = (self.spent().0 / 4).clamp(BATCH[0], BATCH[1]).min(runs);
+        let size = (self.spent().runs / 4).clamp(BATCH[0], BATCH[1]).min(runs);
         let draw = |_| {
             let is_whole = self.dice.random_bool(chance);
             self.draw(strikes, is_whole)
@@ -117,140 +125,128 @@ impl<N: Node> Searcher<'_, N> {
         self.stage.chaos.property.as_ref().is_none_or(|name| *name == found.violation.property)
     }
 
-    /// Only the runs of the first search are `counted` in the result.
-    fn play(&mut self, plots: Vec<Plot>, counted: bool) -> Result<(), Error> {
+    /// Gives the least suspect for each property. Only the runs up to the first are `counted` in the result.
+    fn play(&mut self, plots: Vec<Plot>, counted: bool) -> Result<Vec<Suspect>, Error> {
         let is_last = |run: &Result<Run, Error>| match run {
             Ok(run) => counted && run.found.iter().any(|found| self.is_wanted(found)),
             Err(_) => true,
         };
-        let runs = self.stage.each(&plots, |plot| self.stage.play(plot), is_last);
+        let (runs, mut suspects) =
+            (self.stage.each(&plots, |plot| self.stage.play(plot), is_last), Vec::new());
         for (plot, run) in plots.into_iter().map(Arc::new).zip(runs) {
             let run = run?;
             let spent = &mut self.spent[usize::from(plot.is_whole)];
-            *spent = (spent.0 + 1, spent.1 + run.transitions);
+            *spent = spent.plus(run.effort);
             self.cues.extend(run.coverage.counts.keys());
             self.corpus.add(&plot, &run.coverage);
             if counted {
                 self.count(&run);
             }
             for found in &run.found {
-                match self.is_wanted(found) {
-                    true => self.consider(&plot, &run, found),
-                    false => self.result.note_other(&found.violation),
+                self.result.note_other(&found.violation);
+                if self.is_wanted(found) {
+                    let (property, layout) = (&found.violation.property, run.report.layout());
+                    let end = if found.is_final { run.end } else { run.end.min(found.violation.time) };
+                    let cut = Shrinker::new(&self.stage, property).cut(&Case::of(layout, end), found);
+                    suspects.push(Suspect { found: found.clone(), cases: [cut, Case::of(layout, run.end)] });
+                    self.culprits.entry(property.clone()).or_default().push(plot.clone());
                 }
             }
         }
-        self.tell();
-        Ok(())
+        self.tell(self.best());
+        let order =
+            |it: &Suspect| -> (String, Cost) { (it.found.violation.property.clone(), it.cases[0].cost()) };
+        suspects.sort_by_cached_key(order);
+        suspects.dedup_by(|a, b| a.found.violation.property == b.found.violation.property);
+        Ok(suspects)
     }
 
     fn count(&mut self, run: &Run) {
-        let result = &mut self.result;
+        let (result, layout) = (&mut self.result, run.report.layout());
         result.runs += 1;
         result.whole_runs += u64::from(run.report.completed);
         result.limited += u64::from(run.limit.is_some());
-        for blow in Case::of(run.report.layout(), run.end).blows {
+        for blow in Case::of(layout, run.end).blows {
             *result.faults.entry(blow.fault.kind).or_default() += 1;
         }
         for (name, &reached) in &run.report.sometimes {
             *result.sometimes.entry(name.clone()).or_default() += u64::from(reached);
         }
-        // Faults bring about much that would be a mistake without them.
-        let own =
-            run.report.warnings.iter().skip(run.report.layout().warnings.len()).filter(|_| result.runs == 1);
+        if result.runs == 1 {
+            let moments: f64 = run.coverage.counts.values().copied().map(f64::from).sum();
+            self.pulse = layout.duration.mul_f64((self.stage.rules.nodes as f64 / moments.max(1.0)).min(1.0));
+            // Faults bring about much that would be a mistake without them.
+            result.warnings.extend(run.report.warnings.iter().skip(layout.warnings.len()).cloned());
+        }
         let limit = run.limit.iter().filter(|_| result.limited == 1);
-        let limit = limit.map(|limit| format!("with seed {}, {limit}", run.report.layout().seed));
-        result.warnings.extend(own.cloned().chain(limit));
+        result.warnings.extend(limit.map(|limit| format!("with seed {}, {limit}", layout.seed)));
     }
 
-    /// Keeps a violation if it comes from less than before, and also from a scenario.
-    fn consider(&mut self, plot: &Arc<Plot>, run: &Run, found: &Found) {
-        let property = &found.violation.property;
-        let end = if found.is_final { run.end } else { run.end.min(found.violation.time) };
+    /// Makes sure of a suspect from its scenario, cuts it down, and keeps it if it is then the least.
+    fn examine(&mut self, Suspect { found, cases }: Suspect) {
+        let (property, known) = (&found.violation.property, self.specimens.get(&found.violation.property));
         let shrinker = Shrinker::new(&self.stage, property);
-        let (cut, whole) = (Case::of(run.report.layout(), end), Case::of(run.report.layout(), run.end));
-        let cut = shrinker.cut(&cut, found);
-        let known = self.specimens.get(property);
-        if known.is_some_and(|(known, _)| known.case.cost() <= cut.cost()) {
-            return;
-        }
-        let mut plots = known.map(|(_, plots)| plots.clone()).unwrap_or_default();
-        plots.push(plot.clone());
-        let bound = known.map(|(known, _)| known.case.cost());
-        let cases = [cut, whole].into_iter().filter(|case| bound.is_none_or(|bound| case.cost() < bound));
-        match shrinker.first(&Vec::from_iter(cases)) {
-            Some(specimen) => _ = self.specimens.insert(property.clone(), (specimen, plots)),
-            None if bound.is_some() || self.stage.is_over() => {}
-            None => {
+        let tell = |new: &Specimen| self.tell(self.best().into_iter().chain([new]).min_by_key(|it| rank(it)));
+        let new = shrinker.first(&cases).map(|first| {
+            tell(&first);
+            shrinker.shrink(first, &tell)
+        });
+        self.spent[2] = self.spent[2].plus(shrinker.effort());
+        match (new, known) {
+            (Some(new), Some(known)) if known.case.cost() <= new.case.cost() => {}
+            (Some(new), known) => {
+                let first_faults = known.map_or(new.first_faults, |known| known.first_faults);
+                self.specimens.insert(property.clone(), Specimen { first_faults, ..new });
+            }
+            (None, None) if !self.stage.is_over() => {
                 let warning = format!(
                     "`{}` was violated in a run, but not again from its scenario: it may depend on `settled`, \
                      or the protocol on something other than its seed",
                     plain(property)
                 );
                 let warnings = &mut self.result.warnings;
-                warnings.extend(
-                    Some(warning).filter(|it| !warnings.contains(it) && warnings.len() < MOST_WARNINGS),
-                );
-                self.result.note_other(&found.violation);
+                warnings.extend(Some(warning).filter(|warning| !warnings.contains(warning)));
             }
+            (None, _) => {}
         }
     }
 
-    /// Shrinks what has been found, and searches for less, until that brings nothing more.
+    /// Searches for less than what has been found, until that brings nothing more.
     fn pursue(&mut self, most: u64) -> Result<(), Error> {
-        let (runs, transitions) = self.spent();
-        let persistence = (PERSISTENCE.0.max(2 * runs).min(most), PERSISTENCE.1.max(2 * transitions));
-        let (mut since, mut size) = (self.spent(), None);
-        while !self.stage.is_over() {
-            let rough = self.specimens.iter().filter(|(_, (specimen, _))| !specimen.is_shrunk);
-            if let Some((property, (specimen, _))) = rough.min_by_key(|(_, (it, _))| it.case.cost()) {
-                let tell = |specimen: &Specimen| self.report(Some(specimen));
-                let (property, less) =
-                    (property.clone(), Shrinker::new(&self.stage, property).shrink(specimen, &tell));
-                self.specimens.entry(property).and_modify(|(specimen, _)| *specimen = less);
-                continue;
+        let ([short, whole, _], mut since, mut size) = (self.spent, self.spent(), None);
+        let first = short.plus(whole);
+        while let Some((faults, nodes, _)) =
+            self.best().map(|it| it.case.cost()).filter(|_| !self.stage.is_over())
+        {
+            let (now, faults) = (self.spent(), faults.max(1));
+            if size.is_none_or(|size| (faults, nodes) < size) {
+                (since, size) = (now, Some((faults, nodes)));
             }
-            let Some((faults, nodes, _)) = self.best().map(|(specimen, _)| specimen.case.cost()) else {
-                break;
-            };
-            let now = self.spent();
-            if size.replace((faults, nodes)) != Some((faults, nodes)) {
-                since = now;
-            }
-            let left = persistence.0.saturating_sub(now.0 - since.0);
-            if faults == 0 || left == 0 || now.1 - since.1 >= persistence.1 {
+            let runs = (PERSISTENCE.runs * faults as u64).max(2 * first.runs).min(most);
+            let transitions = (PERSISTENCE.transitions * faults as u64).max(2 * first.transitions);
+            let left = runs.saturating_sub(now.runs - since.runs);
+            if left == 0 || now.transitions - since.transitions >= transitions {
                 break;
             }
-            let strikes = (faults - usize::from(self.dice.random::<bool>())).max(1);
+            let strikes = self.dice.random_range((faults - 1).max(1)..=faults + 1);
             let plots = self.batch(left, strikes);
-            self.play(plots, false)?;
+            self.play(plots, false)?.into_iter().for_each(|suspect| self.examine(suspect));
         }
         Ok(())
     }
 
-    fn tell(&mut self) {
-        self.progress.runs = self.spent().0;
-        self.report(self.best().map(|(specimen, _)| specimen));
-    }
-
-    fn report(&self, specimen: Option<&Specimen>) {
+    fn tell(&self, specimen: Option<&Specimen>) {
         let found = specimen.map(|it| (it.found.violation.property.clone(), it.case.blows.len()));
-        let progress = Progress { found, ..self.progress };
+        let progress = Progress { runs: self.spent().runs, found };
         self.stage.chaos.progress.iter().for_each(|report| report(&progress));
     }
 
-    fn finding(&mut self, first_faults: usize) -> Result<Option<Finding>, Error> {
-        let Some((best, _)) = self.best().cloned() else { return Ok(None) };
-        let others = self.specimens.values().map(|(specimen, _)| &specimen.found.violation);
-        others
-            .filter(|it| it.property != best.found.violation.property)
-            .for_each(|it| self.result.note_other(it));
-        Ok(Some(Finding {
-            scenario: self.stage.scenario(&best.case)?,
-            faults: best.faults,
-            violation: best.found.violation,
-            first_faults,
-            is_shrunk: best.is_shrunk,
-        }))
+    fn conclude(mut self) -> Result<Search, Error> {
+        if let Some(Specimen { case, found, faults, first_faults, is_shrunk }) = self.best().cloned() {
+            self.result.others.retain(|other| other.property != found.violation.property);
+            let (scenario, violation) = (self.stage.scenario(&case)?, found.violation);
+            self.result.finding = Some(Finding { violation, scenario, faults, first_faults, is_shrunk });
+        }
+        Ok(Search { interrupted: self.stage.chaos.control.is_stopped(), ..self.result })
     }
 }

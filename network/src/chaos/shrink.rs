@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use parking_lot::Mutex;
+
 use super::case::{Blow, Case, most_failed};
-use super::stage::{Found, Stage};
+use super::stage::{Effort, Found, Run, Stage};
 use crate::debug::TimedFault;
 use crate::input::FaultKind;
 use crate::node::Node;
@@ -14,6 +16,7 @@ pub(super) struct Specimen {
     pub(super) case: Case,
     pub(super) found: Found,
     pub(super) faults: Vec<TimedFault>,
+    pub(super) first_faults: usize,
     /// Whether no change here makes it smaller.
     pub(super) is_shrunk: bool,
 }
@@ -21,6 +24,7 @@ pub(super) struct Specimen {
 pub(super) struct Shrinker<'a, N: Node> {
     stage: &'a Stage<'a, N>,
     property: &'a str,
+    effort: Mutex<Effort>,
 }
 
 /// Gives what might do in the place of a specimen, the most wanted first.
@@ -28,10 +32,14 @@ type Change<'a, N> = fn(&Shrinker<'a, N>, &Specimen) -> Vec<Case>;
 
 impl<'a, N: Node> Shrinker<'a, N> {
     pub(super) fn new(stage: &'a Stage<'a, N>, property: &'a str) -> Self {
-        Self { stage, property }
+        Self { stage, property, effort: Mutex::default() }
     }
 
-    pub(super) fn shrink(&self, specimen: &Specimen, tell: &dyn Fn(&Specimen)) -> Specimen {
+    pub(super) fn effort(&self) -> Effort {
+        *self.effort.lock()
+    }
+
+    pub(super) fn shrink(&self, mut best: Specimen, tell: &dyn Fn(&Specimen)) -> Specimen {
         // Each lessens the cost, or else the faults' lengths, their keys or their digits, so this ends.
         let changes: [Change<'a, N>; 7] = [
             Self::shorter,
@@ -42,7 +50,7 @@ impl<'a, N: Node> Shrinker<'a, N> {
             Self::briefer,
             Self::plainer,
         ];
-        let mut best = specimen.clone();
+        let first_faults = best.first_faults;
         loop {
             let before = best.case.cost();
             for change in changes {
@@ -58,7 +66,7 @@ impl<'a, N: Node> Shrinker<'a, N> {
         for at in 0..2 * best.case.blows.len() {
             best = self.attempt(&best, self.rounder(&best.case, at)).unwrap_or(best);
         }
-        Specimen { is_shrunk: !self.stage.is_over(), ..best }
+        Specimen { first_faults, is_shrunk: !self.stage.is_over(), ..best }
     }
 
     fn attempt(&self, old: &Specimen, mut cases: Vec<Case>) -> Option<Specimen> {
@@ -76,23 +84,27 @@ impl<'a, N: Node> Shrinker<'a, N> {
 
     /// The first of `cases` that breaks the property.
     pub(super) fn first(&self, cases: &[Case]) -> Option<Specimen> {
-        self.stage.each(cases, |case| self.confirm(case), Option::is_some).into_iter().flatten().next()
+        let mut tried = self.stage.each(cases, |case| self.confirm(case), |(_, specimen)| specimen.is_some());
+        let effort = &mut *self.effort.lock();
+        *effort = tried.iter().fold(*effort, |all, &(more, _)| all.plus(more));
+        tried.pop()?.1
     }
 
-    fn confirm(&self, case: &Case) -> Option<Specimen> {
-        let breach = |case: &Case| {
-            let run = self.stage.repeat(case)?;
-            let found = run.found.iter().find(|found| found.violation.property == self.property)?;
-            Some((found.clone(), run.report.layout().faults()))
-        };
-        let (found, faults) = breach(case)?;
+    fn confirm(&self, case: &Case) -> (Effort, Option<Specimen>) {
+        let breach = |run: &Run| run.found.iter().find(|it| it.violation.property == self.property).cloned();
+        let Some(run) = self.stage.repeat(case) else { return (Effort::default(), None) };
         // What a run lacks only because it was made shorter is no fault of the protocol.
+        let is_hasty = || {
+            let calm = || self.stage.repeat(&Case { blows: Vec::new(), ..case.clone() });
+            case.duration < case.healed() + self.stage.rules.settle
+                || calm().is_none_or(|it| breach(&it).is_some())
+        };
         let is_cut = case.duration < self.stage.layout.duration;
-        let is_hasty = found.is_final
-            && is_cut
-            && (case.duration < case.healed() + self.stage.rules.settle
-                || breach(&Case { blows: Vec::new(), ..case.clone() }).is_some());
-        (!is_hasty).then(|| Specimen { case: case.clone(), found, faults, is_shrunk: false })
+        let specimen = breach(&run).filter(|found| !(found.is_final && is_cut && is_hasty())).map(|found| {
+            let (faults, first_faults) = (run.report.layout().faults(), case.blows.len());
+            Specimen { case: case.clone(), found, faults, first_faults, is_shrunk: false }
+        });
+        (run.effort, specimen)
     }
 
     /// `case` up to just after `found`.

@@ -44,7 +44,7 @@ pub(super) struct Stage<'a, N: Node> {
     base: Scenario,
     /// That of the first run.
     pub(super) layout: Arc<Layout>,
-    deadline: Option<Instant>,
+    pub(super) deadline: Option<Instant>,
     /// Stops the runs that are under way.
     control: Control,
 }
@@ -56,11 +56,23 @@ pub(super) struct Found {
     pub(super) is_final: bool,
 }
 
+#[derive(Clone, Copy, Default)]
+pub(super) struct Effort {
+    pub(super) runs: u64,
+    pub(super) transitions: u64,
+}
+
+impl Effort {
+    pub(super) fn plus(self, other: Self) -> Self {
+        Self { runs: self.runs + other.runs, transitions: self.transitions + other.transitions }
+    }
+}
+
 pub(super) struct Run {
     pub(super) report: Report,
     pub(super) found: Vec<Found>,
     pub(super) coverage: Coverage,
-    pub(super) transitions: u64,
+    pub(super) effort: Effort,
     pub(super) end: Duration,
     /// The limit that has ended it.
     pub(super) limit: Option<String>,
@@ -172,7 +184,14 @@ impl<'a, N: Node> Stage<'a, N> {
             found.push(Found { violation, is_final: false });
         }
         let limit = matches!(outcome.ending, Ending::Limit(_)).then(|| outcome.ending.to_string());
-        Ok(Run { report, found, coverage: Coverage::default(), transitions: outcome.transitions, end, limit })
+        Ok(Run {
+            report,
+            found,
+            coverage: Coverage::default(),
+            effort: Effort { runs: 1, transitions: outcome.transitions },
+            end,
+            limit,
+        })
     }
 
     /// The results of `work` for `jobs`, in order, up to the first that `is_last`. They are fewer if the

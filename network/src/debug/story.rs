@@ -13,7 +13,7 @@ use super::trail::Beat;
 use crate::input::NodeId;
 
 /// How much of a value a line shows.
-pub(super) const WIDTH: usize = 72;
+pub(super) const WIDTH: usize = 60;
 
 /// What led to some steps. It displays as its lines.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -150,7 +150,8 @@ impl Recording {
                 (LineKind::Message, format!("sends {}{to}", self.message(step)))
             }
             Beat::Timer(set) => {
-                let delay = Duration::from_nanos(part(recorded.get(&set)?, "0")?);
+                // One of no length only reads the clock.
+                let delay = Duration::from_nanos(part(recorded.get(&set)?, "0").filter(|&delay| delay > 0)?);
                 (LineKind::Timer, format!("its timer of {:.3} s is up", delay.as_secs_f64()))
             }
             // Every run begins with these.

@@ -63,7 +63,8 @@ impl Role<PerasNode> for Restless {
     const IS_HONEST: bool = true;
 
     fn boot(&self, io: Io<PerasNode>, stored: Option<Stored>) -> Process {
-        let peras = io.protocol().parts().0.with(|keys| (keys.ignorance_rounds, keys.cooldown_rounds) = (2, 1));
+        let peras =
+            io.protocol().parts().0.with(|keys| (keys.ignorance_rounds, keys.cooldown_rounds) = (2, 1));
         io.protocol().start(&io, stored, peras, None)
     }
 }
