@@ -62,6 +62,24 @@ fn the_case_in_the_manual_goes_as_it_is_told() {
 }
 
 #[test]
+fn the_vote_that_is_not_stored_goes_as_it_is_told() {
+    let folder = follow("docs/faults.md", 6);
+    folder.run("raft simulate raft --config vote.toml").gave(1, "`one leader a term` is violated");
+    folder.run("raft check vote.trace").gave(0, "ok: ");
+    let story = folder.feed("raft replay vote.trace", "why").out;
+    let lines = Vec::from_iter(story.lines());
+    assert!(lines.len() <= 24 && lines.iter().all(|line| line.chars().count() <= 132), "{story}");
+    let votes = Vec::from_iter((0..lines.len()).filter(|&at| lines[at].contains(", Vote) →")));
+    let voter = |at: usize| lines[at].split_whitespace().nth(2).unwrap();
+    assert!(votes.len() == 2 && voter(votes[0]) == voter(votes[1]), "{story}");
+    let between = &lines[votes[0]..votes[1]];
+    assert!(
+        between.iter().any(|line| line.contains(voter(votes[0])) && line.ends_with("crashes")),
+        "{story}"
+    );
+}
+
+#[test]
 fn the_naive_philosophers_deadlock_and_the_repaired_ones_do_not() {
     let folder = Folder::new();
     folder

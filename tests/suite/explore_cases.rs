@@ -255,3 +255,54 @@ fn no_time_passes_after_a_failure() {
     }));
     assert_eq!((doomed.findings.len(), doomed.schedules, doomed.incomplete), (1, 1, None));
 }
+
+/// The findings of a script that is expected to output just 1 on `out`, and whether the search was complete.
+fn expecting_one(text: &str) -> (Vec<Problem>, bool) {
+    let test = |outputs: &natcalc::explore::Outputs| match outputs.sorted_values::<u64>("out").unwrap()[..] {
+        [1] => Ok(()),
+        _ => Err("not just 1".to_owned()),
+    };
+    let script: Script = text.parse().unwrap();
+    let exploration = Explorer::new().require(test).explore(script.clone()).unwrap();
+    for finding in &exploration.findings {
+        assert!(natcalc::trace::TraceReader::new(&finding.trace[..]).unwrap().check(script.clone()).is_ok());
+    }
+    (
+        exploration.findings.into_iter().map(|finding| finding.problem).collect(),
+        exploration.incomplete.is_none(),
+    )
+}
+
+const SPIN: &str = "def spin(c) = c ? x. (c ! x | spin(c))\n";
+
+#[test]
+fn a_loop_that_cannot_be_left_and_never_answers_is_a_livelock() {
+    let either = |spinner: &str| {
+        format!("new k c. (k ! true | k ! false | k ? b. if b then out ! 1 else (c ! true | {spinner}))")
+    };
+    for (definition, spinner, length) in [
+        (SPIN, "spin(c)", 1),
+        ("def flip(c) = c ? x. ((if x then c ! false else c ! true) | flip(c))\n", "flip(c)", 2),
+        ("def noisy(c, log) = c ? x. (c ! x | log ! x | noisy(c, log))\n", "noisy(c, log)", 2),
+    ] {
+        let (problems, is_complete) = expecting_one(&(definition.to_owned() + &either(spinner)));
+        let [Problem::Livelock(livelock)] = &problems[..] else { panic!("{spinner}: {problems:?}") };
+        assert!(is_complete && livelock.way_in[0].contains("false"), "{livelock:?}");
+        assert_eq!(livelock.cycle.len(), length, "{livelock:?}");
+    }
+}
+
+#[test]
+fn a_loop_that_can_be_left_or_that_answers_is_no_livelock() {
+    let retry = "def retry(out) = new k. (k ! true | k ! false | k ? b. if b then out ! 1 else retry(out))\nretry(out)";
+    assert_eq!(expecting_one(retry), (Vec::new(), true));
+    for text in [
+        format!("{SPIN}new c. (out ! 1 | c ! 0 | spin(c))"),
+        format!("{SPIN}new c d. (c ! 0 | spin(c) | d ! 1 | d ? x. out ! x)"),
+        "def beat(c, out) = c ? x. (c ! x | out ! 1 | beat(c, out))\nnew c. (c ! 0 | beat(c, out))"
+            .to_owned(),
+    ] {
+        assert_eq!(expecting_one(&text).0, [], "{text}");
+    }
+    assert!(script(&format!("{SPIN}new c. (c ! 0 | spin(c))")).is_clean());
+}

@@ -3,6 +3,7 @@
 #[path = "../../examples/backup.rs"]
 #[expect(dead_code, reason = "only the test that the tutorial shows is run")]
 mod backup;
+mod chaos_search;
 mod check_accepts;
 mod check_rejects;
 mod cli_commands;
@@ -16,6 +17,7 @@ mod explore_cases;
 mod explore_random;
 mod layers;
 mod network_commands;
+mod network_debugging;
 mod network_faults;
 mod network_input;
 mod network_links;

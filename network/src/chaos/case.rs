@@ -55,11 +55,11 @@ impl Case {
         (self.blows.len(), self.blows.iter().map(|blow| blow.nodes.len()).sum(), self.duration)
     }
 
-    /// When the last fault that heals has healed.
+    /// When nothing is left of the faults that heal.
     pub(super) fn healed(&self) -> Duration {
         self.blows
             .iter()
-            .map(|blow| blow.until)
+            .map(|blow| blow.fault.outlasted(blow.from, blow.until))
             .filter(|&until| until < Duration::MAX)
             .max()
             .unwrap_or_default()

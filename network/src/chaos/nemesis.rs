@@ -50,7 +50,7 @@ impl Nemesis {
                 Some(_) => break,
             };
             if let Some(entry) = self.entry(strike) {
-                self.healed = self.healed.max(entry.until);
+                self.healed = self.healed.max(entry.fault.outlasted(entry.from, entry.until));
                 self.layout.timetable.add(entry);
             }
             self.played += 1;
@@ -68,7 +68,11 @@ impl Nemesis {
 
         let (&Strike { kind, direction, .. }, count) = (strike, self.layout.topology.nodes.len());
         let from = self.last.0 + strike.delay;
-        let until = self.window.min(from + strike.length);
+        // A fault can be felt after its end, so such a one gets half of the time that is left.
+        let left = self.window.saturating_sub(from)
+            / if matches!(kind, Loss | Delay | Reordering | Skew) { 2 } else { 1 };
+        let (until, most_ms) = (from + left.min(strike.length), left.as_millis() as f64);
+        let amount_ms = strike.amount_ms.clamp(-most_ms, most_ms);
         let fault = Fault {
             kind,
             from: Time::At(from),
@@ -76,8 +80,8 @@ impl Nemesis {
             nodes: Vec::new(),
             direction,
             probability: matches!(kind, Loss | Duplication | Reordering).then_some(strike.probability),
-            skew_ms: (kind == Skew).then_some(strike.amount_ms),
-            delay_ms: matches!(kind, Delay | Reordering).then_some(strike.amount_ms),
+            skew_ms: (kind == Skew).then_some(amount_ms),
+            delay_ms: matches!(kind, Delay | Reordering).then_some(amount_ms),
         };
         let mut nodes = Vec::from_iter(strike.victims.iter().map(|offset| (self.last.1 + offset) % count));
         nodes.truncate(self.max_failed.min(count - usize::from(kind == Partition)));
@@ -90,7 +94,7 @@ impl Nemesis {
                 blow.nodes.pop();
             }
         }
-        (from < until && !blow.nodes.is_empty()).then(|| {
+        (most_ms > 0.0 && !blow.nodes.is_empty()).then(|| {
             let mut struck = vec![false; count];
             blow.nodes.iter().for_each(|&node| struck[node] = true);
             Entry { fault: blow.fault, from, until, struck }

@@ -168,7 +168,7 @@ impl Author<'_> {
 
     /// A number of which each order of magnitude is as likely as any other.
     fn spread(&mut self, least: f64, most: f64) -> f64 {
-        least * (most / least).powf(self.dice.random())
+        least * libm::pow(most / least, self.dice.random())
     }
 
     fn one_of<T: Copy>(&mut self, all: &[T]) -> T {

@@ -23,11 +23,11 @@ const AHEAD: u64 = 100_000;
 /// The messages from one node to another that were lost in the time of a story.
 struct Lost {
     from: NodeId,
-    /// The one to show, with when it was found to be lost, and whether it is among the story's own.
+    /// The one to show, with when it was found to be lost, and whether it has a line or its cause has.
     step: u64,
     loss: Loss,
     time: Duration,
-    is_near: bool,
+    nearness: (bool, bool),
     count: usize,
 }
 
@@ -61,8 +61,7 @@ impl Recording {
         }));
         told.extend(losses.iter().filter_map(|lost| {
             let (step, to) = (steps.get(&lost.step)?, plain(self.name(lost.loss.machine)));
-            let more =
-                if lost.count > 1 { format!("; so are {} more", lost.count - 1) } else { String::new() };
+            let more = if lost.count > 1 { format!(", and {} more", lost.count - 1) } else { String::new() };
             let text = format!("sends {} ✗ {to}: {}{more}", self.message(step), self.blame(lost, step.time));
             Some(self.line_at(step, LineKind::Loss, text))
         }));
@@ -135,19 +134,21 @@ impl Recording {
             else {
                 continue;
             };
-            let is_near = trail.beats.contains_key(&step)
-                || occasion(replay, step).is_some_and(|it| inputs.contains(&it));
-            let new = Lost { from, step, loss, time, is_near, count: 0 };
+            let nearness = (
+                trail.beats.contains_key(&step),
+                occasion(replay, step).is_some_and(|it| inputs.contains(&it)),
+            );
+            let new = Lost { from, step, loss, time, nearness, count: 0 };
             let known = pairs.entry((from, loss.machine)).or_insert(Lost { ..new });
             known.count += 1;
-            if is_near {
+            if nearness >= known.nearness && nearness != (false, false) {
                 *known = Lost { count: known.count, ..new };
             }
         }
         let mut all = Vec::from_iter(pairs.into_values());
         all.sort_by_key(|lost| {
             let is_between = nodes.contains(&lost.from) && nodes.contains(&lost.loss.machine);
-            std::cmp::Reverse((is_between, lost.is_near, lost.step))
+            std::cmp::Reverse((is_between, lost.nearness, lost.step))
         });
         all
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use natcalc_calculus::value::plain;
 use serde::{Deserialize, Serialize};
 
-use super::{DAY_MS, InputError, Time};
+use super::{DAY_MS, InputError, Time, milliseconds};
 
 /// What can go wrong in a network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -112,6 +112,13 @@ impl fmt::Display for Fault {
 }
 
 impl Fault {
+    /// When nothing is left of it. What it has held back comes after its end, and so does what it has
+    /// lost: the pause before a message is sent again doubles, and so is never longer than the fault.
+    pub(crate) fn outlasted(&self, from: Duration, until: Duration) -> Duration {
+        let held = milliseconds(self.delay_ms.or(self.skew_ms).unwrap_or(0.0).abs());
+        until.saturating_add(if self.kind == FaultKind::Loss { until.saturating_sub(from) } else { held })
+    }
+
     /// Checks all that needs no network. `index` is its place in the timetable.
     pub(super) fn validate(&self, index: &str) -> Result<(), InputError> {
         use FaultKind::{Delay, Duplication, Loss, Partition, Reordering, Skew};

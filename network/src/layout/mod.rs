@@ -135,12 +135,14 @@ impl Layout {
         self.slot.map(|length| (time.as_nanos() / length.as_nanos()) as u64)
     }
 
-    /// Whether no fault befalls the nodes `a` and `b`, or the link between them, in a time that has
-    /// passed. A property can ask more of nodes that have been left in peace.
+    /// Whether no fault is felt at the nodes `a` and `b`, or on the link between them, in a time that
+    /// has passed. A property can ask more of nodes that have been left in peace.
     pub fn is_calm(&self, a: NodeId, b: NodeId, during: RangeInclusive<Duration>) -> bool {
         let are_members = a.max(b) < self.topology.nodes.len();
-        let befalls =
-            |entry: &Arc<Entry>| entry.overlaps(*during.start(), *during.end()) && entry.touches(a, b);
+        let befalls = |entry: &Arc<Entry>| {
+            let end = entry.fault.outlasted(entry.from, entry.until);
+            entry.from <= *during.end() && *during.start() <= end && entry.touches(a, b)
+        };
         !(are_members && self.timetable.entries().iter().any(befalls))
     }
 

@@ -24,12 +24,12 @@ const COMMANDS: [(&str, &str); 19] = [
     ("print", "this step, with its whole value"),
     ("take K", "take the Kth of `enabled` instead, and go on from there"),
     ("save FILE", "write the run, as you have changed it"),
-    ("help", "this list"),
-    ("quit", "leave; so does Ctrl-D"),
     ("watch LABEL [FIELD]", "a breakpoint for a change of a server's state, or of a field such as log.0"),
     ("drop [N]", "run the network again without the message of this step, or of step N"),
     ("delay [N] TIME", "the same, with that message later"),
     ("fault [CHANGE]", "list the faults, or run again with a change from here on"),
+    ("help", "this list"),
+    ("quit", "leave; so does Ctrl-D"),
 ];
 
 const CONDITION: &str = "a condition is one or more of: channel NAME, label SEGMENTS, value TEXT";

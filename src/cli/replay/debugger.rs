@@ -67,6 +67,7 @@ impl Debugger {
     }
 
     fn obey(&mut self, command: Command) -> Result<(), String> {
+        let is_seek = matches!(command, Command::Continue(_) | Command::Reverse(_));
         let moved = match command {
             Command::Step(count @ 2..=20) => {
                 let listed = (0..count).try_for_each(|_| {
@@ -116,6 +117,8 @@ impl Debugger {
             Command::Help | Command::Quit => return Err(command::help()),
         };
         match (self.replay.current(), &moved) {
+            // What a watchpoint has seen comes after its step.
+            (Some(step), Ok(())) if is_seek => self.lines.insert(0, format!("{step:.WIDTH$}")),
             (Some(step), _) => self.say(format!("{step:.WIDTH$}")),
             (None, Ok(())) => self.say(Stop::Start),
             (None, Err(_)) => {}

@@ -32,12 +32,10 @@ impl Observer<Event> for Following {
         let (Event::Booted(tip) | Event::Selected(tip)) = seen.event else { return };
         self.heights[seen.node].push((seen.time, tip.number));
         let Some(then) = seen.time.checked_sub(GRACE) else { return };
-        // What was lost may be sent again long after.
-        let lately = then.saturating_sub(GRACE)..=seen.time;
         for edge in &self.layout.topology().edges {
             let (follower, producer) = (edge.follower as usize, edge.producer as usize);
             let (own, theirs) = (self.height(follower, seen.time), self.height(producer, then));
-            if own < theirs && self.layout.is_calm(follower, producer, lately.clone()) {
+            if own < theirs && self.layout.is_calm(follower, producer, then..=seen.time) {
                 let detail = format!("the first has {own} blocks, and the second had {theirs} a minute ago");
                 notes.violate(PROPERTY, Breach::new(detail).by([follower, producer]));
             }

@@ -1,51 +1,55 @@
-//! tmp
+//! The search finds each planted bug with no hint, and nothing where there is none.
+
+use natcalc::Control;
 use natcalc::network::chaos::Chaos;
+use natcalc_planted::{Bug, bugs};
+
+/// `runs` is the budget of each search.
+fn is_found(bug: usize, runs: u64) {
+    let Bug { name, breaks, broken: (protocol, scenario), sound } = &bugs()[bug];
+    let finding = protocol.search(&Chaos::new().runs(runs), scenario).finding.expect(name);
+    assert!(finding.is_shrunk && (1..=4).contains(&finding.faults.len()), "{name}: {finding:?}");
+    let again = protocol.run(&finding.scenario, finding.violation.seed);
+    assert!(again.violations.contains(&finding.violation) && breaks.contains(&&*finding.violation.property));
+
+    let finds = |&seed: &u64| {
+        let control = Control::new();
+        let chaos = Chaos::new().seed(seed).runs(runs).control(&control);
+        let chaos = chaos.progress(move |progress| progress.found.iter().for_each(|_| control.stop()));
+        protocol.search(&chaos, scenario).finding.is_some_and(|it| breaks.contains(&&*it.violation.property))
+    };
+    assert!((1..10).filter(finds).count() >= 8, "{name}");
+
+    let search = sound.0.search(&Chaos::new().runs(1500), &sound.1);
+    assert!(search.finding.is_none() && search.warnings.is_empty(), "{name}: {search}");
+}
+
 #[test]
-fn probe() {
-    let var = |n: &str, d: u64| std::env::var(n).ok().and_then(|v| v.parse().ok()).unwrap_or(d);
-    let which = std::env::var("BUG").unwrap_or_default();
-    for (i, bug) in natcalc_planted::bugs().iter().enumerate() {
-        if !which.contains(&i.to_string()) {
-            continue;
-        }
-        let (p, s) = if var("SOUND", 0) == 1 { &bug.sound } else { &bug.broken };
-        let mut s = s.clone();
-        if let Ok(set) = std::env::var("SET") {
-            s.set(&set).unwrap();
-        }
-        for seed in var("FROM", 0)..var("SEEDS", 3) {
-            let t = std::time::Instant::now();
-            let f = std::sync::Arc::new(std::sync::OnceLock::new());
-            let g = f.clone();
-            let c = natcalc::Control::new();
-            let (c2, stop) = (c.clone(), var("STOP", 0) == 1);
-            let r = p.search(
-                &Chaos::new()
-                    .seed(seed)
-                    .control(&c)
-                    .budget(std::time::Duration::from_secs(var("T", 10)))
-                    .progress(move |p| {
-                        if p.found.is_some() {
-                            _ = g.set(t.elapsed());
-                            if stop {
-                                c2.stop()
-                            }
-                        }
-                    }),
-                &s,
-            );
-            println!(
-                "{} seed {seed}: runs {} found {:.2?} total {:.2?} faults {:?} {:?}",
-                bug.name,
-                r.runs,
-                f.get(),
-                t.elapsed(),
-                r.finding.as_ref().map(|f| (f.first_faults, f.faults.len())),
-                r.warnings
-            );
-            if var("V", 0) == 1 {
-                print!("{r}");
-            }
-        }
-    }
+fn a_vote_that_is_not_stored() {
+    is_found(0, 10_000);
+}
+
+#[test]
+fn an_old_entry_committed_by_counting() {
+    is_found(1, 10_000);
+}
+
+#[test]
+fn a_stale_reply_taken_as_current() {
+    is_found(2, 2000);
+}
+
+#[test]
+fn a_mempool_that_is_not_refilled() {
+    is_found(3, 500);
+}
+
+#[test]
+fn a_fetch_that_never_leaves_a_stalled_peer() {
+    is_found(4, 1000);
+}
+
+#[test]
+fn a_peras_vote_that_ignores_cool_down() {
+    is_found(5, 500);
 }
