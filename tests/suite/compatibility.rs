@@ -83,6 +83,15 @@ fn the_typed_program_of_a_network_checks_every_stored_trace_of_it() {
 }
 
 #[test]
+fn a_stored_trace_of_version_2_has_its_scenario_and_its_story() {
+    let trace = quoted(&project("tests/fixtures/traces/praos-partition-version-2.trace"));
+    let ran = Folder::new().feed(&format!("natcalc replay {trace}"), "why\nfault");
+    ran.gave(0, "`common-prefix` is violated")
+        .gave(0, "fault 2: crash of node-1")
+        .gave(0, "restarts from its disk");
+}
+
+#[test]
 fn every_stored_scenario_runs() {
     for scenario in fixtures("scenarios")
         .iter()

@@ -37,8 +37,10 @@ pub(super) struct Style {
     kinds: Vec<FaultKind>,
     cues: Vec<Option<Moment>>,
     pub(super) pace: Duration,
-    /// How likely a strike is to befall just the node of its cue.
+    /// How likely a strike is to befall just the node of its cue, to be over in a moment, and not to wait.
     aim: f64,
+    brevity: f64,
+    haste: f64,
 }
 
 #[derive(Clone)]
@@ -70,16 +72,23 @@ impl Author<'_> {
     /// A plot of at most `most` strikes.
     pub(super) fn invent(&mut self, most: usize, is_whole: bool) -> Plot {
         let cues = Vec::from_iter(self.cues.iter().copied().map(Some).chain([None]));
+        let count = self.dice.random_range(1..=most.max(1)).min(most);
+        // All strikes should fit into the time for faults.
+        let slowest = self.spread(1.0, count as f64 + 1.0).recip();
         let quickest = self.pulse.div_duration_f64(self.rules.window).clamp(1e-9, QUICKEST);
         let style = Style {
             kinds: self.some_of(&self.rules.kinds),
             cues: self.some_of(&cues),
             // Of two, the quicker: its runs cost less.
-            pace: self.rules.window.mul_f64(self.spread(quickest, 1.0).min(self.spread(quickest, 1.0))),
+            pace: self
+                .rules
+                .window
+                .mul_f64(self.spread(quickest, slowest).min(self.spread(quickest, slowest))),
             aim: self.dice.random(),
+            brevity: self.dice.random::<f64>().min(self.dice.random()),
+            haste: self.dice.random(),
         };
-        let count = self.spread(1.0, most as f64 + 1.0) as usize;
-        let mut strikes = Vec::from_iter((0..count.min(most)).map(|_| self.strike(&style)));
+        let mut strikes = Vec::from_iter((0..count).map(|_| self.strike(&style)));
         // Some faults need a history, and only a run that is long anyway can afford one.
         if let Some(first) = strikes.first_mut().filter(|_| is_whole && self.dice.random()) {
             first.wait = self.rules.window.mul_f64(self.dice.random());
@@ -124,14 +133,12 @@ impl Author<'_> {
 
     fn strike(&mut self, style: &Style) -> Strike {
         let (kind, pace) = (self.one_of(&style.kinds), style.pace);
-        let length = match self.dice.random_range(0..5) {
-            0 => pace.mul_f64(self.spread(1e-3, 1.0)),
-            _ => pace.mul_f64(self.spread(0.25, 4.0)),
-        };
+        let (least, most) = if self.dice.random_bool(style.brevity) { (1e-3, 1.0) } else { (0.25, 4.0) };
+        let length = pace.mul_f64(self.spread(least, most));
         let sign = if kind == FaultKind::Skew && self.dice.random() { -1.0 } else { 1.0 };
         let directions = [None, None, Some(Direction::Out), Some(Direction::In)];
         Strike {
-            wait: if self.dice.random() {
+            wait: if self.dice.random_bool(style.haste) {
                 Duration::ZERO
             } else {
                 pace.mul_f64(self.dice.random_range(0.0..2.0))
