@@ -63,6 +63,8 @@ impl<'a, N: Node> Shrinker<'a, N> {
                 break;
             }
         }
+        let whole = Case { duration: self.stage.layout.duration, ..best.case.clone() };
+        best = self.attempt(&best, vec![self.cut(&whole, &best.found)]).unwrap_or(best);
         for at in 0..2 * best.case.blows.len() {
             best = self.attempt(&best, self.rounder(&best.case, at)).unwrap_or(best);
         }

@@ -89,7 +89,7 @@ fn part<T: serde::de::DeserializeOwned>(step: &Step, path: &str) -> Option<T> {
 
 impl Recording {
     /// Tells what led to `steps`, across links, timers, disks and restarts. It has about `lines` lines
-    /// for the nearest causes, and then some for the faults and the lost messages among them. The cursor
+    /// for the nearest causes, and up to two thirds as many for the faults and the lost messages among them. The cursor
     /// stays.
     ///
     /// # Errors
@@ -113,7 +113,14 @@ impl Recording {
         let mut told = Vec::from_iter(told);
         told.extend(self.mishaps(replay, &trail, &recorded, lines)?);
         told.sort_by_key(|line| (line.time, line.step));
-        Ok(Story { lines: told, steps: trail.passed, complete: trail.is_complete })
+        // The oldest causes give way to the faults.
+        let (mut surplus, all) = (told.len().saturating_sub(lines.saturating_add(lines / 3 * 2)), told.len());
+        told.retain(|line| {
+            let stays = surplus == 0 || line.step.is_none_or(|step| steps.contains(&step));
+            surplus -= usize::from(!stays);
+            stays
+        });
+        Ok(Story { complete: trail.is_complete && told.len() == all, lines: told, steps: trail.passed })
     }
 
     pub(super) fn node_at(&self, step: &Step) -> Option<NodeId> {
