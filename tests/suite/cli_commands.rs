@@ -60,7 +60,7 @@ fn a_trace_that_cannot_be_judged_gets_its_cause_and_exit_code() {
     let folder = Folder::new();
     folder.run("natcalc simulate bft --nodes 5 --slots 200 --trace t").gave(0, "");
     let good = folder.read("t");
-    let changed = |at: usize| [&good[..at], &[good[at] ^ 2], &good[at + 1..]].concat();
+    let changed = |at: usize| [&good[..at], &[good[at] ^ 1], &good[at + 1..]].concat();
     for (bytes, code, message) in [
         (good[..good.len() / 2].to_vec(), 3, "cut short"),
         (changed(good.len() / 2), 2, "damaged"),

@@ -69,7 +69,7 @@ fn a_story_crosses_a_disk_and_a_restart_and_names_the_write_that_was_lost() {
         let disk = recording.disk(&mut replay, 0).unwrap();
         (disk.stored.map(|stored| stored.decode::<Vec<u64>>().unwrap()), disk.pending.len())
     };
-    assert_eq!([1000, 2000, 4000].map(&mut disk), [(None, 1), (Some(vec![1]), 1), (Some(vec![1]), 0)]);
+    assert_eq!([1000, 2000, 3000].map(&mut disk), [(None, 1), (Some(vec![1]), 1), (Some(vec![1]), 0)]);
 }
 
 #[test]
@@ -136,7 +136,7 @@ fn each_what_if_makes_a_run_that_checks_and_parts_from_the_old_one_no_sooner() {
         // The new trace knows what was done to it, so a further change keeps that.
         let mut again = Replay::new(trace, program).unwrap();
         let mut recording = Network::<Probe>::new().recording(&mut again).unwrap().unwrap();
-        again.goto_time(Duration::from_secs(4)).unwrap();
+        again.finish().unwrap();
         let idle = WhatIf::AddFault { keys: "kind = 'loss', probability = 1".to_owned(), length: None };
         assert_eq!(recording.what_if(&mut again, &idle, &Control::new()).unwrap(), None, "{change:?}");
     }

@@ -247,3 +247,12 @@ fn any_member_of_a_praos_network_can_be_given_an_adversarys_role() {
         "{statistics}"
     );
 }
+
+#[test]
+fn a_delay_spares_the_round_trips_of_slow_start_that_begin_after_it() {
+    let faults = "faults = [{ kind = 'delay', delay-ms = 5000, until = '2s' }]";
+    let mut scenario = scenario(None, faults, "{ at = '1s', to = 1, bytes = 1000000 }");
+    scenario.set("tcp = true").unwrap();
+    // The first of its seven bursts is acknowledged after 10.04 s, and the next five after 40 ms each.
+    assert_near(probe(&scenario, 0).got(1)[0].0, 1.0 + 10.04 + 5.0 * 0.04 + 5.02);
+}

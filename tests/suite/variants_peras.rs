@@ -107,3 +107,15 @@ fn each_monitor_fires_on_a_node_that_breaks_its_rule() {
         assert_eq!(broken, Vec::from_iter((rule != "none").then_some(rule)));
     }
 }
+
+#[test]
+fn a_node_that_restarts_with_its_clock_set_back_does_not_vote_again() {
+    for disk_ms in [0, 50, 500] {
+        let scenario = format!(
+            "nodes = 4\nslots = 200\ndisk-ms = {disk_ms}\nfaults = [
+                {{ kind = 'crash', nodes = ['node-0'], from = '90.1s', until = 91 }},
+                {{ kind = 'skew', nodes = ['node-0'], skew-ms = -2000, from = '90.1s', until = 95 }}]"
+        );
+        assert_eq!(figures(&peras(), &scenario, 0)["peras"]["voting_rounds"], 2);
+    }
+}

@@ -71,7 +71,7 @@ impl Nemesis {
         // A fault can be felt after its end, so such a one gets half of the time that is left.
         let left = self.window.saturating_sub(from)
             / if matches!(kind, Loss | Delay | Reordering | Skew) { 2 } else { 1 };
-        let (until, most_ms) = (from + left.min(strike.length), left.as_millis() as f64);
+        let (until, most_ms) = (from + left.min(strike.length), (left / 3).as_millis() as f64);
         let amount_ms = strike.amount_ms.clamp(-most_ms, most_ms);
         let fault = Fault {
             kind,

@@ -112,11 +112,16 @@ impl fmt::Display for Fault {
 }
 
 impl Fault {
-    /// When nothing is left of it. What it has held back comes after its end, and so does what it has
-    /// lost: the pause before a message is sent again doubles, and so is never longer than the fault.
+    /// When nothing is left of it, which may be after its end.
     pub(crate) fn outlasted(&self, from: Duration, until: Duration) -> Duration {
         let held = milliseconds(self.delay_ms.or(self.skew_ms).unwrap_or(0.0).abs());
-        until.saturating_add(if self.kind == FaultKind::Loss { until.saturating_sub(from) } else { held })
+        until.saturating_add(match self.kind {
+            // The pause before a message is sent again doubles, and so is never longer than the fault.
+            FaultKind::Loss => until.saturating_sub(from),
+            // A message may wait for one delayed round trip before it goes its own way.
+            FaultKind::Delay => 3 * held,
+            _ => held,
+        })
     }
 
     /// Checks all that needs no network. `index` is its place in the timetable.

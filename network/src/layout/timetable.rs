@@ -35,6 +35,7 @@ pub(crate) struct Active(Vec<Arc<Entry>>);
 pub(crate) struct Condition {
     pub(crate) severed: bool,
     pub(crate) delay: Duration,
+    pub(crate) delay_ends: Duration,
     /// Each with its own end, since a message that is sent again may outlast some of them.
     pub(crate) losses: Vec<(f64, Duration)>,
     pub(crate) duplication: f64,
@@ -140,7 +141,10 @@ impl Active {
             let delay = milliseconds(fault.delay_ms.unwrap_or(HELD_BACK_MS));
             match fault.kind {
                 FaultKind::Partition => condition.severed = true,
-                FaultKind::Delay => condition.delay += delay,
+                FaultKind::Delay => {
+                    condition.delay += delay;
+                    condition.delay_ends = condition.delay_ends.max(*until);
+                }
                 FaultKind::Duplication => condition.duplication = either(condition.duplication),
                 FaultKind::Loss => condition.losses.push((fault.probability.unwrap_or(1.0), *until)),
                 FaultKind::Reordering => {

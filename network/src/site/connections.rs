@@ -159,7 +159,7 @@ fn apply(world: &mut World, link: LinkId, condition: Condition) {
     } else {
         world.heal(link)
     }
-    world.set_delay(link, condition.delay);
+    world.set_delay(link, condition.delay, condition.delay_ends);
     world.set_losses(link, &condition.losses);
     world.set_duplication(link, condition.duplication);
     world.set_reordering(link, condition.reordering, condition.held_back);

@@ -109,10 +109,10 @@ impl Routes {
             None => world.lose(end.link),
             Some(Duration::ZERO) => send(world),
             Some(delay) => {
-                let usual = self.wiring.layout.timetable.at(world.now()).of_link(self.from, to).delay;
-                world.set_delay(end.link, usual.saturating_add(delay));
+                let usual = self.wiring.layout.timetable.at(world.now()).of_link(self.from, to);
+                world.set_delay(end.link, usual.delay.saturating_add(delay), usual.delay_ends);
                 send(world);
-                world.set_delay(end.link, usual);
+                world.set_delay(end.link, usual.delay, usual.delay_ends);
             }
         }
     }

@@ -187,4 +187,9 @@ impl PraosNode {
     pub fn store(&self, key: Hash, record: Attachment) -> Process {
         self.0.1.disk.write_behind(Stored::record(key, record))
     }
+
+    /// Continues once all that has been [stored](Self::store) would outlast a crash.
+    pub fn sync(&self, then: impl FnOnce() -> Process + Clone + Send + 'static) -> Process {
+        self.0.1.disk.sync(then)
+    }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use natcalc_calculus::{Chan, Process, Shared, new, stop, with};
 use natcalc_network::milliseconds;
-use natcalc_ouroboros::{Attachment, Batch, Chain, Hash, Header, Ports};
+use natcalc_ouroboros::{Attach, Attachment, Batch, Chain, Hash, Header, Ports};
 use serde::{Deserialize, Serialize};
 
 use super::library::ToLibrary;
@@ -55,15 +55,29 @@ struct Voter {
     /// What it may still vote on, by header.
     open: BTreeMap<Hash, Ballot>,
     voted: BTreeSet<u64>,
+    /// What the disk has, and what it had when the node booted.
+    recorded: Option<u64>,
+    barred: Option<u64>,
+}
+
+/// The last slot that the node may have voted for. After a crash its clock may show that one again.
+#[derive(Clone, Serialize, Deserialize)]
+struct Considered(u64);
+
+impl Attach for Considered {
+    const KEY: &'static str = "leios-slot";
 }
 
 pub(super) fn boot(node: &Arc<Context>, ports: &mut Ports) -> Process {
     ports.follow_chain(with!(node, move |chain| node.voter.send(ToVoter::Tip(chain))));
+    let recorded = ports.stored::<Considered>().find_map(Attachment::get).map(|&Considered(slot)| slot);
     let voter = Voter {
         node: node.clone(),
         chain: ports.chain().clone(),
         open: BTreeMap::new(),
         voted: BTreeSet::new(),
+        recorded,
+        barred: recorded,
     };
     node.voter.serve_visible(voter, Voter::handle)
 }
@@ -116,7 +130,7 @@ impl Voter {
         if leios.weight(self.node.me as u32) == 0.0 || leios.conduct == Conduct::Abstain {
             return fetch;
         }
-        if at > stages.header_due {
+        if at > stages.header_due || self.barred >= Some(slot) {
             return fetch | self.withhold(slot, Reason::LateHeader);
         }
         self.open.insert(hash, Ballot { header, announced, stage: Stage::Awaited });
@@ -150,7 +164,11 @@ impl Voter {
             }
             match &ballot.stage {
                 Stage::Here(block) if is_tip => {
-                    process |= self.validate(hash, ballot.announced, block.clone());
+                    let (praos, validate) =
+                        (&self.node.praos, self.validate(hash, ballot.announced, block.clone()));
+                    let record = Considered(*self.recorded.insert(self.recorded.unwrap_or(0).max(slot)));
+                    process |=
+                        praos.store(Hash::default(), Attachment::new(record, 0)) | praos.sync(|| validate);
                     ballot.stage = Stage::Validating;
                 }
                 Stage::Valid if is_tip && now >= voting.start && self.voted.insert(slot) => {

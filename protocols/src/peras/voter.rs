@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use natcalc_calculus::{Chan, Process, stop, with};
 use natcalc_network::milliseconds;
-use natcalc_ouroboros::{Attachment, Chain, Forging, Point, Ports};
+use natcalc_ouroboros::{Attach, Attachment, Chain, Forging, Hash, Point, Ports};
 use serde::{Deserialize, Serialize};
 
 use super::tally::ToTally;
@@ -22,7 +22,17 @@ pub(super) enum ToVoter {
     Certified(Certificate),
     /// This round should have begun, and the clock shows this.
     Round(u64, Duration),
+    /// The disk has the round that began at this time.
+    Recorded(Duration),
     Forge(Forging, Chan<Forging>),
+}
+
+/// The last round in which the node had seats. After a crash its clock may show that one again.
+#[derive(Clone, Serialize, Deserialize)]
+struct Sat(u64);
+
+impl Attach for Sat {
+    const KEY: &'static str = "peras-round";
 }
 
 #[derive(Clone, Serialize)]
@@ -64,8 +74,9 @@ pub(super) fn boot(node: &Arc<Context>, now: Duration, ports: &mut Ports) -> Pro
         seen: Certificate::default(),
         certified,
     };
-    // A round that has begun is left out, since the node may have voted in it before a crash.
-    voter.wait_for(voter.round_at(now) + 1, now) | node.voter.serve_visible(voter, Voter::handle)
+    let sat = ports.stored::<Sat>().filter_map(Attachment::get).map(|&Sat(round)| round);
+    voter.wait_for(sat.fold(voter.round_at(now), u64::max) + 1, now)
+        | node.voter.serve_visible(voter, Voter::handle)
 }
 
 impl Voter {
@@ -84,7 +95,8 @@ impl Voter {
                 self.node.praos.report(Report::Certified(certificate))
             }
             ToVoter::Round(round, now) if self.round_at(now) < round => self.wait_for(round, now),
-            ToVoter::Round(_, now) => self.vote(now) | self.wait_for(self.round_at(now) + 1, now),
+            ToVoter::Round(_, now) => self.record(now) | self.wait_for(self.round_at(now) + 1, now),
+            ToVoter::Recorded(began) => self.vote(began),
             ToVoter::Forge(mut forging, next) => {
                 let (keys, round) = (&self.node.keys, forging.slot / self.node.keys.round_slots);
                 if round.checked_sub(2).is_none_or(|earlier| !self.certified.contains(&earlier))
@@ -142,14 +154,20 @@ impl Voter {
         (goes_on || restarts).then(|| candidate.point())
     }
 
-    fn vote(&self, now: Duration) -> Process {
+    fn record(&self, now: Duration) -> Process {
         let (node, round) = (&self.node, self.round_at(now));
         let (slot, seats) = (node.praos.genesis().parameters().slot_at(now), self.seats(round));
         let is_due = slot == round * node.keys.round_slots && slot < node.praos.last_slot();
         if !is_due || seats == 0 || node.conduct == Conduct::Abstain {
             return stop();
         }
-        let vote = self.choice(round);
+        node.praos.store(Hash::default(), Attachment::new(Sat(round), 0))
+            | node.praos.sync(with!(node, move || node.voter.send(ToVoter::Recorded(now))))
+    }
+
+    fn vote(&self, now: Duration) -> Process {
+        let (node, round) = (&self.node, self.round_at(now));
+        let (seats, vote) = (self.seats(round), self.choice(round));
         let cast = vote.map_or_else(stop, |block| {
             let cast = node.tally.send(ToTally::Own(Vote { round, block, voter: node.me as u32, seats }));
             node.cores.spend(milliseconds(node.keys.peras_vote_ms), || cast)

@@ -227,7 +227,19 @@ impl Visitor<'_, '_> {
 /// All that the future of a state depends on, and what a deadlock in it would be reported as.
 fn items(rehearsal: &Rehearsal) -> Option<Vec<Data>> {
     let (configuration, mut items) = (rehearsal.configuration(), Vec::new());
-    for (_, node) in configuration.components() {
+    let components = configuration.components();
+    let mut reachable = BTreeSet::new();
+    for (_, node) in &components {
+        let held = if node.kind() == Kind::Send { node.data().ok()? } else { node.key()? };
+        reachable.extend(held.channels());
+    }
+    // A send that nothing can receive would tell apart the rounds of a loop that leaves one behind.
+    let is_live = |id: ChannelId| {
+        reachable.contains(&id) || rehearsal.free(id).is_some() || configuration.is_public(id)
+    };
+    for (_, node) in
+        components.iter().filter(|(_, it)| it.kind() != Kind::Send || it.subject().is_some_and(is_live))
+    {
         let mut item = vec![node.key()?];
         if node.kind() != Kind::Send {
             let hint = node.subject().and_then(|channel| rehearsal.hint(channel)).unwrap_or_default();

@@ -40,22 +40,22 @@ impl Congestion {
         self.window = INITIAL_WINDOW;
     }
 
-    /// Sends `bytes` from `time` on, and returns when the last has left.
+    /// Sends `bytes` from `time` on, and returns when the last has left. A round trip depends on when it begins.
     pub(super) fn send(
         &mut self,
         mut time: u64,
         mut bytes: u64,
-        round_trip: u64,
+        round_trip: impl Fn(u64) -> u64,
         bandwidth: Option<NonZeroU64>,
     ) -> u64 {
         self.acknowledge(time);
         // An idle connection halves its window for each timeout that passes (RFC 2861).
-        let timeouts = time.saturating_sub(self.last_sent) / retransmission_timeout(round_trip, 0);
+        let timeouts = time.saturating_sub(self.last_sent) / retransmission_timeout(round_trip(time), 0);
         self.window = (self.window >> timeouts.min(63)).max(INITIAL_WINDOW);
         while bytes > 0 {
             let burst = bytes.min(self.window.saturating_sub(self.in_flight));
             if burst > 0 {
-                match (self.in_flight, (time.saturating_add(round_trip), burst)) {
+                match (self.in_flight, (time.saturating_add(round_trip(time)), burst)) {
                     (0, first) => self.oldest = first,
                     (_, next) => self.later.get_or_insert_default().push_back(next),
                 }

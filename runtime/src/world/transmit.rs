@@ -220,9 +220,11 @@ impl Carrier<'_> {
     #[inline]
     fn occupy(&mut self, bytes: u64) {
         let (now, state) = (self.present.now, &mut self.group.links[self.index]);
-        let (start, latency) = (now.max(state.free_at), state.latency());
+        let (start, usual, delayed) = (now.max(state.free_at), state.least_latency(), state.latency());
+        let delay_ends = state.weather.as_ref().map_or(0, |weather| weather.delay_ends);
+        let round_trip = |time: u64| if time < delay_ends { delayed } else { usual }.saturating_mul(2);
         state.free_at = match &mut state.congestion {
-            Some(congestion) => congestion.send(start, bytes, latency.saturating_mul(2), state.bandwidth),
+            Some(congestion) => congestion.send(start, bytes, round_trip, state.bandwidth),
             None => start.saturating_add(transfer_time(bytes, state.bandwidth)),
         };
         if state.has_uplink {

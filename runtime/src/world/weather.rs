@@ -9,6 +9,7 @@ use super::{LinkId, World, nanoseconds};
 pub(super) struct Weather {
     pub(super) jitter: u64,
     pub(super) delay: u64,
+    pub(super) delay_ends: u64,
     /// The probability of each cause of loss, and when it ends.
     losses: Vec<(f64, u64)>,
     pub(super) duplication: f64,
@@ -64,10 +65,11 @@ impl World {
         }
     }
 
-    /// Makes the link's latency longer by `delay` than it was when the link was made.
-    pub fn set_delay(&mut self, link: LinkId, delay: Duration) {
+    /// Makes the link's latency longer by `delay` than it was when the link was made. A long message
+    /// takes several round trips, and those that begin after the time `until` are no longer.
+    pub fn set_delay(&mut self, link: LinkId, delay: Duration, until: Duration) {
         if let Some(weather) = self.weather(link, "delay", 0.0, !delay.is_zero()) {
-            weather.delay = nanoseconds(delay);
+            (weather.delay, weather.delay_ends) = (nanoseconds(delay), nanoseconds(until));
         }
     }
 
