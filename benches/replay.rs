@@ -62,6 +62,18 @@ fn main() -> Result<(), Box<dyn Error>> {
                 times[25], times[49]
             );
         }
+        // Its answer is the longest: a selection has causes on many nodes.
+        let mut stories = Vec::new();
+        for _ in 0..20 {
+            ask(&format!("goto {}", random.random_range(0..last * 9 / 10)))?;
+            ask("continue channel events value Selected")?;
+            stories.push(1000.0 * ask("why")?.0);
+        }
+        stories.sort_by(f64::total_cmp);
+        println!(
+            "  why at 20 selections of a chain: median {:.0} ms, slowest {:.0} ms",
+            stories[10], stories[19]
+        );
         drop(typed);
         println!("  peak memory {} MiB", replay.wait4()?.rusage.maxrss >> 20);
     }

@@ -254,5 +254,5 @@ fn a_delay_spares_the_round_trips_of_slow_start_that_begin_after_it() {
     let mut scenario = scenario(None, faults, "{ at = '1s', to = 1, bytes = 1000000 }");
     scenario.set("tcp = true").unwrap();
     // The first of its seven bursts is acknowledged after 10.04 s, and the next five after 40 ms each.
-    assert_near(probe(&scenario, 0).got(1)[0].0, 1.0 + 10.04 + 5.0 * 0.04 + 5.02);
+    assert!((probe(&scenario, 0).got(1)[0].0 - (1.0 + 10.04 + 5.0 * 0.04 + 5.02)).abs() < 0.01);
 }

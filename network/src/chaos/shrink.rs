@@ -232,7 +232,11 @@ impl<'a, N: Node> Shrinker<'a, N> {
             *[&mut blow.from, &mut blow.until][at % 2] = time;
             case
         };
-        let times = coarser.flat_map(|unit| [floor(time, unit), floor(time, unit) + unit]);
+        // Any change of a time changes the schedule, so each unit gets several tries.
+        let near = |unit: Duration| {
+            [1, 2, 0, 3, 4].map(|count| (floor(time, unit) + count * unit).saturating_sub(unit))
+        };
+        let times = coarser.flat_map(near);
         times.filter(|&rounded| rounded < case.duration || time >= case.duration).map(at_time).collect()
     }
 }

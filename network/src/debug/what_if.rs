@@ -72,7 +72,8 @@ impl Recording {
         let (scenario, meddling) = match *change {
             WhatIf::Drop(step) => self.meddle(replay, step, None),
             WhatIf::Delay(step, delay) => self.meddle(replay, step, Some(delay)),
-            _ => self.change_faults(replay.time() + Duration::from_nanos(1), change),
+            // A nanosecond later would still be this instant, and could reorder its steps.
+            _ => self.change_faults(replay.time() + Duration::from_micros(1), change),
         }?;
         let memory = Memory::default();
         let runtime = Runtime::new().control(control).trace_to(memory.clone());

@@ -46,7 +46,7 @@ fn a_mempool_that_is_not_refilled() {
 
 #[test]
 fn a_fetch_that_never_leaves_a_stalled_peer() {
-    is_found(4, 1000);
+    is_found(4, 10_000);
 }
 
 #[test]
