@@ -12,9 +12,7 @@ use crate::input::{Fault, FaultKind, NodeId, Time};
 use crate::layout::{Entry, Layout};
 use crate::site::Moment;
 
-/// In paces: how long a strike waits for its cue before any moment will do, and how long a short run
-/// goes on after its last fault.
-const PATIENCE: u32 = 4;
+/// For how many paces a short run goes on after its last fault.
 const TAIL: u32 = 4;
 
 pub(super) struct Nemesis {
@@ -46,7 +44,7 @@ impl Nemesis {
             self.last = match strike.cue {
                 None => (due.max(now), self.last.1),
                 Some(_) if self.played > before || now < due => break,
-                Some(cue) if cue == moment || now >= due + PATIENCE * pace => (now, node),
+                Some(cue) if cue == moment || now >= due + self.plot.style.patience => (now, node),
                 Some(_) => break,
             };
             if let Some(entry) = self.entry(strike) {

@@ -17,7 +17,7 @@ pub(super) type Dice = Xoshiro256PlusPlus;
 
 /// The shortest time between a moment and its fault. What else is due at that instant comes first.
 const AT_ONCE: Duration = Duration::from_micros(1);
-/// The pace of a plot lies between the time that faults may take and this share of it, or the pulse.
+/// The quickest pace is this share of the time for faults, or the pulse if that is less.
 const QUICKEST: f64 = 1.0 / 512.0;
 pub(super) const MOST_STRIKES: usize = 12;
 
@@ -36,7 +36,11 @@ pub(super) struct Plot {
 pub(super) struct Style {
     kinds: Vec<FaultKind>,
     cues: Vec<Option<Moment>>,
+    /// About how far apart they are, and how long.
     pub(super) pace: Duration,
+    span: Duration,
+    /// How long one waits for its cue, before any moment will do.
+    pub(super) patience: Duration,
     /// How likely a strike is to befall just the node of its cue, to be over in a moment, and not to wait.
     aim: f64,
     brevity: f64,
@@ -69,30 +73,34 @@ pub(super) struct Author<'a> {
 }
 
 impl Author<'_> {
-    /// A plot of at most `most` strikes.
+    /// A plot of at most `most` strikes. A whole run gets long faults all over it, and a short one a burst.
     pub(super) fn invent(&mut self, most: usize, is_whole: bool) -> Plot {
         let cues = Vec::from_iter(self.cues.iter().copied().map(Some).chain([None]));
-        let count = self.dice.random_range(1..=most.max(1)).min(most);
-        // All strikes should fit into the time for faults.
-        let slowest = self.spread(1.0, count as f64 + 1.0).recip();
-        let quickest = self.pulse.div_duration_f64(self.rules.window).clamp(1e-9, QUICKEST);
-        let style = Style {
-            kinds: self.some_of(&self.rules.kinds),
-            cues: self.some_of(&cues),
+        let (count, window) = (self.dice.random_range(1..=most.max(1)), self.rules.window);
+        let (quickest, slowest) =
+            (self.pulse.div_duration_f64(window).clamp(1e-9, QUICKEST), 0.25 / count as f64);
+        let (kinds, cues, [aim, brevity, haste]) =
+            (self.some_of(&self.rules.kinds), self.some_of(&cues), self.dice.random());
+        let style = if is_whole {
+            let (pace, span) = (window / (count as u32 + 1), window / 4);
+            Style {
+                kinds,
+                cues,
+                pace,
+                span,
+                patience: pace / 4,
+                aim: aim / 2.0,
+                brevity: 0.0,
+                haste: haste / 2.0,
+            }
+        } else {
             // Of two, the quicker: its runs cost less.
-            pace: self
-                .rules
-                .window
-                .mul_f64(self.spread(quickest, slowest).min(self.spread(quickest, slowest))),
-            aim: self.dice.random(),
-            brevity: self.dice.random::<f64>().min(self.dice.random()),
-            haste: self.dice.random(),
+            let share = self.spread(quickest, slowest).min(self.spread(quickest, slowest));
+            let span = if self.dice.random_ratio(1, 4) { self.spread(share, 0.25) } else { share };
+            let [pace, span] = [share, span].map(|share| window.mul_f64(share));
+            Style { kinds, cues, pace, span, patience: 4 * pace, aim, brevity: brevity * brevity, haste }
         };
-        let mut strikes = Vec::from_iter((0..count).map(|_| self.strike(&style)));
-        // Some faults need a history, and only a run that is long anyway can afford one.
-        if let Some(first) = strikes.first_mut().filter(|_| is_whole && self.dice.random()) {
-            first.wait = self.rules.window.mul_f64(self.dice.random());
-        }
+        let strikes = Vec::from_iter((0..count.min(most)).map(|_| self.strike(&style)));
         Plot { seed: self.seed(), strikes, is_whole, style }
     }
 
@@ -134,7 +142,7 @@ impl Author<'_> {
     fn strike(&mut self, style: &Style) -> Strike {
         let (kind, pace) = (self.one_of(&style.kinds), style.pace);
         let (least, most) = if self.dice.random_bool(style.brevity) { (1e-3, 1.0) } else { (0.25, 4.0) };
-        let length = pace.mul_f64(self.spread(least, most));
+        let length = style.span.mul_f64(self.spread(least, most));
         let sign = if kind == FaultKind::Skew && self.dice.random() { -1.0 } else { 1.0 };
         let directions = [None, None, Some(Direction::Out), Some(Direction::In)];
         Strike {

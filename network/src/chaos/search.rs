@@ -22,7 +22,7 @@ const DEFAULT_RUNS: u64 = 1000;
 /// What is drawn depends on the batches before, so their size must not depend on the threads.
 const BATCH: [u64; 2] = [8, 256];
 /// The share of all transitions that goes to runs of the whole duration.
-const WHOLE: f64 = 0.3;
+const WHOLE: f64 = 0.4;
 /// The search for a smaller finding ends when so much for each of its faults has brought none. It
 /// takes twice what the first finding took, if that is more.
 const PERSISTENCE: Effort = Effort { runs: 1500, transitions: 8_000_000 };
@@ -94,6 +94,7 @@ impl<N: Node> Searcher<'_, N> {
         let lead = match (self.dice.random_range(0..4), culprits) {
             _ if most == 0 => None,
             (0 | 1, Some(culprits)) => culprits.choose(&mut self.dice).map(|plot| Plot::clone(plot)),
+            (1, _) if is_whole => None,
             (1 | 2, _) => self.corpus.pick(&mut self.dice),
             _ => None,
         };

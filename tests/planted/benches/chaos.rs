@@ -1,6 +1,6 @@
 //! How soon the fault search finds each planted bug, beside uniformly random faults.
 //!
-//! An argument picks the bugs whose name holds it. `SEEDS` and `SECONDS` change what each search gets.
+//! An argument picks the bugs whose name holds it. `SEEDS` and `BUDGET_S` change what each search gets.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -102,7 +102,7 @@ fn summary(all: &[Found]) -> String {
 
 fn main() {
     let wanted = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
-    let (seeds, budget) = (0..setting("SEEDS", 10), Duration::from_secs(setting("SECONDS", 60)));
+    let (seeds, budget) = (0..setting("SEEDS", 10), Duration::from_secs(setting("BUDGET_S", 60)));
     for bug in bugs().iter().filter(|bug| wanted.iter().all(|word| bug.name.contains(word))) {
         let searches = Vec::from_iter(seeds.clone().map(|seed| guided(bug, seed, budget)));
         let (faults, seconds) =
