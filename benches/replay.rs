@@ -13,7 +13,7 @@ const NATCALC: &str = env!("CARGO_BIN_EXE_natcalc");
 
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
-    for (nodes, slots) in [("100", "27000"), ("750", "3000")] {
+    for (nodes, slots) in [("100", "32500"), ("750", "3600")] {
         let trace = folder.path().join(nodes);
         let network =
             ["simulate", "praos", "--json", "--shape", "mainnet", "--nodes", nodes, "--slots", slots];

@@ -101,7 +101,10 @@ fn a_crash_is_aimed_between_a_write_and_its_acknowledgement() {
     let scenario = scenario(None, "duration = '100s'\ndisk-ms = 0.01", "{ at = '33.3s', action = 'Write' }");
     let mut has_written = false;
     let network = Network::<Probe>::new().always("what is written stays", move |seen| match seen.event {
-        Event::Rang(_) => Ok(has_written = true),
+        Event::Rang(_) => {
+            has_written = true;
+            Ok(())
+        }
         Event::Booted(stored) if seen.node == 0 && has_written && stored.is_empty() => {
             Err("it is gone".into())
         }
@@ -234,5 +237,7 @@ fn a_search_that_cannot_work_is_refused() {
         folder.run(&format!("natcalc explore {flags}")).gave(2, cause);
     }
     assert_eq!((folder.read("s.toml"), folder.path("t").exists()), (b"nodes = 3".to_vec(), false));
-    folder.run("natcalc explore praos --chaos --budget 0s").gave(3, "no finding in 0 runs");
+    folder.run("natcalc explore praos --chaos --budget 0s").gave(3, "no run got to its end");
+    let misspelt = folder.run("natcalc explore leios --nodes 3 --chaos --max-schedules 1 --property prefix");
+    misspelt.gave(3, "names a property `prefix`; they name: common-prefix").gave(3, "leios-voting");
 }

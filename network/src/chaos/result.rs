@@ -90,6 +90,12 @@ impl Search {
     }
 
     fn pass(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.runs == 0 {
+            return writeln!(
+                f,
+                "no run got to its end; give the search more time, or a smaller or shorter network"
+            );
+        }
         let stopped = if self.interrupted { ", before it was stopped" } else { "" };
         writeln!(f, "no finding in {}{stopped}; that is evidence, and no proof", counted(self.runs, "run"))?;
         let faults =

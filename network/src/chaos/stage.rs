@@ -121,6 +121,11 @@ impl<'a, N: Node> Stage<'a, N> {
         let trial = network.trial(scenario, chaos.seed)?;
         let (layout, base) = (trial.layout().clone(), network.flatten(scenario, chaos.seed)?);
         let mut warnings = layout.warnings.clone();
+        if let Some(name) = &chaos.property {
+            let known = [trial.properties(), vec![NO_FAILURE.to_owned()]].concat();
+            let warning = format!("no observer names a property `{name}`; they name: {}", known.join(", "));
+            warnings.extend((!known.contains(name)).then_some(warning));
+        }
         let rules = Rules::new(chaos, &trial, &mut warnings)?;
         let mut stage =
             Self { chaos, rules, warnings, network, base, layout, deadline: None, control: Control::new() };

@@ -128,6 +128,12 @@ impl<N: Node> Trial<N> {
         &self.layout
     }
 
+    /// The properties that its observers name.
+    pub(crate) fn properties(&self) -> Vec<String> {
+        let observers = self.network.observers.iter().map(|make| make(&self.cast.protocol, &self.layout));
+        observers.flat_map(|it| Vec::from_iter(it.properties().into_iter().map(str::to_owned))).collect()
+    }
+
     /// Gives `runtime` the seed, and the machines, links, disks and faults as its environment.
     pub fn install(&self, runtime: Runtime) -> (Runtime, Watch) {
         self.install_with(runtime, Interference::default())

@@ -67,6 +67,11 @@ pub trait Observer<E>: Send + 'static {
         None
     }
 
+    /// The names of the properties that it watches, so that a search can warn of a misspelt one.
+    fn properties(&self) -> Vec<&str> {
+        Vec::new()
+    }
+
     /// A few words on how far the run has got.
     fn progress(&self) -> Option<String> {
         None

@@ -61,6 +61,10 @@ impl<E, F: FnMut(&Seen<'_, E>) -> Result<(), Breach> + Send + 'static> Observer<
             notes.violate(&self.0, breach.by([seen.node]));
         }
     }
+
+    fn properties(&self) -> Vec<&str> {
+        vec![&self.0]
+    }
 }
 
 #[derive(Clone)]
@@ -87,6 +91,10 @@ impl<E, F: FnMut(&Seen<'_, E>) -> bool + Send + 'static> Observer<E> for Eventua
             self.reached = true;
             self.up.entry(seen.node).and_modify(|(_, reached)| *reached = true);
         }
+    }
+
+    fn properties(&self) -> Vec<&str> {
+        vec![&self.name]
     }
 
     fn change(&mut self, change: Change, _: &mut Notes) {

@@ -106,6 +106,10 @@ impl Observer<Event> for Chronicle {
         Some(Arc::new(self.statistics()))
     }
 
+    fn properties(&self) -> Vec<&str> {
+        Property::ALL.map(Property::name).into()
+    }
+
     fn progress(&self) -> Option<String> {
         Some(format!("{} blocks, height {}", self.blocks.len(), self.best().height()))
     }

@@ -55,7 +55,9 @@ impl fmt::Display for Violation {
 }
 
 impl Property {
-    fn name(self) -> &'static str {
+    pub(super) const ALL: [Self; 3] = [Self::CommonPrefix, Self::ChainGrowth, Self::ChainQuality];
+
+    pub(super) fn name(self) -> &'static str {
         match self {
             Self::CommonPrefix => "common-prefix",
             Self::ChainGrowth => "chain-growth",
@@ -67,8 +69,7 @@ impl Property {
 impl Violation {
     /// `None` for a property that is not one of ours.
     pub(super) fn of(general: &report::Violation) -> Option<Self> {
-        let all = [Property::CommonPrefix, Property::ChainGrowth, Property::ChainQuality];
-        let property = all.into_iter().find(|property| property.name() == general.property)?;
+        let property = Property::ALL.into_iter().find(|property| property.name() == general.property)?;
         let (nodes, detail) = (general.nodes.clone(), general.detail.clone());
         Some(Self { property, slot: general.slot?, nodes, seed: general.seed, detail })
     }

@@ -172,6 +172,10 @@ impl Observer<Event> for Monitor {
         }
     }
 
+    fn properties(&self) -> Vec<&str> {
+        if self.has_load { vec!["transaction-once", "transaction-kept"] } else { Vec::new() }
+    }
+
     fn conclude(&self, notes: &mut Notes) -> Option<Arc<dyn Details>> {
         let mut figures =
             Figures { has_load: self.has_load, seconds: notes.now().as_secs_f64(), ..Figures::default() };

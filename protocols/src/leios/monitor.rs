@@ -174,6 +174,10 @@ impl Observer<Event> for Monitor {
         }
     }
 
+    fn properties(&self) -> Vec<&str> {
+        vec!["leios-certification", "leios-inclusion", "leios-voting"]
+    }
+
     fn conclude(&self, _: &mut Notes) -> Option<Arc<dyn Details>> {
         let best = self.tree.chain(self.tree.best().hash);
         Some(Arc::new(Figures {

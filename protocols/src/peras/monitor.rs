@@ -160,6 +160,10 @@ impl Observer<Event> for Monitor {
         }
     }
 
+    fn properties(&self) -> Vec<&str> {
+        vec!["peras-voting", "peras-certification", "peras-inclusion"]
+    }
+
     fn conclude(&self, _: &mut Notes) -> Option<Arc<dyn Details>> {
         let rounds = self.seated.last().map_or(0, |&(round, _)| round);
         let has_quorum = |round: u64| round == 0 || self.certified.contains_key(&round);

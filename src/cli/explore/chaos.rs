@@ -122,7 +122,11 @@ impl ExploreArgs {
     fn tell(&self, search: &Search, saved: Option<String>, trace: Option<String>) -> Result<Status, Failure> {
         let status = match search {
             Search { finding: Some(_), .. } => Status::Finding,
-            Search { interrupted: false, limited: 0, runs: 2.., .. } => Status::Fine,
+            Search { interrupted: false, limited: 0, faults, .. }
+                if faults.values().any(|&count| count > 0) =>
+            {
+                Status::Fine
+            }
             _ => Status::NoVerdict,
         };
         let command = saved.as_ref().map(|file| from_scenario(&self.program, file));
