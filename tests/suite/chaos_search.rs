@@ -239,5 +239,12 @@ fn a_search_that_cannot_work_is_refused() {
     assert_eq!((folder.read("s.toml"), folder.path("t").exists()), (b"nodes = 3".to_vec(), false));
     folder.run("natcalc explore praos --chaos --budget 0s").gave(3, "no run got to its end");
     let misspelt = folder.run("natcalc explore leios --nodes 3 --chaos --max-schedules 1 --property prefix");
-    misspelt.gave(3, "names a property `prefix`; they name: common-prefix").gave(3, "leios-voting");
+    misspelt.gave(2, "names a property `prefix`; they name: common-prefix").gave(2, "leios-voting");
+
+    let fault = "faults = [{ kind = 'partition', nodes = ['node-0'], until = '18446744073709551614s' }]";
+    folder.write("s.toml", format!("nodes = 4\nslots = 300\n{fault}"));
+    folder
+        .run("natcalc explore praos --config s.toml --k 2 --chaos --max-schedules 20")
+        .gave(1, "is violated");
+    folder.run("natcalc explore praos --config s.toml --chaos --max-schedules 1").gave(3, "0 partition");
 }

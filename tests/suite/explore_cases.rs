@@ -305,4 +305,9 @@ fn a_loop_that_can_be_left_or_that_answers_is_no_livelock() {
         assert_eq!(expecting_one(&text).0, [], "{text}");
     }
     assert!(script(&format!("{SPIN}new c. (c ! 0 | spin(c))")).is_clean());
+    let beat: Script =
+        "def beat(c) = c ? x. (c ! x | out ! 1 | beat(c))\nnew c. (c ! 0 | beat(c))".parse().unwrap();
+    let five = Explorer::new()
+        .require(|outputs| if outputs.iter().count() == 5 { Ok(()) } else { Err(String::new()) });
+    assert_eq!(five.explore(beat).unwrap().findings, []);
 }

@@ -159,6 +159,18 @@ fn the_prompt_shows_and_watches_the_servers_of_ouroboros() {
 }
 
 #[test]
+fn the_prompt_says_what_a_what_if_undoes_and_where_a_trace_ends_too_soon() {
+    let folder = Folder::new();
+    folder.run("raft simulate raft --nodes 3 --shape full --duration 60s --trace t").gave(0, "");
+    let drop = "goto 2s\ncontinue channel messages\ndrop\ngoto 1s\nfault add pause node-0 for 1ms";
+    folder.feed("raft replay t", drop).gave(0, "this undoes 1 of your drops and delays");
+    folder.feed("raft replay t", "why").gave(0, "this run violates no property");
+    let whole = folder.read("t");
+    folder.write("cut", &whole[..whole.len() / 2]);
+    folder.feed("raft replay cut", "goto violation").gave(3, "no violation so far");
+}
+
+#[test]
 fn a_question_that_does_not_fit_gets_a_hint() {
     let folder = Folder::new();
     folder.run("raft simulate raft --nodes 3 --shape full --duration 1s --trace t").gave(0, "");

@@ -19,7 +19,8 @@ pub(super) struct Blow {
 impl Blow {
     pub(super) fn of(entry: &Entry) -> Self {
         let nodes = (0..entry.struck.len()).filter(|&node| entry.struck[node]).collect();
-        Self { fault: entry.fault.clone(), nodes, from: entry.from, until: entry.until }
+        let until = if entry.until < Duration::from_nanos(u64::MAX) { entry.until } else { Duration::MAX };
+        Self { fault: entry.fault.clone(), nodes, from: entry.from, until }
     }
 }
 

@@ -119,7 +119,7 @@ impl Chaos {
         Self { settle: Some(settle), ..self }
     }
 
-    /// Looks for a violation of this property alone.
+    /// Looks for a violation of this property alone, which an observer must [name](crate::Observer::properties).
     pub fn property(self, name: &str) -> Self {
         Self { property: Some(name.to_owned()), ..self }
     }

@@ -24,7 +24,7 @@ pub struct Search {
     pub whole_runs: u64,
     /// How many of them were ended by a limit.
     pub limited: u64,
-    /// How many faults of each kind struck in them.
+    /// How many faults of each kind it added that struck in them.
     pub faults: BTreeMap<FaultKind, u64>,
     /// How many of them reached each `sometimes` property.
     pub sometimes: BTreeMap<String, u64>,
@@ -103,8 +103,8 @@ impl Search {
         writeln!(f, "faults       {}", faults.join(", "))?;
         writeln!(
             f,
-            "eventually   judged in the {} that went to the end, {} or more after the faults had healed",
-            counted(self.whole_runs, "run"),
+            "whole runs   {}, in which those faults had healed {} before the end; only these judge `eventually`",
+            self.whole_runs,
             spelt(self.settle)
         )?;
         for (name, &runs) in &self.sometimes {

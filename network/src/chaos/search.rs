@@ -167,8 +167,9 @@ impl<N: Node> Searcher<'_, N> {
         result.runs += 1;
         result.whole_runs += u64::from(run.report.completed);
         result.limited += u64::from(run.limit.is_some());
-        for blow in Case::of(layout, run.end).blows {
-            *result.faults.entry(blow.fault.kind).or_default() += 1;
+        let added = layout.timetable.entries().split_off(self.stage.layout.timetable.entries().len());
+        for entry in added.iter().filter(|entry| entry.from <= run.end) {
+            *result.faults.entry(entry.fault.kind).or_default() += 1;
         }
         for (name, &reached) in &run.report.sometimes {
             *result.sometimes.entry(name.clone()).or_default() += u64::from(reached);

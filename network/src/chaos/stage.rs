@@ -8,6 +8,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use natcalc_calculus::event::Ending;
+use natcalc_calculus::value::plain;
 use natcalc_runtime::{Control, Error, Runtime, World};
 use parking_lot::Mutex;
 
@@ -123,8 +124,10 @@ impl<'a, N: Node> Stage<'a, N> {
         let mut warnings = layout.warnings.clone();
         if let Some(name) = &chaos.property {
             let known = [trial.properties(), vec![NO_FAILURE.to_owned()]].concat();
-            let warning = format!("no observer names a property `{name}`; they name: {}", known.join(", "));
-            warnings.extend((!known.contains(name)).then_some(warning));
+            if !known.contains(name) {
+                let cause = format!("no observer names a property `{name}`; they name: {}", known.join(", "));
+                return Err(InputError::new(plain(&cause)));
+            }
         }
         let rules = Rules::new(chaos, &trial, &mut warnings)?;
         let mut stage =

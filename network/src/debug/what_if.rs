@@ -54,6 +54,11 @@ fn refuse<T>(cause: impl std::fmt::Display) -> Result<T, DebugError> {
 }
 
 impl Recording {
+    /// How many drops and delays the run has. A change undoes those that lie after it.
+    pub fn meddled(&self) -> usize {
+        self.meddling.len()
+    }
+
     /// Makes the run with `change`, and puts it in the place of the old one, here and in `replay`. Returns
     /// the first step in which they differ, if any. `control` can interrupt it.
     ///

@@ -67,7 +67,7 @@ pub trait Observer<E>: Send + 'static {
         None
     }
 
-    /// The names of the properties that it watches, so that a search can warn of a misspelt one.
+    /// The names of the properties that it watches, for a search to [pick](crate::chaos::Chaos::property) from.
     fn properties(&self) -> Vec<&str> {
         Vec::new()
     }

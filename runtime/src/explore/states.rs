@@ -18,6 +18,9 @@ use crate::rehearsal::{Act, Rehearsal, Source};
 /// How many components may be looked at, in all states together.
 const COMPONENTS: usize = 1_500_000;
 
+/// How often a trap's outputs are repeated, to see whether they could be what is expected.
+const ROUNDS: usize = 32;
+
 /// The numbers of a state's components, sorted.
 type Key = Box<[u32]>;
 /// The states from which no run comes to rest, each with the trap that it lies in.
@@ -156,7 +159,7 @@ impl Visitor<'_, '_> {
             self.noise.insert(trap, noise);
         }
         let noise = &self.noise[&trap];
-        let more = noise.chunks(1).map(<[Output]>::to_vec).chain([[&noise[..], noise].concat()]);
+        let more = noise.chunks(1).chain([&noise[..]]).map(|round| [round; ROUNDS].concat());
         let can_come =
             more.into_iter().any(|more| self.search.has_passed(&[&entry.outputs[..], &more].concat()));
         if !can_come && self.search.is_new_livelock(trap, entry) {

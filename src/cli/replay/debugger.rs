@@ -24,6 +24,7 @@ pub(super) struct Debugger {
     path: PathBuf,
     breakpoints: Vec<Condition>,
     pub(super) is_unsaved: bool,
+    pub(super) has_taken: bool,
     status: Status,
     pub(super) lines: Vec<String>,
 }
@@ -38,6 +39,7 @@ impl Debugger {
             path,
             breakpoints: Vec::new(),
             is_unsaved: false,
+            has_taken: false,
             status: Status::Fine,
             lines: Vec::new(),
         }
@@ -204,7 +206,7 @@ impl Debugger {
         self.replay.take(alternative).map(drop).map_err(|stop| self.explain(&stop))?;
         self.lines.extend(self.replay.current().map(|step| format!("{step:.WIDTH$}")));
         if !alternative.recorded {
-            self.is_unsaved = true;
+            (self.is_unsaved, self.has_taken) = (true, true);
             self.say("this is a new run from here on; `save FILE` keeps it");
         }
         Ok(())

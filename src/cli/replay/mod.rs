@@ -75,7 +75,9 @@ pub(super) fn replay(catalogue: &Catalogue, arguments: &ReplayArgs) -> Result<St
     let network = catalogue.network(&header.program).filter(|_| arguments.program.is_none());
     let recording = match network.map(|network| network.recording(&mut replay)) {
         Some(Ok(Some(recording))) => Ok(recording),
-        Some(Ok(None)) => Err("this trace does not hold its scenario; record the run again".to_owned()),
+        Some(Ok(None)) => {
+            Err("this trace does not hold its scenario: it is of format 1, or cut short".to_owned())
+        }
         Some(Err(error)) => Err(format!("the scenario in the trace no longer fits: {error}")),
         None => Err("this is for the run of a network".to_owned()),
     };

@@ -25,6 +25,13 @@ impl Debugger {
 
     pub(super) fn what_if(&mut self, change: &WhatIf) -> Result<(), String> {
         let recording = self.recording.as_mut().map_err(|cause| cause.clone())?;
+        let (is_of_message, first) = match *change {
+            // An arrival may be changed as early as its message is sent.
+            WhatIf::Drop(_) | WhatIf::Delay(..) => (true, 0),
+            WhatIf::RemoveFault(_) => (false, 0),
+            _ => (false, self.replay.position()),
+        };
+        let meddled = recording.meddled() + usize::from(is_of_message);
         let parting =
             recording.what_if(&mut self.replay, change, &self.control).map_err(|error| match error {
                 DebugError::Stop(Stop::End(_)) => {
@@ -32,6 +39,15 @@ impl Debugger {
                 }
                 error => error.to_string(),
             })?;
+        let undone = meddled.saturating_sub(recording.meddled());
+        if undone > 0 {
+            self.say(format_args!(
+                "note: this undoes {undone} of your drops and delays, which came later in the run"
+            ));
+        }
+        if std::mem::take(&mut self.has_taken) || parting.is_some_and(|step| step <= first) {
+            self.say("note: the new run follows the scenario and its seed, and so undoes any `take`");
+        }
         self.is_unsaved = true;
         match parting {
             Some(step) => {

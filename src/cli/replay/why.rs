@@ -19,10 +19,16 @@ impl Debugger {
 
     /// The first after the cursor, or else the first of all.
     pub(super) fn next_violation(&mut self) -> Result<Witnessed, String> {
-        self.recording.as_ref()?;
         let (all, position) = (self.violations(u64::MAX), self.replay.position());
         let next = all.iter().find(|witnessed| witnessed.found > position).or(all.first());
-        next.cloned().ok_or_else(|| "this run violates no property".to_owned())
+        next.cloned().ok_or_else(|| match (self.replay.recorded([u64::MAX]), &self.recording) {
+            (Err(stop @ Stop::Unreadable(_)), _) => {
+                format!("no violation so far, and {}", self.explain(&stop))
+            }
+            (Err(Stop::Interrupted), _) => Stop::Interrupted.to_string(),
+            (_, Err(cause)) => cause.clone(),
+            _ => "this run violates no property".to_owned(),
+        })
     }
 
     /// The violation that `why` is about, if any: one that is found here, or at either end the first.
@@ -39,7 +45,7 @@ impl Debugger {
             (Subject::Violation, _) => {
                 past.last().cloned().map_or_else(|| self.next_violation(), Ok).map(Some)
             }
-            _ if self.replay.current().is_none() => Ok(self.next_violation().ok()),
+            _ if self.replay.current().is_none() => self.next_violation().map(Some),
             _ => {
                 let is_last = matches!(self.replay.recorded([position + 1]), Err(Stop::End(_)));
                 Ok(past.into_iter().next().filter(|_| is_last && self.replay.failure().is_none()))
