@@ -119,7 +119,9 @@ fn eventually_is_judged_only_after_the_faults_have_healed() {
     let last =
         Network::<Probe>::new().eventually("the last number comes", |seen| *seen.event == Event::Got(0, 9));
     let settling = |seconds| {
-        let chaos = Chaos::new().runs(1500).settle(Duration::from_secs_f64(seconds));
+        // A pause or a skew at its boot would put all of a probe's timers off, and really break the property.
+        let kinds = [FaultKind::Partition, FaultKind::Crash, FaultKind::Loss, FaultKind::Delay];
+        let chaos = Chaos::new().runs(1500).kinds(kinds).settle(Duration::from_secs_f64(seconds));
         chaos.search(&last, &counting("")).unwrap()
     };
     let search = settling(2.0);

@@ -20,6 +20,9 @@ use crate::remark::{Crash, Topic, restarted};
 /// How many steps after a message its loss is looked for.
 const AHEAD: u64 = 100_000;
 
+/// How much of a lost message is shown, since its line also has the cause.
+const LOST_WIDTH: usize = 36;
+
 /// The messages from one node to another that were lost in the time of a story.
 struct Lost {
     from: NodeId,
@@ -62,7 +65,11 @@ impl Recording {
         told.extend(losses.iter().filter_map(|lost| {
             let (step, to) = (steps.get(&lost.step)?, plain(self.name(lost.loss.machine)));
             let more = if lost.count > 1 { format!(", and {} more", lost.count - 1) } else { String::new() };
-            let text = format!("sends {} ✗ {to}: {}{more}", self.message(step), self.blame(lost, step.time));
+            let text = format!(
+                "sends {} ✗ {to}: {}{more}",
+                self.message(step, LOST_WIDTH),
+                self.blame(lost, step.time)
+            );
             Some(self.line_at(step, LineKind::Loss, text))
         }));
         Ok(told)

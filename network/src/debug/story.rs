@@ -133,11 +133,12 @@ impl Recording {
     }
 
     /// What the output `step` sends, after the name of its lane unless that is the first.
-    pub(super) fn message(&self, step: &Step) -> String {
+    pub(super) fn message(&self, step: &Step, width: usize) -> String {
         let lane = step.channel.as_deref().and_then(|channel| channel.rsplit_once('#')).map(|(lane, _)| lane);
         let lane = lane.filter(|&lane| self.lanes.first().is_some_and(|first| first != lane));
         let lane = lane.map(|lane| format!("{} ", plain(lane))).unwrap_or_default();
-        lane + &shown(step.value.as_ref().and_then(|sent| sent.field("1")))
+        let value = step.value.as_ref().and_then(|sent| sent.field("1"));
+        lane + &value.map(|value| format!("{value:.width$}")).unwrap_or_default()
     }
 
     fn line(&self, recorded: &BTreeMap<u64, Step>, step: &Step, beat: &Beat) -> Option<Line> {
@@ -154,7 +155,7 @@ impl Recording {
                 let arrivals = Vec::from_iter(BTreeSet::from_iter(arrivals).into_iter().filter_map(arrival));
                 let to =
                     if arrivals.is_empty() { String::new() } else { format!(" → {}", arrivals.join(", ")) };
-                (LineKind::Message, format!("sends {}{to}", self.message(step)))
+                (LineKind::Message, format!("sends {}{to}", self.message(step, WIDTH)))
             }
             Beat::Timer(set) => {
                 // One of no length only reads the clock.

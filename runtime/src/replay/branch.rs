@@ -16,6 +16,19 @@ use crate::trace::{Header, Step, StepKind, TraceError, TraceReader, TraceWriter}
 /// How many steps a branch may have of its own.
 const STEPS: u64 = 1_000_000;
 
+/// The events that make a run, each with its time. A moment at which no step is taken is no difference.
+fn acts(events: impl Iterator<Item = Event>) -> impl Iterator<Item = (u64, Event)> {
+    let mut now = 0;
+    events.filter_map(move |event| match event {
+        Event::Time(time) => {
+            now = time;
+            None
+        }
+        Event::Answer(_) | Event::Remark { .. } => None,
+        event => Some((now, event)),
+    })
+}
+
 impl Replay {
     /// Takes `alternative`, which [`enabled`](Self::enabled) gave here, and goes on from there. The
     /// new run replaces the old one in this replay, and the cursor stands after the new step.
@@ -94,14 +107,13 @@ impl Replay {
     ///
     /// Fails if one of the traces cannot be read.
     pub fn switch_to(&mut self, trace: Vec<u8>) -> Result<Option<u64>, Stop> {
-        let acts = |event: &Event| !matches!(event, Event::Answer(_) | Event::Remark { .. });
-        let mut new = TraceReader::new(&trace[..])?.map_while(Result::ok).filter(acts);
+        let mut new = acts(TraceReader::new(&trace[..])?.map_while(Result::ok));
         let parting = self.cursor.reread(|old| {
-            let (mut old, mut steps) = (old.map_while(Result::ok).filter(acts), 0);
+            let (mut old, mut steps) = (acts(old.map_while(Result::ok)), 0);
             loop {
                 match (old.next(), new.next()) {
                     (None, None) => return None,
-                    (Some(old), Some(new)) if old == new => steps += u64::from(old.is_step()),
+                    (Some(old), Some(new)) if old == new => steps += u64::from(old.1.is_step()),
                     _ => return Some(steps + 1),
                 }
             }
