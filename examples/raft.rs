@@ -1,8 +1,5 @@
 //! Raft (Ongaro and Ousterhout, 2014): elections, log replication, and a client at every server.
-//!
-//! ```text
-//! cargo run --release --example raft -- simulate raft --config examples/raft.toml --seeds 0..100 --check
-//! ```
+//! Try `cargo run --release --example raft -- simulate raft --config examples/raft.toml --seeds 0..100`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -197,8 +194,7 @@ impl Server {
 
     /// A leader commits what a majority has, once that reaches into its own term.
     fn commit_by_count(&mut self, io: &Io<Raft>) -> Process {
-        let mut held: Vec<usize> = self.progress.values().map(|&(_, held)| held).collect();
-        held.push(self.stable.log.len());
+        let mut held = Vec::from_iter(self.progress.values().map(|it| it.1).chain([self.stable.log.len()]));
         held.sort_unstable();
         let length = held.iter().rev().nth(io.members().len() / 2).filter(|_| self.leader == Some(io.me()));
         let length = length.filter(|&&length| self.position(length).0 == self.stable.term);
@@ -239,6 +235,10 @@ fn main() -> std::process::ExitCode {
         .always("one leader a term", leaders)
         .always("one entry an index", entries)
         .always("leaders have all that is committed", completeness())
+        .sketch(|seen, sketch| match *seen.event {
+            Event::Elected { term, .. } => sketch.node(format!("elected in term {term}"), term),
+            Event::Committed { term, index, .. } => sketch.node(format!("term {term}, entry {index}"), term),
+        })
         // For each command, the seconds until it is first committed.
         .metric("commits", move |seen| match *seen.event {
             Event::Committed { index, entry: (_, Some((_, given))), .. } if counted.insert(index) => {

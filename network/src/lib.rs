@@ -47,6 +47,7 @@
 //! | record a run, or run it on Tokio | [`Trial`] |
 //! | search for the faults that break it | [`chaos`] |
 //! | learn why a recorded run went as it did | [`debug`] |
+//! | colour the nodes in the viewer | [`Network::sketch`] |
 //! | add figures and drawings of your own | [`Observer`], [`report`] |
 
 pub mod chaos;
@@ -70,6 +71,6 @@ pub use node::{
     Chance, Connection, ConnectionId, Cores, Disk, Io, Lane, LaneSettings, Lanes, Member, Node, Peer,
     PeerChange, Peers, PerConnection, Role, Setup, Side, To,
 };
-pub use observe::{Breach, Change, Notes, Observer, Seen, Watch, agreement};
+pub use observe::{Breach, Change, Notes, Observer, Seen, Sketch, Watch, agreement};
 #[doc(no_inline)]
 pub use report::Report;

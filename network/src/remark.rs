@@ -25,7 +25,11 @@ pub(crate) trait Topic: Serialize + DeserializeOwned + Send + 'static {
     }
 
     fn read(remark: &Remark) -> Option<Self> {
-        (remark.topic == Self::TOPIC).then(|| remark.value.data().decode().ok())?
+        Self::decode(&remark.topic, remark.value.data())
+    }
+
+    fn decode(topic: &str, value: &Data) -> Option<Self> {
+        (topic == Self::TOPIC).then(|| value.decode().ok())?
     }
 }
 

@@ -6,8 +6,7 @@ use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use natcalc_calculus::event::Event;
-use natcalc_runtime::trace::{Filter, Header, Listing, Step, StepKind, TraceReader};
+use natcalc_runtime::trace::{Filter, Header, Listing, Step, StepKind, TraceReader, parting};
 
 use super::catalogue::Catalogue;
 use super::exit::{Failure, Status, print, quieten_panics, unreadable};
@@ -57,12 +56,9 @@ fn identical_steps(a: &Path, b: &Path) -> Result<u64, Failure> {
     if !a.is_file() || !b.is_file() {
         return Ok(0);
     }
-    let acts = |event: &Result<Event, _>| !matches!(event, Ok(Event::Answer(_) | Event::Remark { .. }));
-    let same = open(a)?.filter(acts).zip(open(b)?.filter(acts)).map_while(|pair| match pair {
-        (Ok(a), Ok(b)) if a == b => Some(u64::from(a.is_step())),
-        _ => None,
-    });
-    Ok(same.sum())
+    let mut steps = 0;
+    let counted = open(a)?.map_while(Result::ok).inspect(|event| steps += u64::from(event.is_step()));
+    Ok(parting(counted, open(b)?.map_while(Result::ok)).map_or(steps, |step| step - 1))
 }
 
 /// In what two steps differ. A real clock never shows the same twice, so that is no difference.

@@ -18,6 +18,7 @@
 mod disk;
 mod mishaps;
 mod story;
+mod survey;
 mod trail;
 mod what_if;
 
@@ -37,8 +38,10 @@ use crate::remark::{Broken, Meddling, Setting, Topic};
 use crate::report::Violation;
 use crate::site::Interference;
 
+pub use crate::observe::{Block, Look};
 pub use disk::DiskState;
 pub use story::{Line, LineKind, Story};
+pub use survey::Survey;
 pub use what_if::WhatIf;
 
 /// Why a question about a recording has no answer.
@@ -66,6 +69,13 @@ pub struct Witnessed {
     pub steps: Vec<u64>,
     /// The step after which it was found.
     pub found: u64,
+}
+
+impl Witnessed {
+    fn new(layout: &Layout, Broken { property, time, nodes, detail, steps }: Broken, found: u64) -> Self {
+        let (slot, seed) = (layout.slot_at(time), layout.seed);
+        Self { violation: Violation { property, time, slot, nodes, seed, detail }, steps, found }
+    }
 }
 
 /// An entry of a run's timetable. It displays as what it does, and when.
@@ -155,12 +165,8 @@ impl Recording {
 
     /// The violations that were found by the step `last`, in that order. `u64::MAX` gives all.
     pub fn violations(&self, replay: &mut Replay, last: u64) -> Vec<Witnessed> {
-        let witnessed = |(Broken { property, time, nodes, detail, steps }, found): (Broken, u64)| {
-            let (slot, seed) = (self.layout.slot_at(time), self.layout.seed);
-            Witnessed { violation: Violation { property, time, slot, nodes, seed, detail }, steps, found }
-        };
         let remarks = replay.remarks(last).iter();
-        remarks.filter_map(|remark| Some((Broken::read(remark)?, remark.after))).map(witnessed).collect()
+        remarks.filter_map(|it| Some(Witnessed::new(&self.layout, Broken::read(it)?, it.after))).collect()
     }
 
     /// The node that a process with this label belongs to.

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::{DebugError, Prepared, Recording};
 use crate::input::{Fault, InputError, Scenario, Time};
+use crate::layout::Layout;
 use crate::remark::Meddling;
 
 /// A change to a run. A message is named by a step: that of its sending for all who would get it, or
@@ -34,6 +35,13 @@ pub enum WhatIf {
     EndFault(usize),
     /// It never begins.
     RemoveFault(usize),
+}
+
+struct Rerun {
+    trace: Vec<u8>,
+    scenario: Scenario,
+    meddling: Vec<Meddling>,
+    layout: Arc<Layout>,
 }
 
 #[derive(Clone, Default)]
@@ -71,6 +79,32 @@ impl Recording {
         change: &WhatIf,
         control: &Control,
     ) -> Result<Option<u64>, DebugError> {
+        let Rerun { trace, scenario, meddling, layout } = self.run_again(replay, change, control)?;
+        let parting = replay.switch_to(trace)?;
+        (self.scenario, self.meddling, self.layout) = (scenario, meddling, layout);
+        Ok(parting)
+    }
+
+    /// The trace of the run with `change`. This one stays.
+    ///
+    /// # Errors
+    ///
+    /// As for [`what_if`](Self::what_if).
+    pub fn rerun(
+        &self,
+        replay: &mut Replay,
+        change: &WhatIf,
+        control: &Control,
+    ) -> Result<Vec<u8>, DebugError> {
+        self.run_again(replay, change, control).map(|rerun| rerun.trace)
+    }
+
+    fn run_again(
+        &self,
+        replay: &mut Replay,
+        change: &WhatIf,
+        control: &Control,
+    ) -> Result<Rerun, DebugError> {
         if !replay.header().simulated {
             return refuse("this run went by the real clock, so it cannot be made again; simulate one");
         }
@@ -87,9 +121,8 @@ impl Recording {
         if control.is_stopped() {
             return Err(Stop::Interrupted.into());
         }
-        let parting = replay.switch_to(std::mem::take(&mut memory.0.lock()))?;
-        (self.scenario, self.meddling, self.layout) = (scenario, meddling, layout);
-        Ok(parting)
+        let trace = std::mem::take(&mut *memory.0.lock());
+        Ok(Rerun { trace, scenario, meddling, layout })
     }
 
     fn meddle(

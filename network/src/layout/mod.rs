@@ -146,6 +146,16 @@ impl Layout {
         !(are_members && self.timetable.entries().iter().any(befalls))
     }
 
+    /// The edges that a partition cuts at `time`, in one direction or both, by their places in the topology.
+    pub fn cut_edges(&self, time: Duration) -> Vec<usize> {
+        let active = self.timetable.at(time);
+        let is_cut = |edge: &Edge| {
+            let (a, b) = (edge.follower as NodeId, edge.producer as NodeId);
+            active.of_link(a, b).severed || active.of_link(b, a).severed
+        };
+        self.topology.edges.iter().enumerate().filter(|(_, edge)| is_cut(edge)).map(|(at, _)| at).collect()
+    }
+
     /// What in the scenario and the topology has no effect, each with its place.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -155,6 +165,11 @@ impl Layout {
     pub(crate) fn next_change(&self, time: Duration) -> Option<Duration> {
         let is_seen = |&next: &Duration| next < self.duration || (next == self.duration && self.winds_down);
         self.timetable.next_change(time).filter(is_seen)
+    }
+
+    /// The last such time, or else `time` itself.
+    pub(crate) fn last_change(&self, time: Duration) -> Duration {
+        std::iter::successors(Some(time), |&time| self.next_change(time)).last().unwrap_or(time)
     }
 
     pub(crate) fn link(&self, edge: &Edge) -> Link {

@@ -12,13 +12,14 @@ use natcalc_calculus::{AnyProgram, Process, Program};
 use crate::input::{Document, InputError};
 use crate::layout::Layout;
 use crate::node::{Casting, Io, Node, Role, Setup};
-use crate::observe::{Always, Breach, Eventually, Measure, Observer, Seen, Sometimes};
+use crate::observe::{Always, Breach, Eventually, Measure, Observer, Seen, Sketch, Sometimes};
 
 pub use program::Cast;
 pub use trial::Trial;
 
 type MakeObserver<N> = dyn Fn(&N, &Arc<Layout>) -> Box<dyn Observer<<N as Node>::Event>> + Send + Sync;
 type Conduct<N> = Arc<dyn Fn(Io<N>, Option<<N as Node>::Stored>) -> Process + Send + Sync>;
+pub(crate) type Draw<N> = Box<dyn FnMut(&Seen<'_, <N as Node>::Event>, &mut Sketch) + Send + Sync>;
 type Load = fn(&Data) -> Result<AnyProgram, ValueError>;
 
 /// A role without its type.
@@ -42,18 +43,24 @@ impl<N: Node> Clone for KnownRole<N> {
 pub struct Network<N: Node> {
     roles: BTreeMap<&'static str, KnownRole<N>>,
     observers: Vec<Arc<MakeObserver<N>>>,
+    pub(crate) sketchers: Vec<Arc<dyn Fn() -> Draw<N> + Send + Sync>>,
     predecessor: Option<Load>,
 }
 
 impl<N: Node> Default for Network<N> {
     fn default() -> Self {
-        Self { roles: BTreeMap::new(), observers: Vec::new(), predecessor: None }
+        Self { roles: BTreeMap::new(), observers: Vec::new(), sketchers: Vec::new(), predecessor: None }
     }
 }
 
 impl<N: Node> Clone for Network<N> {
     fn clone(&self) -> Self {
-        Self { roles: self.roles.clone(), observers: self.observers.clone(), predecessor: self.predecessor }
+        Self {
+            roles: self.roles.clone(),
+            observers: self.observers.clone(),
+            sketchers: self.sketchers.clone(),
+            predecessor: self.predecessor,
+        }
     }
 }
 
@@ -136,6 +143,18 @@ impl<N: Node> Network<N> {
         make: impl Fn(&N, &Arc<Layout>) -> O + Send + Sync + 'static,
     ) -> Self {
         self.observers.push(Arc::new(move |protocol, layout| Box::new(make(protocol, layout))));
+        self
+    }
+
+    /// Says how a viewer shows the nodes: `draw` is told each event, and may give its node a label and
+    /// a colour, or add to a tree of blocks.
+    ///
+    /// It is called when a trace is viewed, so it costs a run nothing, and serves for old traces too.
+    pub fn sketch(
+        mut self,
+        draw: impl FnMut(&Seen<'_, N::Event>, &mut Sketch) + Clone + Send + Sync + 'static,
+    ) -> Self {
+        self.sketchers.push(Arc::new(move || Box::new(draw.clone())));
         self
     }
 

@@ -3,6 +3,7 @@
 mod notes;
 mod properties;
 mod samples;
+mod sketch;
 mod watch;
 
 use std::sync::Arc;
@@ -14,8 +15,9 @@ use crate::report::Details;
 pub use notes::{Breach, Notes};
 pub use properties::agreement;
 pub(crate) use properties::{Always, Eventually, Measure, Sometimes};
+pub use sketch::{Block, Look, Sketch};
 pub use watch::Watch;
-pub(crate) use watch::{Audience, Tally};
+pub(crate) use watch::{Audience, Tally, guarded};
 
 /// An event, with where and when it happened.
 #[derive(Debug)]

@@ -55,10 +55,9 @@ impl<E: Send + 'static> Audience<E> {
         lanes: Vec<String>,
         unsettled: Duration,
     ) -> Self {
-        let changes = std::iter::successors(Some(unsettled), |&time| layout.next_change(time));
         Self {
             seats: Mutex::new((observers, Notes::new(layout.clone()))),
-            settles: changes.last().unwrap_or_default(),
+            settles: layout.last_change(unsettled),
             traffic: (0..layout.topology.nodes.len() * (lanes.len() + GAP))
                 .map(|_| Default::default())
                 .collect(),
@@ -127,7 +126,7 @@ impl<E: Send + 'static> Audience<E> {
     }
 }
 
-fn guarded<T>(call: impl FnOnce() -> T) -> Result<T, String> {
+pub(crate) fn guarded<T>(call: impl FnOnce() -> T) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(call)).map_err(|panic| {
         let literal = panic.downcast_ref::<&str>().copied();
         let text = literal.or_else(|| panic.downcast_ref::<String>().map(String::as_str));

@@ -2,6 +2,7 @@
 
 mod charts;
 mod monitors;
+mod sketch;
 mod statistics;
 mod summary;
 mod table;
@@ -20,6 +21,7 @@ use crate::node::Event;
 use crate::scenario::Monitors;
 
 pub use monitors::{Property, Violation};
+pub(crate) use sketch::sketch;
 pub use statistics::{AdoptionTimes, BlockRecord, Statistics};
 pub use tree::{BlockTree, Forged};
 

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::adversary::{self, Attack};
 use crate::consensus::{Genesis, Hash, Protocol, Rules};
 use crate::node::{self, Costs, Event, Ports, Settings, Stored, Wired};
-use crate::observe::Chronicle;
+use crate::observe::{Chronicle, sketch};
 use crate::scenario::Monitors;
 
 pub use part::{Base, Part};
@@ -45,7 +45,7 @@ impl<P: Protocol, X: Part> Ouroboros<P, X> {
     /// The network of such nodes, with the monitors and the figures of a blockchain, a role for
     /// each [`Strategy`](crate::Strategy), and what the parts [add](Part::equip).
     pub fn network() -> Network<Self> {
-        X::equip(roles::all(Network::new()).observer(|this: &Self, layout| {
+        X::equip(roles::all(Network::new()).sketch(sketch).observer(|this: &Self, layout| {
             Chronicle::new(P::NAME, layout.clone(), this.rules(), this.monitors)
         }))
     }

@@ -14,8 +14,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Clock, Process, stop, with};
-use natcalc_network::{Cores, InputError, Io, Lanes, Network, Node, NodeId, Peers, Setup};
-use natcalc_ouroboros::{Attach, Base, Hash, Mempool, Ouroboros, Part, Ports, PraosNode, Protocol};
+use natcalc_network::{Cores, InputError, Io, Lanes, Network, Node, NodeId, Peers, Seen, Setup, Sketch};
+use natcalc_ouroboros::{Attach, Base, Event, Hash, Mempool, Ouroboros, Part, Ports, PraosNode, Protocol};
 use serde::{Deserialize, Serialize};
 
 use crate::conduct::Conduct;
@@ -82,6 +82,17 @@ enum Report {
 
 impl Attach for Report {
     const KEY: &'static str = "leios";
+}
+
+/// Shows each endorser block on the block that announces it.
+fn sketch(seen: &Seen<'_, Event>, sketch: &mut Sketch) {
+    let Event::Forged(block, body) = seen.event else { return };
+    if let Some(Announced { bytes, .. }) = block.header.attachments.get() {
+        sketch.badge(block.header.hash, format_args!("EB of {:.1} kB", *bytes as f64 / 1e3));
+    }
+    if body.get::<Certificate>().is_some() {
+        sketch.badge(block.header.parent, "EB certified");
+    }
 }
 
 /// Linear Leios, as CIP-0164 has it. It needs [`Transactions`](natcalc_ouroboros::Transactions) with
@@ -253,7 +264,7 @@ impl Part for Leios {
     }
 
     fn equip<P: Protocol, X: Part>(network: Network<Ouroboros<P, X>>) -> Network<Ouroboros<P, X>> {
-        roles::all(network).observer(|node, _| {
+        roles::all(network).sketch(sketch).observer(|node, _| {
             let parameters = node.parts().clone().find::<Self>().map(|this| this.parameters.clone());
             monitor::Monitor::new(parameters.unwrap_or_default(), node.genesis().clone())
         })

@@ -12,8 +12,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Clock, Process, stop, with};
-use natcalc_network::{Cores, InputError, Io, Lanes, Network, Node, NodeId, Peers, Setup, milliseconds};
-use natcalc_ouroboros::{Attach, Base, Ouroboros, Part, Point, Ports, PraosNode, Protocol};
+use natcalc_network::{
+    Cores, InputError, Io, Lanes, Network, Node, NodeId, Peers, Seen, Setup, Sketch, milliseconds,
+};
+use natcalc_ouroboros::{Attach, Base, Event, Ouroboros, Part, Point, Ports, PraosNode, Protocol};
 use serde::{Deserialize, Serialize};
 
 use crate::conduct::Conduct;
@@ -60,6 +62,13 @@ enum Report {
 
 impl Attach for Report {
     const KEY: &'static str = "peras";
+}
+
+/// Shows a boost from when the first node has its certificate.
+fn sketch(seen: &Seen<'_, Event>, sketch: &mut Sketch) {
+    if let Some(Report::Certified(Certificate { round, block, .. })) = seen.event.get() {
+        sketch.badge(block.hash, format_args!("boosted in round {round}"));
+    }
 }
 
 /// Peras, as CIP-0140 has it.
@@ -161,7 +170,7 @@ impl Part for Peras {
     }
 
     fn equip<P: Protocol, X: Part>(network: Network<Ouroboros<P, X>>) -> Network<Ouroboros<P, X>> {
-        roles::all(network).observer(|node, _| {
+        roles::all(network).sketch(sketch).observer(|node, _| {
             let parameters = node.parts().clone().find::<Self>().map(|this| this.parameters.clone());
             monitor::Monitor::new(parameters.unwrap_or_default(), node.genesis().clone())
         })

@@ -11,23 +11,10 @@ use super::cursor::Cursor;
 use super::enabled::bring_out;
 use super::{Alternative, Replay, Stop};
 use crate::rehearsal::{Act, Rehearsal, Scribe, Stepper};
-use crate::trace::{Header, Step, StepKind, TraceError, TraceReader, TraceWriter};
+use crate::trace::{Header, Step, StepKind, TraceError, TraceReader, TraceWriter, parting};
 
 /// How many steps a branch may have of its own.
 const STEPS: u64 = 1_000_000;
-
-/// The events that make a run, each with its time. A moment at which no step is taken is no difference.
-fn acts(events: impl Iterator<Item = Event>) -> impl Iterator<Item = (u64, Event)> {
-    let mut now = 0;
-    events.filter_map(move |event| match event {
-        Event::Time(time) => {
-            now = time;
-            None
-        }
-        Event::Answer(_) | Event::Remark { .. } => None,
-        event => Some((now, event)),
-    })
-}
 
 impl Replay {
     /// Takes `alternative`, which [`enabled`](Self::enabled) gave here, and goes on from there. The
@@ -95,7 +82,7 @@ impl Replay {
                 }
             }
         })??;
-        (self.cursor, self.current) = (Cursor::new(Box::new(io::Cursor::new(trace)), &self.program)?, None);
+        self.restart(trace)?;
         self.goto(alternative.step.number)?;
         self.current().ok_or(Stop::Start)
     }
@@ -107,21 +94,18 @@ impl Replay {
     ///
     /// Fails if one of the traces cannot be read.
     pub fn switch_to(&mut self, trace: Vec<u8>) -> Result<Option<u64>, Stop> {
-        let mut new = acts(TraceReader::new(&trace[..])?.map_while(Result::ok));
-        let parting = self.cursor.reread(|old| {
-            let (mut old, mut steps) = (acts(old.map_while(Result::ok)), 0);
-            loop {
-                match (old.next(), new.next()) {
-                    (None, None) => return None,
-                    (Some(old), Some(new)) if old == new => steps += u64::from(old.1.is_step()),
-                    _ => return Some(steps + 1),
-                }
-            }
-        })?;
-        drop(new);
+        let new = TraceReader::new(&trace[..])?.map_while(Result::ok);
+        let parting = self.cursor.reread(|old| parting(old.map_while(Result::ok), new))?;
         let position = parting.map_or(u64::MAX, |step| step - 1).min(self.position());
-        (self.cursor, self.current) = (Cursor::new(Box::new(io::Cursor::new(trace)), &self.program)?, None);
+        self.restart(trace)?;
         self.goto(position).map(|()| parting)
+    }
+
+    fn restart(&mut self, trace: Vec<u8>) -> Result<(), TraceError> {
+        let mut cursor = Cursor::new(Box::new(io::Cursor::new(trace)), &self.program)?;
+        cursor.memory = self.cursor.memory;
+        (self.cursor, self.current) = (cursor, None);
+        Ok(())
     }
 
     /// Writes the whole run as a trace, whatever the cursor's place. One that was cut short stays so.

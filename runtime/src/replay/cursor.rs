@@ -20,7 +20,6 @@ impl<R: Read + Seek> Input for R {}
 
 /// The steps between checkpoints, at first. Going back takes at most this many again.
 const SPACING: u64 = 1 << 14;
-/// Past about this many bytes of checkpoints every other one is dropped, and the spacing doubles.
 const MEMORY: usize = 512 << 20;
 /// What a bookmark takes.
 const BOOKMARK: usize = 256 << 10;
@@ -98,6 +97,8 @@ pub(super) struct Cursor {
     saved: Vec<Saved>,
     spacing: u64,
     bytes: usize,
+    /// Past about this many bytes of checkpoints every other one is dropped, and the spacing doubles.
+    pub(super) memory: usize,
     /// The step of the checkpoint that the checker descends from, and who in it has received since.
     base: u64,
     received: FxHashSet<Origin>,
@@ -122,6 +123,7 @@ impl Cursor {
             saved: Vec::new(),
             spacing: u64::MAX,
             bytes: 0,
+            memory: MEMORY,
             base: 0,
             received: FxHashSet::default(),
         };
@@ -229,7 +231,7 @@ impl Cursor {
         let checkpoint = self.checker.checkpoint(earlier, &|origin| self.received.contains(&origin));
         let (step, bookmark, place) = (self.position(), self.reader.bookmark(), self.place.clone());
         self.bytes += checkpoint.bytes() + BOOKMARK;
-        if self.bytes > MEMORY {
+        if self.bytes > self.memory {
             self.bytes /= 2;
             self.saved = std::mem::take(&mut self.saved).into_iter().step_by(2).collect();
             self.spacing = self.spacing.saturating_mul(2);

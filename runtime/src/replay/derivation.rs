@@ -92,8 +92,8 @@ impl Proof {
     }
 }
 
-/// `before` is the state that the step starts from.
-pub(super) fn derive(step: &Step, event: &Event, before: &Configuration) -> Vec<Inference> {
+/// The step's derivation, and its proper transition. `before` is the state that it starts from.
+pub(super) fn derive(step: &Step, event: &Event, before: &Configuration) -> (Vec<Inference>, Option<String>) {
     let a = plain(step.channel.as_deref().unwrap_or_default());
     let value = step.value.as_ref().map(|value| format!("{value:.12}"));
     let v = value.filter(|text| !text.ends_with('…')).unwrap_or_else(|| "v".to_owned());
@@ -107,7 +107,7 @@ pub(super) fn derive(step: &Step, event: &Event, before: &Configuration) -> Vec<
         Event::Output { .. } => sending(),
         Event::Input { .. } => receiving(),
         Event::Open { .. } => Proof::opening(&a, &format!("P {a}")),
-        _ => return Vec::new(),
+        _ => return (Vec::new(), None),
     };
     if before.size() > step.origins.len() {
         proof = proof.beside_others();
@@ -115,7 +115,13 @@ pub(super) fn derive(step: &Step, event: &Event, before: &Configuration) -> Vec<
     if matches!(*event, Event::Communicate { channel, .. } if !before.is_public(channel)) {
         proof = proof.under_scope(&a);
     }
+    let ([source, action, target], opened) = (&proof.conclusion, step.opened.join(" "));
+    let proper = match plain(&opened) {
+        _ if matches!(event, Event::Open { .. }) => None,
+        opened if opened.is_empty() => Some(format!("{source} →⦇{action}⦈ {target}")),
+        opened => Some(format!("ν {opened}. ({source}) →⦇{a} ◁ ν {opened}. {v}⦈ {target}")),
+    };
     let mut inferences = Vec::new();
     proof.flatten(0, &mut inferences);
-    inferences
+    (inferences, proper)
 }

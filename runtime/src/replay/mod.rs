@@ -35,7 +35,7 @@ mod watch;
 mod why;
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -46,7 +46,7 @@ use natcalc_calculus::event::Ending;
 
 use crate::Control;
 use crate::trace::{Header, Step, TraceError};
-use cursor::{Cursor, Input};
+use cursor::Cursor;
 pub use derivation::Inference;
 pub use enabled::Alternative;
 pub use outline::Outline;
@@ -96,7 +96,7 @@ impl Replay {
     pub fn open(path: impl AsRef<Path>, program: impl Into<AnyProgram>) -> Result<Self, TraceError> {
         let mut file = File::open(path)?;
         if file.metadata()?.is_file() {
-            return Self::of(Box::new(BufReader::new(file)), program.into());
+            return Self::read(BufReader::new(file), program);
         }
         // A pipe cannot be wound back.
         let mut bytes = Vec::new();
@@ -110,11 +110,27 @@ impl Replay {
     ///
     /// As for [`open`](Self::open).
     pub fn new(trace: impl Into<Vec<u8>>, program: impl Into<AnyProgram>) -> Result<Self, TraceError> {
-        Self::of(Box::new(io::Cursor::new(trace.into())), program.into())
+        Self::read(io::Cursor::new(trace.into()), program)
     }
 
-    fn of(input: Box<dyn Input>, program: AnyProgram) -> Result<Self, TraceError> {
-        Ok(Self { cursor: Cursor::new(input, &program)?, program, current: None, control: Control::new() })
+    /// The same for any `input` that holds a trace from its first byte.
+    ///
+    /// # Errors
+    ///
+    /// As for [`open`](Self::open).
+    pub fn read(
+        input: impl Read + Seek + 'static,
+        program: impl Into<AnyProgram>,
+    ) -> Result<Self, TraceError> {
+        let program = program.into();
+        let cursor = Cursor::new(Box::new(input), &program)?;
+        Ok(Self { cursor, program, current: None, control: Control::new() })
+    }
+
+    /// Keeps about so many `bytes` of earlier states, in place of 512 MiB. With fewer, a jump in a long
+    /// run takes longer.
+    pub fn set_memory(&mut self, bytes: usize) {
+        self.cursor.memory = bytes;
     }
 
     /// Lets `control` interrupt long moves, in place of any earlier one.

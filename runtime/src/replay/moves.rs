@@ -222,7 +222,7 @@ impl Replay {
     }
 
     /// Makes a move, and describes the step at which it stopped if that came as a surprise.
-    fn moving<T>(&mut self, make: impl FnOnce(&mut Self) -> Result<T, Stop>) -> Result<T, Stop> {
+    pub(super) fn moving<T>(&mut self, make: impl FnOnce(&mut Self) -> Result<T, Stop>) -> Result<T, Stop> {
         let moved = make(self);
         let position = self.position();
         if self.current.is_none() && position > self.cursor.start() {

@@ -22,6 +22,8 @@ pub struct Explanation {
     pub complete: bool,
     /// Its derivation in the basic system, conclusion first. A step that is no transition has none.
     pub derivation: Vec<Inference>,
+    /// Its transition in the proper system, in the terms of that conclusion. A `ν` has none of its own.
+    pub proper: Option<String>,
 }
 
 /// A step that others depend on.
@@ -74,16 +76,25 @@ impl Replay {
     ///
     /// Says why the run has no such step.
     pub fn why(&mut self, number: u64, limit: usize) -> Result<Explanation, Stop> {
-        self.excursion(|replay| replay.explain(number, limit))
+        self.excursion(|replay| replay.explain_by(number, limit))
     }
 
-    fn explain(&mut self, number: u64, limit: usize) -> Result<Explanation, Stop> {
+    /// Goes to the step with this number, and explains it without its causes.
+    ///
+    /// # Errors
+    ///
+    /// Says why the run has no such step.
+    pub fn explain(&mut self, number: u64) -> Result<Explanation, Stop> {
+        self.moving(|replay| replay.explain_by(number, 0))
+    }
+
+    fn explain_by(&mut self, number: u64, limit: usize) -> Result<Explanation, Stop> {
         if number <= self.cursor.start() {
             return Err(Stop::Start);
         }
         self.reach(number - 1)?;
         let (step, event) = (self.cursor.describe()?, self.cursor.peek()?.0.clone());
-        let derivation = derive(&step, &event, self.cursor.checker.configuration());
+        let (derivation, proper) = derive(&step, &event, self.cursor.checker.configuration());
         self.advance(true)?;
         let mut found = self.trace_back(number, limit.saturating_add(1));
         let complete = found.len() <= limit;
@@ -105,7 +116,7 @@ impl Replay {
             causes.push(Cause { step, effects });
         }
         causes.reverse();
-        Ok(Explanation { step, causes, complete, derivation })
+        Ok(Explanation { step, causes, complete, derivation, proper })
     }
 
     /// The latest causes of `last`. A `ν` or an unfolding hands its own effects on to its cause.

@@ -37,6 +37,14 @@ impl Decoder {
         self.at == self.batch.len()
     }
 
+    /// A copy that goes on from here. It keeps no batch that is spent.
+    pub(super) fn rest(&self) -> Self {
+        if !self.is_spent() {
+            return self.clone();
+        }
+        Self { batch: Vec::new(), digests: 0..0, at: 0, values: self.values.clone(), ..*self }
+    }
+
     #[inline(always)]
     pub(super) fn event(&mut self) -> Result<Event, Damage> {
         let mut input =

@@ -138,6 +138,12 @@ impl<R: Read> FrameReader<R> {
     }
 
     pub(super) fn read(&mut self) -> Result<Vec<u8>, TraceError> {
+        let (body, size) = self.compressed()?;
+        self.decompressor.decompress(&body, size).map_err(|_| self.damaged("it cannot be decompressed"))
+    }
+
+    /// The next frame as it is stored, and the size of its contents.
+    pub(super) fn compressed(&mut self) -> Result<(Vec<u8>, usize), TraceError> {
         self.start = self.offset;
         let head = self.exactly(16)?;
         let word = |index: usize| u32::from_le_bytes(head.as_chunks().0[index]);
@@ -152,7 +158,7 @@ impl<R: Read> FrameReader<R> {
             return Err(self.damaged("its checksum does not match"));
         }
         self.offset += 16 + length as u64;
-        self.decompressor.decompress(&body, size).map_err(|_| self.damaged("it cannot be decompressed"))
+        Ok((body, size))
     }
 
     pub(super) fn expect_end(&mut self) -> Result<(), TraceError> {

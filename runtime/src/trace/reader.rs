@@ -95,6 +95,22 @@ impl<R: Read> TraceReader<R> {
         Checked { transitions: checker.transitions(), ..checked }
     }
 
+    /// Holds each frame that is whole against its checksums, which is much faster than to read it.
+    pub(super) fn verify(mut self) -> Result<(), TraceError> {
+        loop {
+            match self.frames.compressed() {
+                Ok(_) => {}
+                Err(TraceError::CutShort { .. }) => return Ok(()),
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_between_frames(&self) -> bool {
+        self.decoder.is_spent()
+    }
+
     #[inline(always)]
     fn event(&mut self) -> Result<Event, TraceError> {
         while self.decoder.is_spent() {
@@ -113,7 +129,12 @@ pub(crate) struct Bookmark {
 
 impl<R: Seek> TraceReader<R> {
     pub(crate) fn bookmark(&self) -> Bookmark {
-        Bookmark { place: self.frames.place(), decoder: self.decoder.clone(), state: self.state }
+        Bookmark { place: self.frames.place(), decoder: self.decoder.rest(), state: self.state }
+    }
+
+    /// Where the next frame begins.
+    pub(super) fn offset(&self) -> u64 {
+        self.frames.place().1
     }
 
     pub(crate) fn resume(&mut self, bookmark: &Bookmark) -> Result<(), TraceError> {

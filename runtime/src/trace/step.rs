@@ -87,6 +87,12 @@ impl Payload {
         Some(Self::new(part.clone(), |id| self.name(id)))
     }
 
+    /// The fields of a struct, with their names. Any other value has none.
+    pub fn fields(&self) -> Vec<(&str, Self)> {
+        let Data::Record(fields) = &self.data else { return Vec::new() };
+        fields.iter().map(|(name, field)| (&**name, Self::new(field.clone(), |id| self.name(id)))).collect()
+    }
+
     fn name(&self, id: ChannelId) -> String {
         let found = self.names.binary_search_by_key(&id, |&(id, _)| id);
         found.map(|at| self.names[at].1.clone()).unwrap_or_default()

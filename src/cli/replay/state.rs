@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use natcalc_calculus::value::{Data, plain};
+use natcalc_calculus::value::plain;
 use natcalc_network::NodeId;
 use natcalc_runtime::replay::{Component, ComponentKind, StateChange, Stop};
 use natcalc_runtime::trace::{Filter, Payload};
@@ -13,11 +13,6 @@ use super::debugger::{Debugger, LISTED, WIDTH};
 /// Each disk is worked out from the start of the run, so a list of many nodes has none.
 const DISKS: usize = 8;
 const HIDDEN: &str = "a server shows its state if it is made with `serve_visible`";
-
-fn fields(value: &Payload) -> Vec<(&str, Payload)> {
-    let Data::Record(fields) = value.data() else { return Vec::new() };
-    fields.iter().filter_map(|(name, _)| Some((&**name, value.field(name)?))).collect()
-}
 
 impl Debugger {
     pub(super) fn state(&mut self, all: bool, condition: Option<Condition>) -> Result<(), String> {
@@ -65,7 +60,7 @@ impl Debugger {
         };
         self.say(format_args!("  {component:.WIDTH$}  since {since}"));
         let Some(state) = &component.state else { return };
-        let fields = Some(fields(state)).filter(|fields| !fields.is_empty());
+        let fields = Some(state.fields()).filter(|fields| !fields.is_empty());
         for (name, value) in fields.unwrap_or_else(|| vec![("state", state.clone())]) {
             self.say(format_args!("    {}: {value:.WIDTH$}", plain(name)));
         }
@@ -91,7 +86,7 @@ impl Debugger {
         let components = self.replay.state(&Filter::new().label(label));
         let states = Vec::from_iter(components.iter().filter_map(|component| component.state.as_ref()));
         let (label, known) =
-            (plain(label), states.iter().flat_map(|state| fields(state)).map(|(name, _)| name));
+            (plain(label), states.iter().flat_map(|state| state.fields()).map(|(name, _)| name));
         if components.is_empty() && self.replay.current().is_some() {
             self.say(format_args!("note: no process has the label `{label}` here"));
         } else if states.is_empty() && !components.is_empty() {
@@ -114,8 +109,8 @@ impl Debugger {
         let name = plain(format!("{label} {path}").trim_end()).into_owned();
         match (&before, &after) {
             _ if before == after => {}
-            (Some(before), Some(after)) if !fields(before).is_empty() && !fields(after).is_empty() => {
-                let names = [fields(before), fields(after)].concat().into_iter().map(|(name, _)| name);
+            (Some(before), Some(after)) if !before.fields().is_empty() && !after.fields().is_empty() => {
+                let names = [before.fields(), after.fields()].concat().into_iter().map(|(name, _)| name);
                 for name in BTreeSet::from_iter(names) {
                     let path = format!("{path}{}{name}", if path.is_empty() { "" } else { "." });
                     self.differences(label, &path, before.field(name), after.field(name));
