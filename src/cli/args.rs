@@ -39,6 +39,9 @@ pub(super) enum Command {
     Show(ShowArgs),
     /// Step through a trace, both ways, and ask why things happened
     Replay(ReplayArgs),
+    /// Look at a trace in the browser: a time line, the network, states and what-ifs
+    #[cfg(feature = "view")]
+    View(super::view::ViewArgs),
     /// Find the first difference between two traces: exit 0 if there is none, else 1
     Diff(DiffArgs),
     /// Search a program's schedules, or with --chaos a network's faults: exit 1 for a finding, 3 if incomplete

@@ -127,8 +127,8 @@ impl Catalogue {
         self.entries.iter().find(|entry| entry.name == name)
     }
 
-    pub(super) fn network(&self, name: &str) -> Option<&dyn AnyNetwork> {
-        self.find(name)?.network.as_deref()
+    pub(super) fn network(&self, name: &str) -> Option<Arc<dyn AnyNetwork>> {
+        self.find(name)?.network.clone()
     }
 
     pub(super) fn plan(&self, arguments: &CommonArgs, real_time: bool) -> Result<Plan, Failure> {
@@ -160,21 +160,29 @@ impl Catalogue {
         header: &Header,
         acceptable: impl Fn(u32) -> bool,
     ) -> Result<AnyProgram, Failure> {
-        let name = printable(&header.program);
-        let unavailable = |cause: String| {
+        self.program(header, acceptable).map_err(|cause| {
             Failure::new(Status::NoVerdict, format!("{cause}; `show` can still list the trace"))
-        };
+        })
+    }
+
+    /// The same with only the cause for an error.
+    pub(super) fn program(
+        &self,
+        header: &Header,
+        acceptable: impl Fn(u32) -> bool,
+    ) -> Result<AnyProgram, String> {
+        let name = printable(&header.program);
         match self.entries.iter().chain(&unlisted()).find(|entry| entry.name == header.program) {
-            None => Err(unavailable(format!(
+            None => Err(format!(
                 "the trace is of the program `{name}`, and this command has only {}",
                 self.names()
-            ))),
-            Some(entry) if !acceptable(entry.revision) => Err(unavailable(format!(
+            )),
+            Some(entry) if !acceptable(entry.revision) => Err(format!(
                 "the trace is of revision {} of `{name}`, and this is revision {}",
                 header.revision, entry.revision
-            ))),
+            )),
             Some(entry) => (entry.load)(&header.parameters)
-                .map_err(|error| unavailable(format!("the trace's parameters do not fit `{name}`: {error}"))),
+                .map_err(|error| format!("the trace's parameters do not fit `{name}`: {error}")),
         }
     }
 }

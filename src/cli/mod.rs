@@ -22,6 +22,8 @@ mod sweep;
 mod term;
 mod theory;
 mod totals;
+#[cfg(feature = "view")]
+mod view;
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::process::ExitCode;
@@ -157,6 +159,8 @@ impl Cli {
             Command::Check(arguments) => check::check(&self.catalogue, &arguments),
             Command::Show(arguments) => show::show(&self.catalogue, &arguments),
             Command::Replay(arguments) => replay::replay(&self.catalogue, &arguments),
+            #[cfg(feature = "view")]
+            Command::View(arguments) => view::view(&self.catalogue, &arguments),
             Command::Diff(arguments) => diff::diff(&self.catalogue, &arguments),
             Command::Explore(arguments) => explore::explore(&self.catalogue, arguments),
             #[cfg(feature = "cardano")]

@@ -14,6 +14,8 @@ use natcalc_ouroboros::Selection;
 use natcalc_runtime::replay::Replay;
 use natcalc_runtime::{Error, Runtime};
 use serde::de::DeserializeOwned;
+#[cfg(feature = "view")]
+use {natcalc_calculus::event::Event, natcalc_network::debug::Survey};
 
 use super::args::CommonArgs;
 use super::catalogue::{Launch, NetworkRun, Plan};
@@ -132,6 +134,8 @@ pub(super) trait AnyNetwork: Send + Sync {
     fn launch(&self, scenario: &Scenario, seed: u64, runtime: Runtime) -> Result<Launch, Failure>;
     fn search(&self, chaos: &Chaos, scenario: &Scenario) -> Result<Search, Error>;
     fn recording(&self, replay: &mut Replay) -> Result<Option<Recording>, InputError>;
+    #[cfg(feature = "view")]
+    fn survey(&self, event: &Event, seed: u64) -> Result<Option<Survey>, InputError>;
 }
 
 impl<N: Node> AnyNetwork for Network<N> {
@@ -148,6 +152,20 @@ impl<N: Node> AnyNetwork for Network<N> {
 
     fn recording(&self, replay: &mut Replay) -> Result<Option<Recording>, InputError> {
         self.recording(replay)
+    }
+
+    #[cfg(feature = "view")]
+    fn survey(&self, event: &Event, seed: u64) -> Result<Option<Survey>, InputError> {
+        self.survey(event, seed)
+    }
+}
+
+/// The network of the run that `replay` is in, or why it has none.
+pub(super) fn recording(network: Option<&dyn AnyNetwork>, replay: &mut Replay) -> Result<Recording, String> {
+    match network.ok_or("this is for the run of a network")?.recording(replay) {
+        Ok(Some(recording)) => Ok(recording),
+        Ok(None) => Err("this trace does not hold its scenario: it is of format 1, or cut short".to_owned()),
+        Err(error) => Err(format!("the scenario in the trace no longer fits: {error}")),
     }
 }
 

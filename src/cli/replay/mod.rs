@@ -22,6 +22,7 @@ use rustyline::error::ReadlineError;
 
 use super::catalogue::Catalogue;
 use super::exit::{Failure, Status, note, quieten_panics, unreadable};
+use super::network::recording;
 use super::show::describe;
 use super::term::Term;
 use debugger::Debugger;
@@ -73,14 +74,7 @@ pub(super) fn replay(catalogue: &Catalogue, arguments: &ReplayArgs) -> Result<St
     };
     let mut replay = replay.map_err(complain)?;
     let network = catalogue.network(&header.program).filter(|_| arguments.program.is_none());
-    let recording = match network.map(|network| network.recording(&mut replay)) {
-        Some(Ok(Some(recording))) => Ok(recording),
-        Some(Ok(None)) => {
-            Err("this trace does not hold its scenario: it is of format 1, or cut short".to_owned())
-        }
-        Some(Err(error)) => Err(format!("the scenario in the trace no longer fits: {error}")),
-        None => Err("this is for the run of a network".to_owned()),
-    };
+    let recording = recording(network.as_deref(), &mut replay);
     let mut debugger = Debugger::new(replay, recording, path);
     if io::stdin().is_terminal() {
         note(format_args!("{}; `help` lists the commands", describe(&header)));

@@ -1,0 +1,287 @@
+//! What a window of the time line shows: single steps and messages if they are few, and else their density.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::time::Duration;
+
+use natcalc_network::FaultKind;
+use serde::{Deserialize, Serialize};
+
+use super::axis::Axis;
+use super::chart::{Class, Kind, Number};
+use super::messages::Message;
+use super::rows::{Name, Rows};
+use super::sieve::Sieve;
+use super::steps::{caption, place_of};
+use super::tracks::TrackId;
+
+/// How many steps, marks among dense steps, messages and captions a picture has at most.
+const STEPS: usize = 2500;
+const MARKS: usize = 600;
+const ARROWS: usize = 700;
+const CAPTIONS: usize = 150;
+/// Captions are read from the trace, which takes too long for a longer stretch.
+const READ: usize = 100_000;
+/// In pixels: the sides of a cell of density, and the height of a name.
+const CELL: [u32; 2] = [3, 2];
+const LINE: u32 = 15;
+const LARGEST: u32 = 8192;
+
+#[derive(Deserialize)]
+pub(super) struct Window {
+    axis: Axis,
+    /// The positions at its edges.
+    span: [f64; 2],
+    /// By default all.
+    rows: Option<[u32; 2]>,
+    size: [u32; 2],
+    toggled: Vec<String>,
+    step: Number,
+    /// The steps of a story.
+    lit: Vec<Number>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Picture {
+    span: [f64; 2],
+    /// The same window on the other axis.
+    converted: [f64; 2],
+    rows: [u32; 2],
+    all: u32,
+    names: Vec<Name>,
+    unknown: Vec<String>,
+    /// How many steps in the window pass the filters.
+    count: u64,
+    density: Option<Density>,
+    marks: Vec<Mark>,
+    arrows: Vec<Arrow>,
+    /// Whether there are too many messages to draw.
+    crowded: bool,
+    bands: Vec<Band>,
+    flags: Vec<Flag>,
+    cursor: Option<Mark>,
+}
+
+#[derive(Serialize)]
+struct Density {
+    bands: u32,
+    /// A digit for each cell, column by column: 0 for no step, and 9 for `most`, on a logarithmic scale.
+    levels: String,
+    most: u32,
+}
+
+#[derive(Serialize)]
+struct Mark {
+    step: Number,
+    kind: Kind,
+    x: f64,
+    row: Option<u32>,
+    /// The row of a communication's sender.
+    from: Option<u32>,
+    lit: bool,
+    text: Option<String>,
+}
+
+#[derive(Serialize)]
+struct Arrow {
+    steps: [Number; 2],
+    x: [f64; 2],
+    rows: [Option<u32>; 2],
+    lost: bool,
+    lit: bool,
+}
+
+#[derive(Serialize)]
+struct Band {
+    from: f64,
+    until: Option<f64>,
+    rows: Vec<[u32; 2]>,
+    kind: FaultKind,
+    text: String,
+}
+
+#[derive(Serialize)]
+struct Flag {
+    x: f64,
+    row: Option<u32>,
+    text: String,
+}
+
+struct Painter<'a> {
+    sieve: &'a Sieve<'a>,
+    axis: Axis,
+    rows: Rows,
+    shown: Range<u32>,
+    steps: Range<Number>,
+    lit: BTreeSet<Number>,
+}
+
+pub(super) fn picture(sieve: &Sieve<'_>, window: &Window) -> Result<Picture, String> {
+    let (chart, axis, instants) = (sieve.chart, window.axis, &sieve.chart.instants);
+    let span = Some(window.span).filter(|[from, to]| from < to).ok_or("the window is empty")?;
+    let [first, beyond] = span.map(|position| instants.first_beyond(axis, position));
+    let rows = Rows::new(sieve, &window.toggled, &window.lit);
+    let [top, bottom] =
+        window.rows.filter(|&[top, bottom]| top < bottom.min(rows.count())).unwrap_or([0, u32::MAX]);
+    let (shown, lit) = (top..bottom.min(rows.count()), window.lit.iter().copied().collect());
+    let painter = Painter { sieve, axis, rows, shown: shown.clone(), steps: first..beyond, lit };
+
+    let [width, height] = window.size.map(|side| side.min(LARGEST));
+    let (density, count) = painter.density(span, [width / CELL[0], height / CELL[1]]);
+    let is_dense = count > STEPS as u64;
+    let (arrows, crowded) = painter.arrows(window.step);
+    let other = if matches!(axis, Axis::Time) { Axis::Steps } else { Axis::Time };
+    Ok(Picture {
+        converted: [first - 1, beyond.min(chart.last())].map(|step| instants.position(other, step)),
+        rows: [shown.start, shown.end],
+        all: painter.rows.count(),
+        names: painter.rows.names(sieve, shown, height / LINE),
+        unknown: sieve.unknown.clone(),
+        density: is_dense.then_some(density),
+        marks: painter.marks(is_dense)?,
+        bands: painter.bands(span),
+        flags: painter.flags(),
+        cursor: painter.mark(window.step),
+        span,
+        count,
+        arrows,
+        crowded,
+    })
+}
+
+impl Painter<'_> {
+    fn x(&self, step: Number) -> f64 {
+        self.sieve.chart.instants.position(self.axis, step)
+    }
+
+    fn row(&self, step: Number) -> Option<u32> {
+        self.rows.of_class(self.sieve.chart.class(step.into())?)
+    }
+
+    fn is_in_view(&self, step: &Number) -> bool {
+        self.row(*step).is_some_and(|row| self.shown.contains(&row))
+    }
+
+    /// With the number of steps. This is the one pass over all of them.
+    fn density(&self, [from, to]: [f64; 2], [columns, bands]: [u32; 2]) -> (Density, u64) {
+        let (chart, rows) = (self.sieve.chart, self.shown.len() as u64);
+        let (columns, bands) = (columns.max(1), bands.min(rows as u32).max(1));
+        let band = |(&class, &passes): (&Class, &bool)| {
+            let row =
+                passes.then(|| self.rows.of_class(class)).flatten().filter(|row| self.shown.contains(row));
+            row.map_or(bands, |row| (u64::from(row - self.shown.start) * u64::from(bands) / rows) as u32)
+                as u16
+        };
+        let band_of = Vec::from_iter(chart.classes.iter().zip(&self.sieve.classes).map(band));
+        // The last cell of each column takes what is not shown.
+        let (mut cells, mut start) = (vec![0_u32; (columns * (bands + 1)) as usize], self.steps.start);
+        for (column, cells) in (1..).zip(cells.chunks_mut(bands as usize + 1)) {
+            let edge = from + (to - from) * f64::from(column) / f64::from(columns);
+            let end = chart.instants.first_beyond(self.axis, edge).max(start);
+            let steps = self.sieve.candidates(std::mem::replace(&mut start, end)..end);
+            steps.for_each(|step| cells[usize::from(band_of[chart.steps[step as usize] as usize])] += 1);
+        }
+        let cells = || cells.chunks(bands as usize + 1).flat_map(|column| &column[..bands as usize]).copied();
+        let most = cells().max().unwrap_or(0);
+        let scale = 8.0 / (most.max(2) as f32).ln();
+        let level = |count: u32| if count == 0 { 0 } else { 1 + ((count as f32).ln() * scale).round() as u8 };
+        let levels = cells().map(|count| char::from(b'0' + level(count))).collect();
+        (Density { bands, levels, most }, cells().map(u64::from).sum())
+    }
+
+    fn mark(&self, step: Number) -> Option<Mark> {
+        let class = self.sieve.chart.class(step.into())?;
+        let from = self.rows.of(class.peer).filter(|_| class.kind == Kind::Tau);
+        let (x, row, lit) = (self.x(step), self.rows.of_class(class), self.lit.contains(&step));
+        Some(Mark { step, kind: class.kind, x, row, from, lit, text: None })
+    }
+
+    fn marks(&self, is_dense: bool) -> Result<Vec<Mark>, String> {
+        let chart = self.sieve.chart;
+        let mut steps: BTreeSet<Number> = if is_dense {
+            let marks = &chart.marks[chart.marks.partition_point(|&step| step < self.steps.start)..];
+            let marks = marks.iter().copied().take_while(|&step| step < self.steps.end);
+            let marks = marks.filter(|&step| self.sieve.passes(step)).filter(|step| self.is_in_view(step));
+            Some(BTreeSet::from_iter(marks.take(MARKS + 1)))
+                .filter(|all| all.len() <= MARKS)
+                .unwrap_or_default()
+        } else {
+            self.sieve.steps(self.steps.clone()).filter(|step| self.is_in_view(step)).collect()
+        };
+        steps.extend(self.lit.range(self.steps.clone()).filter(|&&step| self.sieve.passes(step)));
+        let mut marks = Vec::from_iter(steps.into_iter().filter_map(|step| self.mark(step)));
+
+        let is_main = |mark: &Mark| matches!(mark.kind, Kind::Send | Kind::Event);
+        let is_told = |mark: &Mark| mark.lit && is_main(mark);
+        let choices: [&dyn Fn(&Mark) -> bool; 3] = [&|mark| mark.kind != Kind::Arrival, &is_main, &is_told];
+        let chosen =
+            choices.map(|it| Vec::from_iter(marks.iter().filter(|mark| it(mark)).map(|mark| mark.step)));
+        let is_quick = |steps: &Vec<Number>| steps.len() <= CAPTIONS && self.steps.len() <= READ;
+        let wanted = chosen.into_iter().find(is_quick).unwrap_or_default();
+        let read = chart.index.steps(wanted.into_iter().map(u64::from)).map_err(|error| error.to_string())?;
+        let mut texts = BTreeMap::from_iter(read.iter().map(|step| (step.number, caption(chart, step))));
+        marks.iter_mut().for_each(|mark| mark.text = texts.remove(&mark.step.into()));
+        Ok(marks)
+    }
+
+    /// With whether there are too many. Those of a story and of the `cursor` are there in any case.
+    fn arrows(&self, cursor: Number) -> (Vec<Arrow>, bool) {
+        let messages = &self.sieve.chart.messages;
+        let rows = |message: &Message| [self.row(message.send), self.rows.of(message.to)];
+        let is_seen = |message: &Message| rows(message).iter().flatten().any(|row| self.shown.contains(row));
+        let all = messages.during(self.steps.start..=self.steps.end - 1);
+        let mut all =
+            BTreeSet::from_iter(all.filter(|it| self.sieve.carries(it)).filter(is_seen).take(ARROWS + 1));
+        let is_crowded = all.len() > ARROWS;
+        if is_crowded {
+            all.clear();
+        }
+        let is_lit = |it: &Message| self.lit.contains(&it.send) && (it.is_lost || self.lit.contains(&it.end));
+        let is_send =
+            |step: &&Number| self.sieve.chart.class((**step).into()).is_some_and(|it| it.kind == Kind::Send);
+        all.extend(self.lit.iter().filter(is_send).flat_map(|&step| messages.of(step)).filter(is_lit));
+        all.extend(messages.of(cursor).take(ARROWS));
+        let arrow = |message: Message| Arrow {
+            steps: [message.send, message.end],
+            x: [self.x(message.send), self.x(message.end)],
+            rows: rows(&message),
+            lost: message.is_lost,
+            lit: is_lit(&message),
+        };
+        (all.into_iter().map(arrow).collect(), is_crowded)
+    }
+
+    fn bands(&self, [left, right]: [f64; 2]) -> Vec<Band> {
+        let chart = self.sieve.chart;
+        let at = |time: Duration| chart.instants.position_of_time(self.axis, time.as_nanos() as u64);
+        let faults = chart.survey.iter().flat_map(|survey| survey.layout().faults());
+        // The steps tell of crashes, even in a trace without its scenario.
+        let faults = (1..).zip(faults).filter(|(_, fault)| fault.kind != FaultKind::Crash);
+        let faults = faults.map(|(number, fault)| Band {
+            from: at(fault.from),
+            until: fault.until.map(at),
+            rows: self.rows.stretches(self.sieve, fault.nodes.iter().map(|&node| node as TrackId)),
+            kind: fault.kind,
+            text: format!("fault {number}: {fault}"),
+        });
+        let outages = chart.outages.iter().map(|outage| Band {
+            from: self.x(outage.from),
+            until: outage.until.map(|step| self.x(step)),
+            rows: self.rows.stretches(self.sieve, [outage.group]),
+            kind: FaultKind::Crash,
+            text: format!("{} is down", chart.tracks.name(outage.group)),
+        });
+        let is_seen = |band: &Band| band.from <= right && band.until.is_none_or(|until| left <= until);
+        faults.chain(outages).filter(is_seen).collect()
+    }
+
+    fn flags(&self) -> Vec<Flag> {
+        let chart = self.sieve.chart;
+        let violations = chart.survey.iter().flat_map(|survey| survey.violations());
+        let flags = violations.filter_map(|witnessed| {
+            let step = place_of(chart, witnessed)?;
+            Some(Flag { x: self.x(step), row: self.row(step), text: witnessed.violation.property.clone() })
+        });
+        flags.collect()
+    }
+}
