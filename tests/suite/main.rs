@@ -46,3 +46,4 @@ mod trace_layer;
 mod variants_commands;
 mod variants_leios;
 mod variants_peras;
+mod view_server;

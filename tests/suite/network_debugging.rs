@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use natcalc::network::debug::{LineKind, Recording, WhatIf};
+use natcalc::network::debug::{LineKind, Recording, Survey, WhatIf};
 use natcalc::network::{Network, Scenario};
 use natcalc::replay::Replay;
-use natcalc::trace::{Filter, TraceReader};
+use natcalc::trace::{Filter, Index, TraceReader};
 use natcalc::{AnyProgram, Control, Runtime};
 
 use crate::support::probe::{Event, Probe, scenario};
@@ -33,6 +33,57 @@ fn arrivals(replay: &mut Replay, node: &str) -> Vec<u128> {
     replay.goto(0).unwrap();
     let got = [Filter::new().label(node).channel("events").value("Got")];
     std::iter::from_fn(|| replay.forward_to(&got).ok().map(|step| step.time.as_millis())).collect()
+}
+
+/// Of a run in which node 0 sends 7 at 1 s and 8 at 2 s, and node 2 is down from 3 s to 4 s.
+fn survey(network: &Network<Probe>) -> (Survey, Replay) {
+    let faults = "{ kind = 'crash', nodes = ['node-2'], from = '3s', until = '4s' }";
+    let (mut trace, (_, mut replay, _)) =
+        (Vec::new(), under(faults, "{ at = '1s', first = 7 }, { at = '2s', first = 8 }"));
+    replay.save(&mut trace).unwrap();
+    let mut index = Index::new(&trace).unwrap();
+    let mut survey = index.find_map(|event| network.survey(&event.unwrap(), 0).unwrap()).unwrap();
+    while let Some(event) = index.next() {
+        survey.see(index.position(), index.time(), &event.unwrap());
+    }
+    (survey, replay)
+}
+
+#[test]
+fn a_sketch_that_came_after_the_run_shows_each_step_as_it_was() {
+    let mut count = 0;
+    let (survey, mut replay) = survey(&Network::<Probe>::new().sketch(move |seen, sketch| {
+        if seen.name == "node-2" && matches!(seen.event, Event::Got(..)) {
+            count += 1;
+            sketch.node(format_args!("has {count}"), count);
+            for _ in 0..2 {
+                sketch.block(seen.time.as_millis(), count, count - 1);
+                sketch.badge(count - 1, "extended");
+            }
+        }
+    }));
+    let [first, second] =
+        ["7", "8"].map(|number| find(&mut replay, "node-2", "events", &format!("({number},")));
+    let look = |step| survey.look(2, step).map(|look| (look.label.as_str(), look.colour));
+    assert_eq!(
+        [first - 1, first, second, u64::MAX].map(look),
+        [None, Some(("has 1", 0)), Some(("has 2", 1)), None]
+    );
+    assert_eq!(survey.blocks(second - 1).len(), 1);
+    let blocks = survey
+        .blocks(second)
+        .iter()
+        .map(|it| (&*it.look.label, it.look.colour, it.parent, it.badges.clone()));
+    let expected = [("1020", 0, None, vec![(second, "extended".to_owned())]), ("2020", 1, Some(0), vec![])];
+    assert_eq!(Vec::from_iter(blocks), expected);
+}
+
+#[test]
+fn a_sketch_that_panics_ends_with_a_warning() {
+    let (survey, _) = survey(&Network::<Probe>::new().sketch(|_, _| panic!("no paint")));
+    assert!(
+        matches!(survey.warnings(), [only] if only.contains("sketch ends at step") && only.contains("no paint"))
+    );
 }
 
 #[test]

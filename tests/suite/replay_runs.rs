@@ -319,3 +319,28 @@ fn a_trace_that_was_cut_short_replays_as_far_as_it_goes() {
     replay.set_control(&control);
     assert!(matches!(replay.goto(60_000), Err(Stop::Interrupted)));
 }
+
+#[test]
+fn a_step_is_explained_in_both_systems() {
+    let program = program(|free| {
+        let out = free.output::<Chan<u64>>("out");
+        new_named("a", move |a| out.send(a))
+    });
+    let mut replay = Replay::new(simulated(&program, 0), program).unwrap();
+    let output = replay.explain(3).unwrap();
+    assert_eq!(output.derivation[0].transition, "out ◁ a#2 →⦃out ◁ a#2⦄ 𝟎");
+    assert_eq!(output.proper.unwrap(), "ν a#2. (out ◁ a#2) →⦇out ◁ ν a#2. a#2⦈ 𝟎");
+    assert_eq!(replay.current(), Some(&output.step));
+    assert_eq!((replay.explain(2).unwrap().proper, replay.position()), (None, 2));
+}
+
+#[test]
+fn the_alternate_form_shortens_hashes() {
+    let hash = natcalc::ouroboros::Hash([0xab; 32]);
+    let program = program(move |free| free.output("out").send((hash, 1234567890123_u64, hash)));
+    let mut replay = Replay::new(simulated(&program, 0), program).unwrap();
+    let action = replay.step().unwrap().action();
+    assert_eq!(format!("{action:#}"), "out ◁ (0xabababab…, 1234567890123, 0xabababab…)");
+    assert_eq!(format!("{action:#.16}"), "out ◁ (0xabababab…, 12…");
+    assert!(action.to_string().contains(&"ab".repeat(32)));
+}

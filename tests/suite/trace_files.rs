@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use crate::support::Buffer;
 use natcalc::calculus::event::{Event, Party};
 use natcalc::calculus::value::{Blob, Data};
-use natcalc::trace::{FORMAT_VERSION, Header, TraceError, TraceReader, TraceWriter};
+use natcalc::trace::{FORMAT_VERSION, Header, Index, Listing, TraceError, TraceReader, TraceWriter};
 use natcalc::{AnyProgram, Chan, Error, Process, Runtime, Shared, Value, bridge, new, program, stop};
 use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
@@ -43,6 +43,37 @@ fn a_cut_trace_is_checked_up_to_its_last_whole_frame() {
     let checked = TraceReader::new(&bytes[..bytes.len() / 2]).unwrap().check(program);
     assert!(matches!(checked.error, Some(TraceError::CutShort { .. })) && checked.rejection.is_none());
     assert!((10_000..=30_000).contains(&checked.transitions), "{checked:?}");
+}
+
+#[test]
+fn an_index_finds_the_steps_that_a_listing_gives() {
+    fn tell(out: Chan<Shared<u64>>, all: Vec<Shared<u64>>, left: usize) -> Process {
+        if left == 0 {
+            return stop();
+        }
+        new(move |a: Chan<()>| {
+            out.send(all[left % 7].clone()) | a.send(()) | a.receive(move |()| tell(out, all, left - 1))
+        })
+    }
+    let bytes = record(&program(|free| tell(free.output("out"), (0..7).map(Shared::new).collect(), 30_000)));
+    let (mut index, mut listing) = (Index::new(&bytes).unwrap(), Listing::complete());
+    let listed = Vec::from_iter(index.by_ref().filter_map(|event| listing.step(&event.unwrap())));
+    assert_eq!((index.position() + 1, index.share()), (listed.len() as u64, 1.0));
+    assert!(index.steps(0..index.position() + 9).unwrap() == listed[..listed.len() - 1]);
+    let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(0);
+    for _ in 0..20 {
+        let [a, b] = [(); 2].map(|()| random.random_range(1..=index.position()));
+        assert_eq!(
+            index.steps([a, b]).unwrap(),
+            [a.min(b), a.max(b)].map(|it| listed[it as usize - 1].clone())
+        );
+    }
+
+    let mut damaged = bytes.clone();
+    *damaged.last_mut().unwrap() ^= 1;
+    assert!(matches!(Index::new(&damaged), Err(TraceError::Damaged { .. })));
+    let last = Index::new(&bytes[..bytes.len() - 1]).unwrap().last();
+    assert!(matches!(last, Some(Err(TraceError::CutShort { .. }))));
 }
 
 #[test]

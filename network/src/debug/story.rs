@@ -80,7 +80,7 @@ impl fmt::Display for Story {
 }
 
 pub(super) fn shown(value: Option<Payload>) -> String {
-    value.map(|value| format!("{value:.WIDTH$}")).unwrap_or_default()
+    value.map(|value| format!("{value:#.WIDTH$}")).unwrap_or_default()
 }
 
 fn part<T: serde::de::DeserializeOwned>(step: &Step, path: &str) -> Option<T> {
@@ -138,7 +138,7 @@ impl Recording {
         let lane = lane.filter(|&lane| self.lanes.first().is_some_and(|first| first != lane));
         let lane = lane.map(|lane| format!("{} ", plain(lane))).unwrap_or_default();
         let value = step.value.as_ref().and_then(|sent| sent.field("1"));
-        lane + &value.map(|value| format!("{value:.width$}")).unwrap_or_default()
+        lane + &value.map(|value| format!("{value:#.width$}")).unwrap_or_default()
     }
 
     fn line(&self, recorded: &BTreeMap<u64, Step>, step: &Step, beat: &Beat) -> Option<Line> {
@@ -178,7 +178,7 @@ impl Recording {
             Beat::Events(_) | Beat::Root if is_on("events") => {
                 (LineKind::Event, format!("reports {}", shown(step.value.clone())))
             }
-            Beat::Events(_) | Beat::Root => (LineKind::Other, format!("{:.WIDTH$}", step.text())),
+            Beat::Events(_) | Beat::Root => (LineKind::Other, format!("{:#.WIDTH$}", step.text())),
         };
         Some(self.line_at(step, kind, text))
     }

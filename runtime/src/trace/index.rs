@@ -1,7 +1,6 @@
 //! Reads a trace once, and then finds any step of it. It needs no program.
 
 use std::io::Cursor;
-use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::event::{Event, LabelId};
@@ -30,29 +29,30 @@ struct Mark {
 /// # let path = folder.path().join("seven.trace");
 /// Runtime::new().trace(&path).simulate(program(|free| free.output("out").send(7)))?;
 ///
-/// let mut index = Index::new(std::fs::read(&path)?.into())?;
+/// let trace = std::fs::read(&path)?;
+/// let mut index = Index::new(&trace)?;
 /// index.try_for_each(|event| event.map(drop))?;
 /// assert_eq!(index.steps([index.position()])?[0].action().to_string(), "out ◁ 7");
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-pub struct Index {
-    trace: Arc<[u8]>,
-    reader: TraceReader<Cursor<Arc<[u8]>>>,
+pub struct Index<T> {
+    trace: T,
+    reader: TraceReader<Cursor<T>>,
     names: Names,
     marks: Vec<Mark>,
     steps: u64,
     time: u64,
 }
 
-impl Index {
-    /// An index of `trace`, before its first event.
+impl<T: AsRef<[u8]> + Clone> Index<T> {
+    /// An index of `trace`, before its first event. It is cloned once, so a reference or an `Arc` is best.
     ///
     /// # Errors
     ///
     /// Fails if it is no trace, is of a newer format, or has a wrong checksum anywhere. One that is cut
     /// short after its header can be read up to there.
-    pub fn new(trace: Arc<[u8]>) -> Result<Self, TraceError> {
-        TraceReader::new(&trace[..])?.verify()?;
+    pub fn new(trace: T) -> Result<Self, TraceError> {
+        TraceReader::new(trace.as_ref())?.verify()?;
         let reader = TraceReader::new(Cursor::new(trace.clone()))?;
         let marks = vec![Mark { steps: 0, time: 0, bookmark: reader.bookmark() }];
         Ok(Self { trace, reader, names: Names::default(), marks, steps: 0, time: 0 })
@@ -75,7 +75,7 @@ impl Index {
 
     /// The share of the trace that has been read, from 0 to 1.
     pub fn share(&self) -> f64 {
-        self.reader.offset() as f64 / self.trace.len() as f64
+        self.reader.offset() as f64 / self.trace.as_ref().len() as f64
     }
 
     /// A label with all its segments, or the name of a channel.
@@ -94,7 +94,7 @@ impl Index {
             Vec::from_iter(numbers.into_iter().filter(|number| (1..=self.steps).contains(number)));
         wanted.sort_unstable();
         wanted.dedup();
-        let mut reader = TraceReader::new(Cursor::new(&self.trace[..]))?;
+        let mut reader = TraceReader::new(Cursor::new(self.trace.as_ref()))?;
         let (mut steps, mut time, mut found) = (0, 0, Vec::new());
         for number in wanted {
             let mark = &self.marks[self.marks.partition_point(|mark| mark.steps < number) - 1];
@@ -115,7 +115,7 @@ impl Index {
     }
 }
 
-impl Iterator for Index {
+impl<T: AsRef<[u8]>> Iterator for Index<T> {
     type Item = Result<Event, TraceError>;
 
     #[inline]

@@ -58,7 +58,8 @@ pub enum StepKind {
     End(Ending),
 }
 
-/// A value with the names of its channels. A precision such as `{:.80}` shortens its display.
+/// A value with the names of its channels. A precision such as `{:.80}` shortens its display, and the
+/// alternate form `{:#}` shortens each byte string, such as a hash.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Payload {
     data: Data,
@@ -118,23 +119,41 @@ fn part<'a>(whole: &'a Data, segment: &str) -> Option<&'a Data> {
     }
 }
 
+/// How many digits of a byte string the alternate form shows.
+const DIGITS: usize = 8;
+
 /// Takes so many characters, and then fails, which ends the printing of a large value early.
-struct Clipped(String, usize);
+struct Clipped {
+    text: String,
+    room: usize,
+    is_brief: bool,
+    /// In the alternate form, the digits since `0x`.
+    digits: Option<usize>,
+}
 
 impl Write for Clipped {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        text.chars().try_for_each(|character| {
-            self.1 = self.1.checked_sub(1).ok_or(fmt::Error)?;
-            self.0.write_char(character)
-        })
+        for character in text.chars() {
+            self.digits = match self.digits {
+                Some(digits) if character.is_ascii_hexdigit() => Some(digits + 1),
+                _ => (self.is_brief && character == 'x' && self.text.ends_with('0')).then_some(0),
+            };
+            let surplus = self.digits.map_or(0, |digits| digits.saturating_sub(DIGITS));
+            if surplus <= 1 {
+                self.room = self.room.checked_sub(1).ok_or(fmt::Error)?;
+                self.text.push(if surplus == 0 { character } else { '…' });
+            }
+        }
+        Ok(())
     }
 }
 
 impl Display for Payload {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut text = Clipped(String::new(), f.precision().unwrap_or(usize::MAX));
-        let whole = write!(text, "{}", self.data.named(&|id| self.name(id))).is_ok();
-        write!(f, "{}{}", text.0, if whole { "" } else { "…" })
+        let (room, is_brief) = (f.precision().unwrap_or(usize::MAX), f.alternate());
+        let mut clipped = Clipped { text: String::new(), room, is_brief, digits: None };
+        let whole = write!(clipped, "{}", self.data.named(&|id| self.name(id))).is_ok();
+        write!(f, "{}{}", clipped.text, if whole { "" } else { "…" })
     }
 }
 

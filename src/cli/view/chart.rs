@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use axum::body::Bytes;
 use natcalc_calculus::event::{ChannelId, Ending, Event, LabelId, Party};
 use natcalc_network::debug::Survey;
 use natcalc_runtime::Loss;
@@ -56,7 +57,7 @@ pub(super) struct Outage {
 }
 
 pub(super) struct Chart {
-    pub(super) index: Index,
+    pub(super) index: Index<Bytes>,
     network: Option<Arc<dyn AnyNetwork>>,
     pub(super) survey: Option<Survey>,
     pub(super) tracks: Tracks,
@@ -65,8 +66,9 @@ pub(super) struct Chart {
     pub(super) steps: Vec<u32>,
     pub(super) instants: Instants,
     pub(super) messages: Messages,
-    /// The steps that are drawn even where the others are too dense.
-    pub(super) marks: Vec<Number>,
+    /// The steps that are drawn even where the others are too dense: events, and crashes and boots.
+    pub(super) events: Vec<Number>,
+    pub(super) lives: Vec<Number>,
     pub(super) outages: Vec<Outage>,
     /// The lanes that have carried a message.
     pub(super) links: FxHashSet<LabelId>,
@@ -88,8 +90,9 @@ fn hidden(lane: LabelId) -> Class {
 }
 
 impl Chart {
-    pub(super) fn new(index: Index, network: Option<Arc<dyn AnyNetwork>>) -> Self {
-        let (survey, tracks, instants, messages, marks, outages, links, transitions) = Default::default();
+    pub(super) fn new(index: Index<Bytes>, network: Option<Arc<dyn AnyNetwork>>) -> Self {
+        let (survey, tracks, instants, messages, events, lives, outages, links, transitions) =
+            Default::default();
         let (ending, problems, is_done, known, tracks_of, down, answers) = Default::default();
         Self {
             index,
@@ -100,7 +103,8 @@ impl Chart {
             steps: vec![0],
             instants,
             messages,
-            marks,
+            events,
+            lives,
             outages,
             links,
             transitions,
@@ -270,12 +274,14 @@ impl Chart {
         Some(class.track)
     }
 
-    /// Notes the marks and outages of the last step.
+    /// Notes the last step, if it is a landmark or begins or ends an outage.
     #[inline]
     fn follow(&mut self, Class { kind, track, .. }: Class) {
         let step = self.last();
-        if matches!(kind, Kind::Event | Kind::Crash | Kind::Boot) {
-            self.marks.push(step);
+        match kind {
+            Kind::Event => self.events.push(step),
+            Kind::Crash | Kind::Boot => self.lives.push(step),
+            _ => {}
         }
         if kind == Kind::Crash && self.tracks.group(track) == track && !self.down.contains_key(&track) {
             self.down.insert(track, self.outages.len());

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 
+use axum::body::Bytes;
 use natcalc_calculus::AnyProgram;
 use natcalc_network::debug::Recording;
 use natcalc_runtime::Control;
@@ -52,7 +53,7 @@ pub(super) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<
 
 impl Engine {
     pub(super) fn start(
-        trace: Arc<[u8]>,
+        trace: Bytes,
         program: Result<AnyProgram, String>,
         network: Option<Arc<dyn AnyNetwork>>,
     ) -> Result<Self, String> {

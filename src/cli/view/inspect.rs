@@ -1,18 +1,18 @@
 //! What the replay knows of a step: its value, its transitions, and the state and disk after it.
 
+use std::collections::BTreeSet;
+
 use natcalc_calculus::event::Ending;
 use natcalc_runtime::replay::{Component, ComponentKind, Explanation};
 use natcalc_runtime::trace::Filter;
 use serde_json::{Value, json};
 
-use super::chart::{Chart, Kind, Number};
+use super::chart::{Kind, Number};
 use super::run::Run;
-use super::steps::{LINE, whole};
+use super::steps::{LINE, WHOLE, whole};
 
 /// How many components are listed.
 const LISTED: usize = 80;
-/// How much of a disk is shown.
-const DISK: usize = 20_000;
 
 /// Whose state belongs to a step, and from where.
 struct Focus {
@@ -25,14 +25,16 @@ struct Focus {
 }
 
 impl Focus {
-    fn of(chart: &Chart, step: Number) -> Result<Self, String> {
+    fn of(run: &Run, step: Number) -> Result<Self, String> {
+        let chart = run.chart.read();
         let class = chart.class(step.into()).ok_or("there is no such transition")?;
         let instant = step + 1..=chart.instants.last_by(chart.instants.time(step));
         let settled = instant.take_while(|&next| chart.class(next.into()).is_none()).last().unwrap_or(step);
         let sender = if class.kind == Kind::Tau { class.peer } else { class.track };
         let mut groups = Vec::from([sender, class.track].map(|track| chart.tracks.group(track)));
         groups.dedup();
-        let is_end = chart.survey.is_none() && chart.is_done && chart.shown_by(Number::MAX) == Some(step);
+        let is_network = run.source.network.is_some();
+        let is_end = !is_network && chart.is_done && chart.shown_by(Number::MAX) == Some(step);
         if is_end || groups.iter().any(|&group| !chart.tracks.all[group as usize].is_label) {
             groups.clear();
         }
@@ -49,14 +51,13 @@ fn component(component: &Component) -> Value {
     let state = component.state.as_ref().map(|state| {
         let fields = Some(state.fields()).filter(|fields| !fields.is_empty());
         let fields = fields.unwrap_or_else(|| vec![("state", state.clone())]);
-        Vec::from_iter(fields.iter().map(|(name, value)| (name.to_string(), whole(value))))
+        Vec::from_iter(fields.iter().map(|(name, value)| (name.to_string(), format!("{value:#.WHOLE$}"))))
     });
-    json!({ "label": component.label, "text": format!("{component:.LINE$}"), "state": state })
+    json!({ "label": component.label, "text": format!("{component:#.LINE$}"), "state": state })
 }
 
 pub(super) async fn replayed(run: &Run, number: Number) -> Result<Value, String> {
-    let Focus { settled, labels, is_stuck } = Focus::of(&run.chart.read(), number)?;
-    let is_stuck = is_stuck && run.source.network.is_none();
+    let Focus { settled, labels, is_stuck } = Focus::of(run, number)?;
     let replayed = run.engine.ask(move |desk| {
         desk.reach(number.into())?;
         let explained =
@@ -68,6 +69,9 @@ pub(super) async fn replayed(run: &Run, number: Number) -> Result<Value, String>
             (components.len(), components.iter().filter(|it| it.kind == ComponentKind::Receive).count());
         components.sort_by_key(|it| (it.state.is_none(), it.kind == ComponentKind::Server));
         components.truncate(LISTED);
+        let visible =
+            BTreeSet::from_iter(components.iter().filter(|it| it.state.is_some()).map(|it| it.label.clone()));
+        components.sort_by_cached_key(|it| (!visible.contains(&it.label), it.label.clone()));
         let derivation =
             derivation.iter().map(|it| json!({ "depth": it.depth, "rule": it.rule, "text": it.transition }));
         Ok(json!({
@@ -84,11 +88,11 @@ pub(super) async fn replayed(run: &Run, number: Number) -> Result<Value, String>
 }
 
 pub(super) async fn disk(run: &Run, number: Number) -> Result<Value, String> {
-    let (node, settled) = {
+    let settled = Focus::of(run, number)?.settled;
+    let node = {
         let chart = run.chart.read();
         let group = chart.class(number.into()).map(|class| chart.tracks.group(class.track));
-        let node = group.filter(|&group| chart.tracks.is_node(group)).ok_or("this step is on no node")?;
-        (node, Focus::of(&chart, number)?.settled)
+        group.filter(|&group| chart.tracks.is_node(group)).ok_or("this step is on no node")?
     };
     let disk = run.engine.ask(move |desk| {
         desk.reach(settled)?;
@@ -96,7 +100,7 @@ pub(super) async fn disk(run: &Run, number: Number) -> Result<Value, String> {
         desk.recording.as_ref()?.disk(&mut desk.replay, node as usize).map_err(|error| error.to_string())
     });
     let disk = disk.await?;
-    let clipped = |text: String| match text.char_indices().nth(DISK) {
+    let clipped = |text: String| match text.char_indices().nth(WHOLE) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text,
     };

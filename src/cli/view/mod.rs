@@ -24,8 +24,8 @@ mod why;
 
 use std::net::{Ipv4Addr, TcpListener};
 use std::path::PathBuf;
-use std::sync::Arc;
 
+use axum::body::Bytes;
 use clap::Args;
 use natcalc_runtime::trace::{Index, TraceError};
 
@@ -55,7 +55,7 @@ pub(super) fn view(catalogue: &Catalogue, arguments: &ViewArgs) -> Result<Status
         _ => unreadable(path, &error),
     };
     // A copy, so that the run which is shown stays the same when its file is written again.
-    let trace: Arc<[u8]> = std::fs::read(path).map_err(|error| complain(error.into()))?.into();
+    let trace: Bytes = std::fs::read(path).map_err(|error| complain(error.into()))?.into();
     let index = Index::new(trace.clone()).map_err(complain)?;
     let source = Source {
         name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),

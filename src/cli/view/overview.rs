@@ -14,6 +14,8 @@ use crate::cli::show::describe;
 
 /// How many names of channels the filter offers.
 const LANES: usize = 300;
+/// In steps.
+const LONG: Number = 1_000_000;
 
 fn notices(run: &Run, chart: &Chart) -> Vec<String> {
     let (header, mut notices) = (chart.index.header(), chart.problems.clone());
@@ -33,14 +35,18 @@ fn notices(run: &Run, chart: &Chart) -> Vec<String> {
     notices
 }
 
-/// Where the page opens: at the first violation, at the start of a network's good run, and else at the end.
-fn opening(chart: &Chart) -> Option<Number> {
-    let has_failed = matches!(chart.ending, Some(Ending::Failed(_) | Ending::Aborted(_)));
-    match chart.survey.as_ref().map(|survey| survey.violations()) {
-        Some([first, ..]) => place_of(chart, first),
-        Some([]) if !has_failed => chart.shown_by(0),
-        _ => chart.shown_by(if chart.is_done { Number::MAX } else { 0 }),
+/// Where the page opens: at the first violation, and else at the end. A long run without a finding opens at
+/// its start, since its end takes a while to replay.
+fn opening(run: &Run, chart: &Chart) -> Option<Number> {
+    if let Some(first) = chart.survey.as_ref().and_then(|survey| survey.violations().first()) {
+        return place_of(chart, first);
     }
+    let may_have_failed = match chart.ending {
+        Some(Ending::Failed(_) | Ending::Aborted(_)) => true,
+        Some(Ending::Quiescent) => run.source.network.is_none(),
+        _ => false,
+    };
+    chart.shown_by(if may_have_failed || (chart.is_done && chart.last() < LONG) { Number::MAX } else { 0 })
 }
 
 /// The page asks for this again and again while work is under way.
@@ -67,7 +73,7 @@ pub(super) fn status(run: &Run, chart: &Chart, search: &str) -> Result<Value, St
         "ending": chart.ending.as_ref().map(|it| json!({ "kind": it.kind(), "text": it.to_string() })),
         "notices": notices(run, chart),
         "violations": Vec::from_iter(violations),
-        "opening": opening(chart),
+        "opening": opening(run, chart),
         "first": chart.shown_by(0),
         "last": chart.shown_by(Number::MAX),
         "replayed": run.engine.reached(),

@@ -16,6 +16,8 @@ pub(super) struct Rows {
     /// By track.
     of: Vec<Option<u32>>,
     heads: Vec<Head>,
+    /// Whether they are only those of a story.
+    pub(super) is_narrowed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -42,7 +44,7 @@ impl Rows {
         let told = BTreeSet::from_iter(classes.flat_map(|it| [it.track, it.peer]).map(|it| tracks.group(it)));
         let is_narrowed = !told.is_empty() && tracks.groups().count() > FEW;
         let begins_open = chart.survey.is_none() && tracks.all.len() <= FEW;
-        let mut rows = Self { of: vec![None; tracks.all.len()], heads: Vec::new() };
+        let mut rows = Self { of: vec![None; tracks.all.len()], heads: Vec::new(), is_narrowed };
         for group in tracks.groups().filter(|group| !is_narrowed || told.contains(group)) {
             let all = &tracks.all[group as usize].members;
             let mut members = Vec::from_iter(all.iter().copied().filter(|&it| sieve.tracks[it as usize]));

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use axum::body::Bytes;
 use natcalc_calculus::AnyProgram;
 use natcalc_runtime::trace::Index;
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 
 use super::chart::Chart;
 use super::engine::{Engine, spawn};
@@ -30,7 +31,7 @@ pub(super) struct Source {
 pub(super) struct Parting(pub(super) Option<u64>);
 
 pub(super) struct Run {
-    pub(super) trace: Arc<[u8]>,
+    pub(super) trace: Bytes,
     pub(super) source: Source,
     pub(super) parting: Option<Parting>,
     pub(super) chart: RwLock<Chart>,
@@ -41,8 +42,8 @@ pub(super) struct Run {
 impl Run {
     /// Begins to read `trace`. The threads end when the run is dropped.
     pub(super) fn start(
-        trace: Arc<[u8]>,
-        index: Index,
+        trace: Bytes,
+        index: Index<Bytes>,
         source: Source,
         parting: Option<Parting>,
     ) -> Result<Arc<Self>, String> {
@@ -50,11 +51,16 @@ impl Run {
         let engine = Engine::start(trace.clone(), source.program.clone(), source.network.clone())?;
         let run = Arc::new(Self { trace, source, parting, chart, engine, searches: Mutex::default() });
         let weak = Arc::downgrade(&run);
-        spawn(
-            "natcalc-index",
-            move || while weak.upgrade().is_some_and(|run| run.chart.write().read(STRIDE)) {},
-        )?;
+        spawn("natcalc-index", move || while weak.upgrade().is_some_and(|run| run.read_on()) {})?;
         Ok(run)
+    }
+
+    /// Says whether there is more to read.
+    fn read_on(&self) -> bool {
+        let mut chart = self.chart.write();
+        let has_more = chart.read(STRIDE);
+        RwLockWriteGuard::unlock_fair(chart);
+        has_more
     }
 
     /// The search for `text`, unless that is empty.

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Weak};
 
+use axum::body::Bytes;
 use natcalc_calculus::AnyProgram;
 use natcalc_runtime::trace::{Filter, Listing, System, TraceReader};
 use parking_lot::RwLock;
@@ -28,11 +29,7 @@ pub(super) struct Found {
 
 impl Search {
     /// It goes on for as long as it is held. Without the `program`, communications have no values.
-    pub(super) fn start(
-        text: &str,
-        trace: Arc<[u8]>,
-        program: Option<AnyProgram>,
-    ) -> Result<Arc<Self>, String> {
+    pub(super) fn start(text: &str, trace: Bytes, program: Option<AnyProgram>) -> Result<Arc<Self>, String> {
         let search = Arc::new(Self { text: text.to_owned(), found: RwLock::default() });
         let (weak, filter) = (Arc::downgrade(&search), Filter::new().value(text));
         spawn("natcalc-search", move || {

@@ -129,7 +129,7 @@ async fn ask(State(viewer): State<Arc<Viewer>>, Json(asked): Json<Asked>) -> Res
 
 async fn save(State(viewer): State<Arc<Viewer>>, Path(change): Path<String>) -> Response {
     match viewer.run(&change).await {
-        Ok(run) => run.trace.to_vec().into_response(),
+        Ok(run) => run.trace.clone().into_response(),
         Err(error) => (StatusCode::NOT_FOUND, error).into_response(),
     }
 }

@@ -12,7 +12,7 @@ use super::sieve::Sieve;
 /// How much of a value a caption, a line of a list and the inspector show.
 const CAPTION: usize = 40;
 pub(super) const LINE: usize = 120;
-const WHOLE: usize = 20_000;
+pub(super) const WHOLE: usize = 20_000;
 /// How many of a message's receivers are named.
 const PARTNERS: usize = 50;
 
@@ -52,7 +52,7 @@ pub(super) fn caption(chart: &Chart, step: &Step) -> String {
         Some(Kind::Boot) => return "boot".to_owned(),
         _ => None,
     };
-    value.map_or_else(|| format!("{:.CAPTION$}", step.action()), |value| format!("{value:.CAPTION$}"))
+    value.map_or_else(|| format!("{:#.CAPTION$}", step.action()), |value| format!("{value:#.CAPTION$}"))
 }
 
 pub(super) fn line(chart: &Chart, step: &Step) -> Option<Line> {
@@ -61,7 +61,7 @@ pub(super) fn line(chart: &Chart, step: &Step) -> Option<Line> {
         step: step.number as Number,
         time: step.time.as_nanos() as u64,
         node: chart.tracks.name(class.track).to_owned(),
-        text: format!("{:.LINE$}", step.action()),
+        text: format!("{:#.LINE$}", step.action()),
         mishap: class.kind == Kind::Crash,
     })
 }
@@ -114,7 +114,7 @@ pub(super) fn details(chart: &Chart, number: Number) -> Result<Value, String> {
         "node": node(class.track),
         "sender": step.from.as_ref().filter(|from| class.kind == Kind::Tau && !from.is_empty()),
         "channel": step.channel,
-        "action": format!("{:.CAPTION$}", step.action()),
+        "action": format!("{:#.CAPTION$}", step.action()),
         "value": step.value.as_ref().map(whole),
         "partners": Vec::from_iter(partners),
         "more": messages.len().saturating_sub(PARTNERS),

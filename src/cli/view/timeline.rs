@@ -19,7 +19,7 @@ use super::tracks::TrackId;
 const STEPS: usize = 2500;
 const MARKS: usize = 600;
 const ARROWS: usize = 700;
-const CAPTIONS: usize = 150;
+const CAPTIONS: usize = 40;
 /// Captions are read from the trace, which takes too long for a longer stretch.
 const READ: usize = 100_000;
 /// In pixels: the sides of a cell of density, and the height of a name.
@@ -50,6 +50,7 @@ pub(super) struct Picture {
     all: u32,
     names: Vec<Name>,
     unknown: Vec<String>,
+    narrowed: bool,
     /// How many steps in the window pass the filters.
     count: u64,
     density: Option<Density>,
@@ -65,8 +66,9 @@ pub(super) struct Picture {
 #[derive(Serialize)]
 struct Density {
     bands: u32,
-    /// A digit for each cell, column by column: 0 for no step, and 9 for `most`, on a logarithmic scale.
+    /// A digit for each cell, column by column: 0 for no step, and 1 to 9 for `least` to `most` by their logarithms.
     levels: String,
+    least: u32,
     most: u32,
 }
 
@@ -136,6 +138,7 @@ pub(super) fn picture(sieve: &Sieve<'_>, window: &Window) -> Result<Picture, Str
         rows: [shown.start, shown.end],
         all: painter.rows.count(),
         names: painter.rows.names(sieve, shown, height / LINE),
+        narrowed: painter.rows.is_narrowed,
         unknown: sieve.unknown.clone(),
         density: is_dense.then_some(density),
         marks: painter.marks(is_dense)?,
@@ -182,11 +185,15 @@ impl Painter<'_> {
             steps.for_each(|step| cells[usize::from(band_of[chart.steps[step as usize] as usize])] += 1);
         }
         let cells = || cells.chunks(bands as usize + 1).flat_map(|column| &column[..bands as usize]).copied();
-        let most = cells().max().unwrap_or(0);
-        let scale = 8.0 / (most.max(2) as f32).ln();
-        let level = |count: u32| if count == 0 { 0 } else { 1 + ((count as f32).ln() * scale).round() as u8 };
+        let used = || cells().filter(|&count| count > 0);
+        let (least, most) = (used().min().unwrap_or(1), used().max().unwrap_or(1));
+        let scale = 8.0 / (most as f32 / least as f32).max(2.0).ln();
+        let level = |count: u32| match count {
+            0 => 0,
+            _ => 1 + ((count as f32 / least as f32).ln() * scale).round() as u8,
+        };
         let levels = cells().map(|count| char::from(b'0' + level(count))).collect();
-        (Density { bands, levels, most }, cells().map(u64::from).sum())
+        (Density { bands, levels, least, most }, cells().map(u64::from).sum())
     }
 
     fn mark(&self, step: Number) -> Option<Mark> {
@@ -196,29 +203,36 @@ impl Painter<'_> {
         Some(Mark { step, kind: class.kind, x, row, from, lit, text: None })
     }
 
-    fn marks(&self, is_dense: bool) -> Result<Vec<Mark>, String> {
+    /// The events, crashes and boots among dense steps, or as many of those kinds as are few enough.
+    fn landmarks(&self) -> BTreeSet<Number> {
         let chart = self.sieve.chart;
-        let mut steps: BTreeSet<Number> = if is_dense {
-            let marks = &chart.marks[chart.marks.partition_point(|&step| step < self.steps.start)..];
-            let marks = marks.iter().copied().take_while(|&step| step < self.steps.end);
-            let marks = marks.filter(|&step| self.sieve.passes(step)).filter(|step| self.is_in_view(step));
-            Some(BTreeSet::from_iter(marks.take(MARKS + 1)))
-                .filter(|all| all.len() <= MARKS)
-                .unwrap_or_default()
-        } else {
-            self.sieve.steps(self.steps.clone()).filter(|step| self.is_in_view(step)).collect()
+        let few = |all: &[Number]| {
+            let all = all[all.partition_point(|&step| step < self.steps.start)..].iter().copied();
+            let all = all.take_while(|&step| step < self.steps.end).filter(|&step| self.sieve.passes(step));
+            Some(Vec::from_iter(all.filter(|step| self.is_in_view(step)).take(MARKS + 1)))
+                .filter(|it| it.len() <= MARKS)
         };
+        [&chart.events, &chart.lives].into_iter().filter_map(|all| few(all)).flatten().collect()
+    }
+
+    fn marks(&self, is_dense: bool) -> Result<Vec<Mark>, String> {
+        let (chart, all) = (self.sieve.chart, self.sieve.steps(self.steps.clone()));
+        let mut steps =
+            if is_dense { self.landmarks() } else { all.filter(|it| self.is_in_view(it)).collect() };
         steps.extend(self.lit.range(self.steps.clone()).filter(|&&step| self.sieve.passes(step)));
         let mut marks = Vec::from_iter(steps.into_iter().filter_map(|step| self.mark(step)));
 
-        let is_main = |mark: &Mark| matches!(mark.kind, Kind::Send | Kind::Event);
-        let is_told = |mark: &Mark| mark.lit && is_main(mark);
-        let choices: [&dyn Fn(&Mark) -> bool; 3] = [&|mark| mark.kind != Kind::Arrival, &is_main, &is_told];
-        let chosen =
-            choices.map(|it| Vec::from_iter(marks.iter().filter(|mark| it(mark)).map(|mark| mark.step)));
-        let is_quick = |steps: &Vec<Number>| steps.len() <= CAPTIONS && self.steps.len() <= READ;
-        let wanted = chosen.into_iter().find(is_quick).unwrap_or_default();
-        let read = chart.index.steps(wanted.into_iter().map(u64::from)).map_err(|error| error.to_string())?;
+        // Captions go to the widest of these choices that leaves the picture readable.
+        let choices: [fn(Kind) -> bool; 3] = [
+            |kind| kind != Kind::Arrival,
+            |kind| matches!(kind, Kind::Send | Kind::Event),
+            |kind| kind == Kind::Event,
+        ];
+        let told = || marks.iter().filter(|mark| mark.lit || self.lit.is_empty());
+        let chosen = choices
+            .map(|fits| Vec::from_iter(told().filter(|it| fits(it.kind)).map(|it| u64::from(it.step))));
+        let wanted = chosen.into_iter().find(|steps| steps.len() <= CAPTIONS && self.steps.len() <= READ);
+        let read = chart.index.steps(wanted.unwrap_or_default()).map_err(|error| error.to_string())?;
         let mut texts = BTreeMap::from_iter(read.iter().map(|step| (step.number, caption(chart, step))));
         marks.iter_mut().for_each(|mark| mark.text = texts.remove(&mark.step.into()));
         Ok(marks)

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::body::Bytes;
 use natcalc_network::debug::WhatIf;
 use natcalc_runtime::trace::{Index, TraceError, TraceReader, parting};
 use tokio::sync::Mutex;
@@ -31,10 +32,10 @@ fn parse(change: &str) -> Option<(u64, WhatIf)> {
     }
 }
 
-fn compare(old: &[u8], new: Vec<u8>) -> Result<(Arc<[u8]>, Index, Parting), TraceError> {
+fn compare(old: &[u8], new: Vec<u8>) -> Result<(Bytes, Index<Bytes>, Parting), TraceError> {
     let [before, after] = [old, &new].map(|trace| TraceReader::new(trace).map(|it| it.map_while(Result::ok)));
     let parting = Parting(parting(before?, after?));
-    let trace: Arc<[u8]> = new.into();
+    let trace: Bytes = new.into();
     Ok((trace.clone(), Index::new(trace)?, parting))
 }
 

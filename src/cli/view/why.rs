@@ -83,7 +83,7 @@ pub(super) async fn why(run: &Run, subject: Subject, count: usize) -> Result<Val
             let causes = why.causes.iter().rev().filter_map(|cause| {
                 let effects =
                     Vec::from_iter(cause.effects.iter().map(|(role, step)| format!("{role} {step}")));
-                let text = format!("{:.LINE$}  ({})", cause.step.action(), effects.join(", "));
+                let text = format!("{:#.LINE$}  ({})", cause.step.action(), effects.join(", "));
                 Some(Line { text, ..line(&chart, &cause.step)? })
             });
             (causes.chain(line(&chart, &why.step)).collect(), Vec::new(), why.complete)

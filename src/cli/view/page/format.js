@@ -1,10 +1,11 @@
 // Numbers, times and values as text.
 
 /** How long a part of a value may be before it is broken into lines. */
-const WIDTH = 42;
+const WIDTH = 36;
+const NUMBERS = new Intl.NumberFormat("en");
 
 /** @type {(count: number, thing: string) => string} */
-export const counted = (count, thing) => `${count.toLocaleString("en")} ${thing}${count === 1 ? "" : "s"}`;
+export const counted = (count, thing) => `${NUMBERS.format(count)} ${thing}${count === 1 ? "" : "s"}`;
 
 /** @type {(time: number, digits?: number) => string} */
 export const seconds = (time, digits = 6) => `${(time / 1e9).toFixed(digits)} s`;
@@ -43,9 +44,7 @@ export function indented(value) {
     const isBroken = parts.length > 1 && parts.join(", ").length + indent.length > WIDTH;
     // A list of short items reads better as running text.
     const isRunning = opening === "[" && parts.every((item) => item.length < WIDTH / 2);
-    return isBroken && !isRunning
-      ? `${opening}\n${indent} ${parts.join(`,\n${indent} `)}${closing}`
-      : `${opening}${parts.join(", ")}${closing}`;
+    return `${opening}${parts.join(isBroken && !isRunning ? `,\n${indent} ` : ", ")}${closing}`;
   };
   return items("").join(", ") + tokens.slice(at).join("");
 }

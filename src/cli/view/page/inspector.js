@@ -32,6 +32,8 @@ let [isDeriving, isSized] = [false, false];
 
 /** @type {(text: string) => HTMLElement} */
 const code = (text) => make("pre", {}, text);
+/** @type {(text: string) => HTMLElement} A transition, broken before its arrow. */
+const arrow = (text) => code(text.replace(/ →(?=[⦃⦇])/, "\n→"));
 /** @type {(step: number, text: string) => HTMLElement} */
 const link = (step, text) => make("button", { className: "link", onclick: () => goto(step) }, text);
 /** @type {(entries: [string, Node][]) => HTMLElement} */
@@ -39,8 +41,8 @@ const table = (entries) => make("dl", {}, ...entries.flatMap(([name, it]) => [ma
 
 /** @param {Details} details */
 function showStep({ step, time, kind, label, sender, channel, action, partners, more, ...rest }) {
-  part("#step").replaceChildren(`Step ${step} `, make("span", { className: "soft" }, `at ${seconds(time)}`));
-  const who = label.startsWith("(") ? "A process without a label" : label;
+  part("#step").textContent = `Step ${step}`;
+  const who = label.startsWith("(") ? "a process without a label" : label;
   const deed = sender !== null && sender !== label ? `receives from ${sender}` : DEEDS[kind];
   const others = partners.flatMap(({ step: other, node, delay }, at) => [
     at > 0 ? ", " : kind === "send" ? "to " : "from ",
@@ -49,7 +51,7 @@ function showStep({ step, time, kind, label, sender, channel, action, partners, 
   const violations = active().status?.violations.filter((it) => it.step === step) ?? [];
   summary.replaceChildren(
     ...violations.map(({ text }) => make("p", { className: "bad" }, `⚑ ${text}`)),
-    make("p", {}, make("strong", {}, who), ` ${deed}`, channel === null ? "" : `${kind === "open" ? "," : " on"} ${channel}`),
+    make("p", {}, `At ${seconds(time)}, `, make("strong", {}, who), ` ${deed}`, channel === null || kind === "boot" ? "" : `${kind === "open" ? "," : " on"} ${channel}`),
     make("p", {}, ...others, more ? ` and ${more} more` : ""),
   );
   value.textContent = indented(rest.value ?? (known.step === step ? known.value : ""));
@@ -69,7 +71,7 @@ function showReplayed({ derivation, proper, labels, components, more, stuck, ...
   const proof = make("details", { open: isDeriving }, make("summary", { className: "soft" }, "Derivation, where Q is all else"), ...rules);
   proof.ontoggle = () => (isDeriving = proof.open);
   const alone = make("span", { className: "soft" }, "none: a ν is part of the output that publishes it, if any does");
-  const both = table([["basic", code(derivation[0]?.text)], ["proper", proper === null ? alone : code(proper)]]);
+  const both = table([["basic", arrow(derivation[0]?.text ?? "")], ["proper", proper === null ? alone : arrow(proper)]]);
   transitions.replaceChildren(...(rules.length ? [both, proof] : [remark("A crash is the environment’s doing, and no transition.")]));
 
   part("#state > summary").textContent = `State of ${labels.join(" and ") || "the program"} after it`;
@@ -135,7 +137,7 @@ part("#meddle").onsubmit = (event) => {
 
 watch(() => {
   const [{ key, overview, status }, step] = [active(), cursor()];
-  if (status?.done && !isSized) [drawer.open, isSized] = [status.steps < QUICK, true];
+  if (status?.done && !isSized) [drawer.open, isSized] = [drawer.open || status.steps < QUICK, true];
   why.disabled = step === null || !overview?.program;
   why.ariaPressed = String(place.why !== "");
   part("#state").hidden = !overview?.program;

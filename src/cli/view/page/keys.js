@@ -26,7 +26,7 @@ addEventListener("keydown", (event) => {
   const target = event.target instanceof Element ? event.target : document.body;
   const isTyping = target.matches("input:not([type=checkbox], [type=range]), select");
   // The space bar presses what has been reached by the keyboard.
-  const isPressing = event.key === " " && target.matches(":is(button, summary, input):focus-visible");
+  const isPressing = event.key === " " && target.matches(":is(button, summary, [type=checkbox]):focus-visible");
   const isClosing = event.key === "Escape" && part("#help").matches(":popover-open");
   const action = KEYS[event.key.toLowerCase()];
   if (isTyping && ["Enter", "Escape"].includes(event.key) && target instanceof HTMLElement && !target.closest("form")) {

@@ -8,11 +8,11 @@ import { blank, fill, find, make, part } from "./dom.js";
 import { clipped, counted, seconds } from "./format.js";
 import { colours, cross, onTheme, ring, solid, stroke, swatch, token } from "./palette.js";
 import { complain, move, place, watch } from "./place.js";
-import { positions } from "./positions.js";
+import { FEW, positions } from "./positions.js";
 import { active, cursor } from "./runs.js";
 
-/** Up to so many nodes have their names beside them, and up to so many their labels too. */
-const [NAMED, LABELLED] = [24, 9];
+/** Up to so many nodes have their names beside them. A few have their labels too. */
+const NAMED = 24;
 /** How many of the protocol's labels the legend has. */
 const LOOKS = 5;
 
@@ -43,9 +43,9 @@ function planOf(overview) {
   const key = `${width} ${height} ${colours.ink}`;
   if (plan?.overview === overview && plan.key === key) return plan;
   const radius = Math.max(1.5, Math.min(10, Math.sqrt((width * height) / nodes.length) / 4.2));
-  const [side, top, bottom] = nodes.length <= NAMED ? [52, 30, nodes.length <= LABELLED ? 34 : 24] : [8, 8, 8];
+  const [side, top, bottom] = nodes.length <= NAMED ? [56, ...(nodes.length <= FEW ? [40, 40] : [16, 28])] : [8, 8, 8];
   const box = [side, top, Math.max(1, width - 2 * side), Math.max(1, height - top - bottom)];
-  const placed = positions(nodes, box, nodes.length <= NAMED ? [56, 34] : [2.5 * radius, 2.5 * radius]);
+  const placed = positions(nodes, box, nodes.length <= NAMED ? [56, 38] : [2.5 * radius, 2.5 * radius]);
   const [points, links] = [new Map(nodes.map(({ id }, at) => [id, placed[at]])), make("canvas")];
   const pen = blank(links, width, height);
   pen.globalAlpha = Math.max(0.015, Math.min(0.5, 2.2 / Math.sqrt(overview.links.length)));
@@ -71,11 +71,10 @@ function draw({ flights, down, acting, network }, overview) {
     if (role !== null) ring("bad", 1.5)(pen, x, y, 1.3 * radius + 1);
     if (stopped.has(id)) cross(pen, x, y, 0.8 * radius);
     else if (paused.has(id)) pause(pen, x, y, 0.8 * radius);
-    if (acting?.includes(id)) ring("ink", 2)(pen, x, y, radius + 5);
-    const texts = nodes.length > NAMED ? [] : [name, ...(nodes.length <= LABELLED && look && !stopped.has(id) ? [look[1]] : [])];
-    const isAbove = y < canvas.clientHeight / 5 && nodes.length <= LABELLED;
+    const texts = nodes.length > NAMED ? [] : [name, ...(nodes.length <= FEW && look && !stopped.has(id) ? [look[1]] : [])];
+    const isAbove = y < 0.45 * canvas.clientHeight && nodes.length <= FEW;
     texts.forEach((text, line) => {
-      const at = y + (isAbove ? -radius - 12 * (texts.length - line) + 3 : radius + 10 + 12 * line);
+      const at = y + (isAbove ? -radius - 12 * (texts.length - line) : radius + 12 + 12 * line);
       [pen.strokeStyle, pen.lineWidth, pen.fillStyle] = [colours.card, 3, line ? colours.soft : colours.ink];
       pen.strokeText(clipped(text, 18), x, at);
       pen.fillText(clipped(text, 18), x, at);
@@ -85,18 +84,20 @@ function draw({ flights, down, acting, network }, overview) {
   for (const [ends, share, isLost] of flights) {
     for (const [x1, y1, x2, y2] of lines(points, [ends])) {
       // It leaves one node's rim and reaches the other's, so that none is hidden.
-      const rim = Math.min(0.4, (radius + 2 * size) / (Math.hypot(x2 - x1, y2 - y1) || 1));
-      const [along, tail] = [share, Math.max(0, share - 0.12)].map((it) => rim + it * (1 - 2 * rim));
+      const length = Math.hypot(x2 - x1, y2 - y1) || 1;
+      const rim = Math.min(0.4, (radius + 2 * size) / length);
+      const [along, tail] = [share, Math.max(0, share - (5 * size) / length)].map((it) => rim + it * (1 - 2 * rim));
       const [x, y] = [x1 + along * (x2 - x1), y1 + along * (y2 - y1)];
       if (flights.length < 300) stroke(pen, colours.ink, size / 2.5, [x1 + tail * (x2 - x1), y1 + tail * (y2 - y1), x, y]);
       if (isLost) cross(pen, x, y, 1.3 * size);
       else flight(pen, x, y, 2 * size);
     }
   }
+  for (const [x, y] of (acting ?? []).map((id) => points.get(id) ?? [NaN, NaN])) ring("ink", 2)(pen, x, y, radius + 5);
 }
 
 /** @type {(moment: Moment, overview: Overview) => [Glyph | null, string][]} */
-function legend({ flying, flights, down, network }, { nodes }) {
+function legend({ acting, flying, flights, down, network }, { nodes, links }) {
   /** @type {Map<string, [colour: number, label: string, count: number]>} */
   const looks = new Map();
   for (const [id, look] of (network?.looks ?? []).entries()) {
@@ -105,6 +106,7 @@ function legend({ flying, flights, down, network }, { nodes }) {
   const [common, roles] = [[...looks.values()].sort((a, b) => b[2] - a[2]), new Set(nodes.shown.flatMap(({ role }) => role ?? []))];
   /** @type {[unknown, Glyph | null, string][]} */
   const all = [
+    [acting, ring("ink", 2), "takes the step"],
     [flying, flight, `${counted(flying, "message")} in flight${flights.length < flying ? ", some drawn" : ""}`],
     [down.length, cross, `${down.length} down`],
     [network?.paused.length, pause, `${new Set(network?.paused).size} paused`],
@@ -113,7 +115,7 @@ function legend({ flying, flights, down, network }, { nodes }) {
     ...common.slice(0, LOOKS).map(([colour, label, count]) => /** @type {[1, Glyph, string]} */ ([1, token(colour), `${label} (${count})`])),
     [common.length > LOOKS, null, `and ${common.length - LOOKS} more`],
     [nodes.more, null, `${counted(nodes.more, "node")} not drawn`],
-    [!network, null, "The trace has no topology, so a link joins processes that have communicated."],
+    [!network && links.length, null, "Lines join processes that have communicated."],
   ];
   return all.filter(([isShown]) => isShown).map(([, glyph, text]) => [glyph, text]);
 }

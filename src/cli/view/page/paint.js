@@ -1,16 +1,16 @@
 // Draws a picture of the time line.
 
-/** @import { Arrow, Axis, Frame, Pair, Picture } from "./types.js" */
+/** @import { Arrow, Axis, Frame, Mark, Pair, Picture } from "./types.js" */
 import { blank } from "./dom.js";
 import { seconds } from "./format.js";
 import { colours, cross, GLYPHS, ring, stroke } from "./palette.js";
 
 /** In pixels: the height of the ruler, the greatest of a row, and the length of a message that leads nowhere. */
 export const RULER = 20;
-const TALLEST = 64;
+const TALLEST = 90;
 const STUB = 22;
-/** What is not part of a story has this much of its strength. */
-const DIM = 0.16;
+/** How thick the veil over all but a story is. */
+const VEIL = 0.8;
 
 /** @type {(width: number, height: number, span: Pair, rows: Pair) => Frame} */
 export function frameOf(width, height, span, rows) {
@@ -51,7 +51,8 @@ function grid(pen, { width, height, span: [from, to], rows, pitch, x, y }, axis)
   for (let count = Math.max(0, Math.ceil(from / gap)), left = 40; count * gap <= to && left > 0; count++, left--) {
     const across = Math.round(x(count * gap)) + 0.5;
     stroke(pen, colours.line, 1, [across, 4, across, height]);
-    pen.fillText(axis === "time" ? seconds(count * gap, digits) : `step ${count * gap}`, across + 4, RULER / 2);
+    const text = axis === "time" ? seconds(count * gap, digits) : `step ${count * gap}`;
+    if (across + 4 + pen.measureText(text).width < width) pen.fillText(text, across + 4, RULER / 2);
   }
   stroke(pen, colours.line, 1, [0, RULER - 0.5, width, RULER - 0.5]);
 }
@@ -69,7 +70,7 @@ function density(pen, { x, y, pitch }, { density, span, rows }) {
     for (let cell = 0; cell < levels.length; cell++) {
       const [level, at] = [levels.charCodeAt(cell) - 48, 4 * ((cell % bands) * image.width + Math.floor(cell / bands))];
       [image.data[at], image.data[at + 1], image.data[at + 2]] = [104, 132, 176];
-      image.data[at + 3] = level && 20 + 22 * level;
+      image.data[at + 3] = level && 25 + 23 * level;
     }
     shades.set(density, (shade = new OffscreenCanvas(image.width, bands)));
     shade.getContext("2d")?.putImageData(image, 0, 0);
@@ -78,7 +79,7 @@ function density(pen, { x, y, pitch }, { density, span, rows }) {
   pen.drawImage(shade, x(span[0]), y(rows[0]) - pitch / 2, x(span[1]) - x(span[0]), (rows[1] - rows[0]) * pitch);
 }
 
-/** @typedef {{ text: string, x: number, y: number, colour: string, room?: number }} Caption */
+/** @typedef {{ text: string, x: number, ys: number[], colour: string, room?: number }} Caption */
 
 /** @type {(pen: CanvasRenderingContext2D, frame: Frame, picture: Picture) => Caption[]} */
 function bands(pen, { x, y, pitch, width }, picture) {
@@ -97,7 +98,7 @@ function bands(pen, { x, y, pitch, width }, picture) {
     pen.setLineDash([]);
     const words = kind === "crash" ? "down" : pen.measureText(text).width < right - left - 8 ? text : kind;
     const bottoms = rows.map(([, end]) => y(end) - pitch / 2 - 7);
-    return bottoms.slice(0, 3).map((bottom) => ({ text: words, x: left + 4, y: bottom, colour, room: right - left }));
+    return bottoms.slice(0, 3).map((bottom) => ({ text: words, x: left, ys: [bottom], colour, room: right - left }));
   });
 }
 
@@ -114,21 +115,57 @@ function message(pen, frame, arrow, isBold) {
   stroke(pen, colour, width, ...barbs);
 }
 
-/** @type {(pen: CanvasRenderingContext2D, frame: Frame, all: Caption[]) => void} The first take the room. */
+/**
+ * Writes each beside its place, at the first of its heights that is free. The first take the room.
+ *
+ * @type {(pen: CanvasRenderingContext2D, frame: Frame, all: Caption[]) => void}
+ */
 function captions(pen, { width, height }, all) {
   /** @type {number[][]} */
   const taken = [];
-  [pen.globalAlpha, pen.strokeStyle, pen.lineWidth, pen.lineJoin] = [1, colours.card, 3, "round"];
-  for (const { text, x, y, colour, room } of all) {
+  [pen.strokeStyle, pen.lineWidth, pen.lineJoin] = [colours.card, 3, "round"];
+  for (const { text, x, ys, colour, room } of all) {
     const length = pen.measureText(text).width;
-    const left = Math.min(x, width - length - 3);
-    const isFree = taken.every(([from, to, at]) => left > to + 8 || left + length < from - 8 || Math.abs(y - at) > 11);
-    if (!isFree || x < 0 || x > width + 8 || y < RULER + 5 || y > height - 4 || length + 6 > (room ?? Infinity)) continue;
+    const left = x + 6 + length < width ? x + 6 : x - 8 - length;
+    const isFree = (/** @type {number} */ y) =>
+      taken.every(([from, to, at]) => left > to + 8 || left + length < from - 8 || Math.abs(y - at) > 11);
+    const y = ys.find((y) => y >= RULER + 5 && y <= height - 4 && isFree(y));
+    if (y === undefined || left < 0 || x > width || length + 8 > (room ?? Infinity)) continue;
     taken.push([left, left + length, y]);
     pen.fillStyle = colour;
     pen.strokeText(text, left, y);
     pen.fillText(text, left, y);
   }
+}
+
+/** @type {(pen: CanvasRenderingContext2D, frame: Frame, picture: Picture, lit: boolean) => void} */
+function steps(pen, frame, { arrows, marks, cursor }, lit) {
+  const crowd = Math.max(0.3, Math.min(0.85, 9 / Math.sqrt(arrows.length)));
+  for (const arrow of arrows) {
+    const isBold = arrow.lit || arrow.steps[0] === cursor?.step || (arrow.steps[1] === cursor?.step && !arrow.lost);
+    pen.globalAlpha = isBold ? 1 : crowd;
+    if (isBold === lit) message(pen, frame, arrow, isBold);
+  }
+  pen.globalAlpha = 1;
+  const [radius, order] = [Math.max(2, Math.min(5, frame.pitch / 3)), Object.keys(GLYPHS)];
+  const own = marks.filter((mark) => mark.lit === lit).sort((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind));
+  for (const { step, kind, x, row, from } of own) {
+    if (row === null) continue;
+    if ((from ?? row) !== row) message(pen, frame, { steps: [step, step], x: [x, x], rows: [from, row], lost: false, lit }, lit);
+    GLYPHS[kind](pen, frame.x(x), frame.y(row), radius);
+  }
+}
+
+/** @type {(frame: Frame, marks: Mark[]) => Caption[]} Events first, and then messages. */
+function told({ x, y, pitch }, marks) {
+  const rank = (/** @type {Mark} */ { kind }) => ["send", "event"].indexOf(kind);
+  const offsets = [-10, 12, -22, 24].filter((offset) => Math.abs(offset) + 3 <= pitch / 2);
+  return marks.toSorted((a, b) => rank(b) - rank(a)).map(({ text, kind, x: position, row }) => ({
+    text: text ?? "",
+    x: x(position),
+    ys: offsets.map((offset) => y(row ?? -1) + offset),
+    colour: kind === "event" ? colours.event : kind === "send" ? colours.ink : colours.soft,
+  }));
 }
 
 /**
@@ -138,55 +175,33 @@ function captions(pen, { width, height }, all) {
  * @param {{ axis: Axis, cursor: number | null, parting: number | null, isDimmed: boolean }} more
  */
 export function paint(canvas, frame, picture, { axis, cursor, parting, isDimmed }) {
-  const [pen, { x, y, width, height, pitch }] = [blank(canvas), frame];
+  const [pen, { x, y, width, height }] = [blank(canvas), frame];
   grid(pen, frame, axis);
   pen.save();
   pen.beginPath();
   pen.rect(0, RULER, width, height);
   pen.clip();
-  pen.globalAlpha = isDimmed ? 2 * DIM : 1;
   density(pen, frame, picture);
+  steps(pen, frame, picture, false);
+  [pen.globalAlpha, pen.fillStyle] = [VEIL, colours.card];
+  if (isDimmed) pen.fillRect(0, 0, width, height);
   const faults = bands(pen, frame, picture);
+  steps(pen, frame, picture, true);
 
-  const [step, crowd] = [picture.cursor?.step, Math.max(0.3, Math.min(0.85, 9 / Math.sqrt(picture.arrows.length)))];
-  for (const arrow of picture.arrows) {
-    const isBold = arrow.lit || arrow.steps[0] === step || (arrow.steps[1] === step && !arrow.lost);
-    pen.globalAlpha = isBold ? 1 : isDimmed ? DIM : crowd;
-    message(pen, frame, arrow, isBold);
-  }
-  const [radius, order] = [Math.max(2, Math.min(5, pitch / 3)), Object.keys(GLYPHS)];
-  const marks = picture.marks.toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind));
-  for (const { kind, x: position, row, from, lit } of marks) {
-    pen.globalAlpha = isDimmed && !lit ? DIM : 1;
-    if (row === null) continue;
-    const across = x(position);
-    if (from !== null && from !== row) {
-      message(pen, frame, { steps: [0, 0], x: [position, position], rows: [from, row], lost: false, lit }, lit);
-    }
-    GLYPHS[kind](pen, across, y(row), radius);
-  }
-
-  pen.globalAlpha = 1;
   /** @type {Caption[]} */
   const first = picture.flags.map((flag) => {
     stroke(pen, colours.bad, 2, [x(flag.x), RULER, x(flag.x), height]);
     if (flag.row !== null) ring("bad", 2)(pen, x(flag.x), y(flag.row), 11);
-    return { text: `⚑ ${flag.text}`, x: x(flag.x) + 5, y: RULER + 8, colour: colours.bad };
+    return { text: `⚑ ${flag.text}`, x: x(flag.x), ys: [RULER + 8, RULER + 20, RULER + 32], colour: colours.bad };
   });
   if (parting !== null) {
     pen.setLineDash([6, 4]);
     stroke(pen, colours.ink, 1.5, [x(parting), RULER, x(parting), height]);
     pen.setLineDash([]);
-    first.push({ text: "they part here", x: x(parting) + 5, y: height - 8, colour: colours.ink });
+    first.push({ text: "they part here", x: x(parting), ys: [RULER + 8, RULER + 20], colour: colours.ink });
   }
-  const told = marks.toReversed().filter((mark) => mark.text && pitch >= 14 && (mark.lit || !isDimmed));
-  const texts = told.map(({ text, kind, x: position, row }) => ({
-    text: text ?? "",
-    x: x(position) + 6,
-    y: y(row ?? -1) - Math.min(10, pitch / 2 - 6),
-    colour: kind === "event" ? colours.event : kind === "send" ? colours.ink : colours.soft,
-  }));
-  captions(pen, frame, [...first, ...faults, ...texts]);
+  const named = picture.marks.filter(({ text, lit }) => text && (lit || !isDimmed));
+  captions(pen, frame, [...first, ...faults, ...told(frame, named)]);
   pen.restore();
 
   if (cursor === null) return;

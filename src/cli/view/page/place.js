@@ -52,16 +52,17 @@ export const passing = {
 
 /** @type {(() => void)[]} */
 const views = [];
-let [isDue, isResting] = [false, false];
+let [isDue, isResting, written] = [false, false, location.hash];
 
 function write() {
   const entries = Object.entries(place).flatMap(([key, value]) =>
     [value].flat().flatMap((part) => (part === null || part === "" || part === false ? [] : [[key, String(part)]])),
   );
   const hash = String(new URLSearchParams(entries));
-  if (isResting || hash === location.hash.slice(1)) return;
+  // An address that the user has just given has yet to be read.
+  if (isResting || hash === written.slice(1) || location.hash !== written) return;
   history.replaceState(null, "", `#${hash}`);
-  isResting = true;
+  [isResting, written] = [true, location.hash];
   setTimeout(() => {
     isResting = false;
     write();
@@ -102,4 +103,7 @@ export function choice() {
   return { nodes, lane, hidden, search };
 }
 
-addEventListener("hashchange", () => move(read()));
+addEventListener("hashchange", () => {
+  written = location.hash;
+  move(read());
+});

@@ -4,12 +4,16 @@
 
 /** More nodes than this fill a disc, and not only its rim. */
 const RIM = 40;
+/** Up to so many stand on it wherever they are, which leaves room for their labels. */
+export const FEW = 9;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
+
+/** @type {(nodes: Member[]) => boolean} */
+const isLocated = (nodes) => nodes.length > FEW && nodes.filter(({ location }) => location).length > nodes.length / 2;
 
 /** @type {(nodes: Member[]) => Pair[]} From 0 to 1 on both axes. */
 function places(nodes) {
-  const located = nodes.flatMap(({ location }) => (location ? [location] : []));
-  if (located.length <= nodes.length / 2) {
+  if (!isLocated(nodes)) {
     return nodes.map((_, at) => {
       const isOnRim = nodes.length <= RIM;
       const angle = isOnRim ? (2 * Math.PI * at) / nodes.length : at * GOLDEN_ANGLE;
@@ -17,6 +21,7 @@ function places(nodes) {
       return [0.5 + reach * Math.sin(angle), 0.5 - reach * Math.cos(angle)];
     });
   }
+  const located = nodes.flatMap(({ location }) => (location ? [location] : []));
   const [across, up] = [0, 1].map((axis) => {
     const values = located.map((location) => location[axis]);
     const [low, high] = [Math.min(...values), Math.max(...values)];
@@ -36,9 +41,9 @@ function places(nodes) {
 export function positions(nodes, [left, top, width, height], [across, down]) {
   /** @type {Set<string>} */
   const taken = new Set();
-  const isLocated = nodes.some(({ location }) => location);
+  const mayOverlap = isLocated(nodes);
   return places(nodes).map(([x, y]) => {
-    for (let turn = 0; isLocated && turn < 4 * nodes.length + 8; turn++) {
+    for (let turn = 0; mayOverlap && turn < 4 * nodes.length + 8; turn++) {
       const [angle, reach] = [turn * GOLDEN_ANGLE, 0.5 * Math.sqrt(turn)];
       const row = Math.round((y * height) / down + reach * Math.cos(angle));
       const column = Math.round((x * width) / across + reach * Math.sin(angle));

@@ -21,7 +21,7 @@ function show({ title, lines, lit, complete }) {
   const count = place.lines ?? LINES;
   const further = make("button", { className: "link", onclick: () => move({ lines: 4 * count }) }, "Go further back");
   const close = make("button", { className: "link", onclick: () => move({ why: "", tab: "" }) }, "Close");
-  const heading = make("p", {}, make("strong", {}, title), " ", ...(complete || count >= MOST ? [] : [further, " "]), close);
+  const heading = make("p", { className: "bar" }, make("strong", { title }, title), ...(complete || count >= MOST ? [] : [further]), close);
   panel.replaceChildren(heading, listed(active(), lines));
   centre(panel);
   passing.lit = lit;

@@ -8,17 +8,20 @@ import { counted } from "./format.js";
 import { listen, showRows } from "./gestures.js";
 import { drawn, look, span } from "./moves.js";
 import { frameOf, paint, RULER } from "./paint.js";
-import { onTheme } from "./palette.js";
+import { colours, onTheme } from "./palette.js";
 import { choice, complain, move, passing, place, refresh, watch } from "./place.js";
 import { active, axis, changed, cursor, recorded } from "./runs.js";
 
+const PATIENCE_MS = 60;
+
 /** @type {(picture: Picture) => string} */
-function explanation({ count, density, arrows, crowded, rows, all, names, unknown }) {
+function explanation({ count, density, arrows, crowded, rows, all, names, unknown, narrowed }) {
   const parts = [
     ...unknown.map((name) => `no node or process is called “${name}”`),
-    `${counted(count, "step")}${density ? `, shaded by density (up to ${density.most} a cell)` : ""}`,
-    crowded ? "too many messages to draw" : counted(arrows.length, "message"),
-    (density || crowded) && "zoom in or filter for more",
+    `${counted(count, "step")}${density ? `, shaded from ${density.least} to ${density.most} a cell` : ""}`,
+    crowded ? "zoom in or filter to see messages" : arrows.length && counted(arrows.length, "message"),
+    density && !crowded && "zoom in to see single steps",
+    narrowed && "only the nodes of the story",
     rows[1] - rows[0] < all && `rows ${rows[0] + 1} to ${rows[1]} of ${all}`,
     names.length < rows[1] - rows[0] && "the wheel over the names zooms the rows",
   ];
@@ -34,6 +37,9 @@ export class Timeline {
   picture = null;
   /** @type {Axis} That of the picture. */
   #axis = "time";
+  #late = 0;
+  /** @type {{ picture?: Picture, key?: string }} */
+  #painted = {};
   #ask = follow("timeline", (picture, { window }) => this.#take(picture, window), complain);
 
   /** @param {Run} run */
@@ -67,7 +73,9 @@ export class Timeline {
       lit: isActive ? passing.lit : [],
     };
     this.#ask(run.key, run.status && { choice: choice(), window }, run.version);
-    this.#draw();
+    // The next picture mostly comes at once. If it does not, the last one is shown where it now belongs.
+    if (String(this.picture?.span) === String(span())) this.#draw();
+    else this.#late ||= setTimeout(() => this.#draw(), PATIENCE_MS);
   }
 
   /** @type {(picture: Picture, window: Window) => void} */
@@ -87,6 +95,8 @@ export class Timeline {
 
   #draw() {
     const { picture, run, canvas } = this;
+    clearTimeout(this.#late);
+    this.#late = 0;
     if (!picture || this.#axis !== axis() || this.element.hidden) return;
     const isActive = run === active();
     const position = isActive ? ((axis() === "time" ? place.time : null) ?? picture.cursor?.x ?? null) : null;
@@ -94,7 +104,10 @@ export class Timeline {
     const { step = null, time = null } = changed.status?.parting ?? {};
     const parting = axis() === "time" ? time : step && step - 0.5;
     const frame = this.frame();
-    paint(canvas, frame, picture, { axis: axis(), cursor: position, parting, isDimmed: isActive && passing.lit.length > 0 });
+    const more = { axis: axis(), cursor: position, parting, isDimmed: isActive && passing.lit.length > 0 };
+    const key = JSON.stringify([frame, more, colours.ink]);
+    if (picture !== this.#painted.picture || key !== this.#painted.key) paint(canvas, frame, picture, more);
+    this.#painted = { picture, key };
 
     const [title, text] = [changed.status ? (run === changed ? "Changed: " : "Recorded: ") : "", explanation(picture)];
     canvas.ariaLabel = `Time line of ${text}`;
@@ -110,10 +123,11 @@ export class Timeline {
     this.names.style.width = `${Math.min(180, 32 + 28 * Math.ceil(longest / 4))}px`;
     fill(this.names, names, () =>
       names.map(({ name, open, group }, at) => {
-        if (open === null) return make("span", { title: name, className: group === null ? "" : "member" }, texts[at]);
+        const title = name.startsWith("(on ") ? `The processes without a label ${name}` : name;
+        if (open === null) return make("span", { title, className: group === null ? "" : "member" }, texts[at]);
         const others = place.toggled.filter((other) => other !== name);
         const onclick = () => move({ toggled: place.toggled.includes(name) ? others : [...place.toggled, name] });
-        return make("button", { title: name, ariaExpanded: String(open), onclick }, name);
+        return make("button", { title, ariaExpanded: String(open), onclick }, name);
       }),
     );
     for (const [at, label] of [...this.names.children].entries()) {

@@ -85,8 +85,9 @@ export interface Picture {
   all: number;
   names: { row: number; name: string; open: boolean | null; group: string | null }[];
   unknown: string[];
+  narrowed: boolean;
   count: number;
-  density: { bands: number; levels: string; most: number } | null;
+  density: { bands: number; levels: string; least: number; most: number } | null;
   marks: Mark[];
   arrows: Arrow[];
   crowded: boolean;
