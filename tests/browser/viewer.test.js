@@ -218,6 +218,29 @@ test("the network shows its faults and messages, and plays", () =>
     await shows("#state", /commit/);
   }));
 
+test("keys count in order, end a play, and are not kept by what was clicked", () =>
+  view("raft", "vote.trace", async ({ page, shows, click, press, type, step }) => {
+    await click("#kinds label", "ν");
+    for (const key of ["Home", ...Array(20).fill("ArrowRight"), "w"]) await page.keyboard.press(key);
+    await rest(page);
+    await shows("#story", new RegExp(`What led to step ${await step()}\\b`));
+    await page.keyboard.press(" ");
+    await page.locator("#play", { hasText: "Pause" }).waitFor();
+    await click("#verdict button");
+    await shows("#summary", /is violated/);
+    await shows("#play", /Play/);
+
+    await press("Escape");
+    await press("0");
+    const box = await page.locator(".timeline canvas").first().boundingBox();
+    await page.mouse.click(box.x + 0.43 * box.width, box.y + 35);
+    await rest(page);
+    await shows("#summary", /At 0\.5\d+ s, node-0/);
+    await type("#nodes", "node-1");
+    await press("Home");
+    await shows("#summary", /node-1 boots/);
+  }));
+
 test("a Leios run has tips, endorser blocks and boosts, and its report opens", async () => {
   const flags = "--nodes 5 --slots 200 --tx-bytes-per-second 10000 --trace leios.trace --report leios.html --json";
   const result = JSON.parse(command(0, `natcalc simulate leios-peras ${flags}`));

@@ -63,7 +63,7 @@ fn a_sketch_that_came_after_the_run_shows_each_step_as_it_was() {
         }
     }));
     let [first, second] =
-        ["7", "8"].map(|number| find(&mut replay, "node-2", "events", &format!("({number},")));
+        ["7", "8"].map(|number| find(&mut replay, "node-2", "events", &format!("Got(0, {number})")));
     let look = |step| survey.look(2, step).map(|look| (look.label.as_str(), look.colour));
     assert_eq!(
         [first - 1, first, second, u64::MAX].map(look),

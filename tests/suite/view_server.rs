@@ -219,11 +219,11 @@ fn its_pictures_agree_with_the_listing_and_with_each_other() {
         let arrows = part["arrows"].as_array().unwrap().iter().filter(|arrow| arrow["lost"] == false);
         arrivals.extend(arrows.map(|arrow| arrow["steps"][1].as_u64().unwrap()));
     }
-    let is_arrival =
-        |step: &&Value| step["kind"] == "input" && step["channel"].to_string().contains("messages-in");
-    assert_eq!(
-        arrivals,
-        steps.iter().filter(is_arrival).map(|step| step["step"].as_u64().unwrap()).collect()
+    let received =
+        steps.iter().filter(|it| it["kind"] == "input" && it["channel"].to_string().contains("messages-in"));
+    let from_others = received.filter(|step| step["label"] != format!("node-{}", step["value"][0]));
+    assert!(
+        arrivals.len() > 2000 && arrivals.into_iter().eq(from_others.map(|it| it["step"].as_u64().unwrap()))
     );
 }
 

@@ -133,6 +133,11 @@ impl Chart {
         Some(self.classes[*self.steps.get(usize::try_from(step).ok()?)? as usize])
     }
 
+    /// When `step` was taken, if it has been read.
+    pub(super) fn time_of(&self, step: u64) -> Option<u64> {
+        Number::try_from(step).ok().filter(|&step| step <= self.last()).map(|step| self.instants.time(step))
+    }
+
     /// The last transition or crash up to `step`, or else the first of all.
     pub(super) fn shown_by(&self, step: Number) -> Option<Number> {
         let is_shown = |step: &Number| self.class((*step).into()).is_some();

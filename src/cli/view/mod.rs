@@ -6,6 +6,7 @@
 mod answers;
 mod axis;
 mod chart;
+mod density;
 mod engine;
 mod inspect;
 mod map;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::axis::Axis;
 use super::chart::{Chart, Kind, Number};
 use super::map;
-use super::run::Run;
+use super::run::{Parting, Run};
 use super::steps::place_of;
 use crate::cli::show::describe;
 
@@ -59,22 +59,22 @@ pub(super) fn status(run: &Run, chart: &Chart, search: &str) -> Result<Value, St
         let found = search.found.read();
         json!({ "found": found.steps.len(), "passed": found.passed, "done": found.is_done })
     });
-    let parting = run.parting.map(|parting| {
-        let step = parting.0.and_then(|step| Number::try_from(step).ok());
-        json!({ "step": step, "time": step.map(|step| chart.instants.time(step - 1)) })
+    let end = chart.instants.time(chart.last());
+    let parting = run.parting.map(|Parting { step, recorded }| {
+        let own = step.and_then(|step| chart.time_of(step));
+        json!({ "step": step, "time": step.map(|_| own.into_iter().chain(recorded).min().unwrap_or(end)) })
     });
     Ok(json!({
         "done": chart.is_done,
         "share": chart.index.share(),
         "steps": chart.last(),
         "transitions": chart.transitions,
-        "time": chart.instants.time(chart.last()),
+        "time": end,
         "extent": chart.instants.position(Axis::Time, chart.last()),
         "ending": chart.ending.as_ref().map(|it| json!({ "kind": it.kind(), "text": it.to_string() })),
         "notices": notices(run, chart),
         "violations": Vec::from_iter(violations),
         "opening": opening(run, chart),
-        "first": chart.shown_by(0),
         "last": chart.shown_by(Number::MAX),
         "replayed": run.engine.reached(),
         "search": search,

@@ -32,7 +32,7 @@ pub(super) struct Name {
     row: u32,
     name: String,
     open: Option<bool>,
-    /// The name of its group, unless it heads that.
+    /// The name of its group, if that is shown above it.
     group: Option<String>,
 }
 
@@ -42,7 +42,8 @@ impl Rows {
         let (chart, tracks) = (sieve.chart, &sieve.chart.tracks);
         let classes = lit.iter().filter_map(|&step| chart.class(step.into()));
         let told = BTreeSet::from_iter(classes.flat_map(|it| [it.track, it.peer]).map(|it| tracks.group(it)));
-        let is_narrowed = !told.is_empty() && tracks.groups().count() > FEW;
+        let is_narrowed =
+            !told.is_empty() && sieve.tracks.iter().all(|&passes| passes) && tracks.groups().count() > FEW;
         let begins_open = chart.survey.is_none() && tracks.all.len() <= FEW;
         let mut rows = Self { of: vec![None; tracks.all.len()], heads: Vec::new(), is_narrowed };
         for group in tracks.groups().filter(|group| !is_narrowed || told.contains(group)) {
@@ -100,15 +101,23 @@ impl Rows {
         stretches
     }
 
-    /// The names of `rows`, or of evenly spaced ones if there is `room` for fewer.
+    /// The names of `rows`. If there is `room` for fewer, they are evenly spaced and whole, and those of open
+    /// groups come first.
     pub(super) fn names(&self, sieve: &Sieve<'_>, rows: Range<u32>, room: u32) -> Vec<Name> {
-        let (tracks, stride) = (&sieve.chart.tracks, rows.len().div_ceil(room.max(1) as usize).max(1));
+        let (tracks, stride) = (&sieve.chart.tracks, (rows.len() as u32).div_ceil(room.max(1)).max(1));
+        let open = rows.clone().filter(|&row| self.heads[row as usize].is_open == Some(true));
+        let mut named: BTreeSet<u32> = BTreeSet::new();
+        for row in open.chain(rows.filter(|row| row.is_multiple_of(stride))) {
+            if named.range((row + 1).saturating_sub(stride)..row + stride).next().is_none() {
+                named.insert(row);
+            }
+        }
         let name = |row: u32| {
             let Head { track, is_open } = self.heads[row as usize];
-            let group = Some(tracks.group(track)).filter(|&group| group != track);
-            let [name, group] = [Some(track), group].map(|track| track.map(|it| tracks.name(it).to_owned()));
-            Name { row, name: name.unwrap_or_default(), open: is_open, group }
+            let group = Some(tracks.group(track)).filter(|&group| group != track && stride == 1);
+            let group = group.map(|group| tracks.name(group).to_owned());
+            Name { row, name: tracks.name(track).to_owned(), open: is_open, group }
         };
-        rows.filter(|&row| (row as usize).is_multiple_of(stride)).map(name).collect()
+        named.into_iter().map(name).collect()
     }
 }

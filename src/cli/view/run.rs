@@ -26,9 +26,12 @@ pub(super) struct Source {
     pub(super) network: Option<Arc<dyn AnyNetwork>>,
 }
 
-/// The first step in which a changed run differs from the recorded one, if any.
+/// The first step in which a changed run differs from the recorded one, if any, and its time in that.
 #[derive(Clone, Copy)]
-pub(super) struct Parting(pub(super) Option<u64>);
+pub(super) struct Parting {
+    pub(super) step: Option<u64>,
+    pub(super) recorded: Option<u64>,
+}
 
 pub(super) struct Run {
     pub(super) trace: Bytes,

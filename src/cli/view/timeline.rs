@@ -8,7 +8,8 @@ use natcalc_network::FaultKind;
 use serde::{Deserialize, Serialize};
 
 use super::axis::Axis;
-use super::chart::{Class, Kind, Number};
+use super::chart::{Kind, Number};
+use super::density::Density;
 use super::messages::Message;
 use super::rows::{Name, Rows};
 use super::sieve::Sieve;
@@ -22,9 +23,8 @@ const ARROWS: usize = 700;
 const CAPTIONS: usize = 40;
 /// Captions are read from the trace, which takes too long for a longer stretch.
 const READ: usize = 100_000;
-/// In pixels: the sides of a cell of density, and the height of a name.
-const CELL: [u32; 2] = [3, 2];
-const LINE: u32 = 15;
+/// In pixels: the height of a name, and of a picture at most.
+const LINE: u32 = 12;
 const LARGEST: u32 = 8192;
 
 #[derive(Deserialize)]
@@ -64,15 +64,6 @@ pub(super) struct Picture {
 }
 
 #[derive(Serialize)]
-struct Density {
-    bands: u32,
-    /// A digit for each cell, column by column: 0 for no step, and 1 to 9 for `least` to `most` by their logarithms.
-    levels: String,
-    least: u32,
-    most: u32,
-}
-
-#[derive(Serialize)]
 struct Mark {
     step: Number,
     kind: Kind,
@@ -104,6 +95,7 @@ struct Band {
 
 #[derive(Serialize)]
 struct Flag {
+    step: Number,
     x: f64,
     row: Option<u32>,
     text: String,
@@ -129,7 +121,8 @@ pub(super) fn picture(sieve: &Sieve<'_>, window: &Window) -> Result<Picture, Str
     let painter = Painter { sieve, axis, rows, shown: shown.clone(), steps: first..beyond, lit };
 
     let [width, height] = window.size.map(|side| side.min(LARGEST));
-    let (density, count) = painter.density(span, [width / CELL[0], height / CELL[1]]);
+    let edges = |share: f64| instants.first_beyond(axis, span[0] + (span[1] - span[0]) * share);
+    let (density, count) = Density::of(sieve, (&painter.rows, &shown), [width, height], edges);
     let is_dense = count > STEPS as u64;
     let (arrows, crowded) = painter.arrows(window.step);
     let other = if matches!(axis, Axis::Time) { Axis::Steps } else { Axis::Time };
@@ -163,37 +156,6 @@ impl Painter<'_> {
 
     fn is_in_view(&self, step: &Number) -> bool {
         self.row(*step).is_some_and(|row| self.shown.contains(&row))
-    }
-
-    /// With the number of steps. This is the one pass over all of them.
-    fn density(&self, [from, to]: [f64; 2], [columns, bands]: [u32; 2]) -> (Density, u64) {
-        let (chart, rows) = (self.sieve.chart, self.shown.len() as u64);
-        let (columns, bands) = (columns.max(1), bands.min(rows as u32).max(1));
-        let band = |(&class, &passes): (&Class, &bool)| {
-            let row =
-                passes.then(|| self.rows.of_class(class)).flatten().filter(|row| self.shown.contains(row));
-            row.map_or(bands, |row| (u64::from(row - self.shown.start) * u64::from(bands) / rows) as u32)
-                as u16
-        };
-        let band_of = Vec::from_iter(chart.classes.iter().zip(&self.sieve.classes).map(band));
-        // The last cell of each column takes what is not shown.
-        let (mut cells, mut start) = (vec![0_u32; (columns * (bands + 1)) as usize], self.steps.start);
-        for (column, cells) in (1..).zip(cells.chunks_mut(bands as usize + 1)) {
-            let edge = from + (to - from) * f64::from(column) / f64::from(columns);
-            let end = chart.instants.first_beyond(self.axis, edge).max(start);
-            let steps = self.sieve.candidates(std::mem::replace(&mut start, end)..end);
-            steps.for_each(|step| cells[usize::from(band_of[chart.steps[step as usize] as usize])] += 1);
-        }
-        let cells = || cells.chunks(bands as usize + 1).flat_map(|column| &column[..bands as usize]).copied();
-        let used = || cells().filter(|&count| count > 0);
-        let (least, most) = (used().min().unwrap_or(1), used().max().unwrap_or(1));
-        let scale = 8.0 / (most as f32 / least as f32).max(2.0).ln();
-        let level = |count: u32| match count {
-            0 => 0,
-            _ => 1 + ((count as f32 / least as f32).ln() * scale).round() as u8,
-        };
-        let levels = cells().map(|count| char::from(b'0' + level(count))).collect();
-        (Density { bands, levels, least, most }, cells().map(u64::from).sum())
     }
 
     fn mark(&self, step: Number) -> Option<Mark> {
@@ -294,7 +256,12 @@ impl Painter<'_> {
         let violations = chart.survey.iter().flat_map(|survey| survey.violations());
         let flags = violations.filter_map(|witnessed| {
             let step = place_of(chart, witnessed)?;
-            Some(Flag { x: self.x(step), row: self.row(step), text: witnessed.violation.property.clone() })
+            Some(Flag {
+                step,
+                x: self.x(step),
+                row: self.row(step),
+                text: witnessed.violation.property.clone(),
+            })
         });
         flags.collect()
     }

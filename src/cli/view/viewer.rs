@@ -32,9 +32,9 @@ fn parse(change: &str) -> Option<(u64, WhatIf)> {
     }
 }
 
-fn compare(old: &[u8], new: Vec<u8>) -> Result<(Bytes, Index<Bytes>, Parting), TraceError> {
+fn compare(old: &[u8], new: Vec<u8>) -> Result<(Bytes, Index<Bytes>, Option<u64>), TraceError> {
     let [before, after] = [old, &new].map(|trace| TraceReader::new(trace).map(|it| it.map_while(Result::ok)));
-    let parting = Parting(parting(before?, after?));
+    let parting = parting(before?, after?);
     let trace: Bytes = new.into();
     Ok((trace.clone(), Index::new(trace)?, parting))
 }
@@ -60,7 +60,9 @@ impl Viewer {
             let new = desk.recording.as_ref()?.rerun(&mut desk.replay, &what_if, &desk.control);
             compare(&old, new.map_err(|error| error.to_string())?).map_err(|error| error.to_string())
         });
-        let (trace, index, parting) = made.await?;
+        let (trace, index, step) = made.await?;
+        let parting =
+            Parting { step, recorded: step.and_then(|step| self.recorded.chart.read().time_of(step)) };
         let run = Run::start(trace, index, self.recorded.source.clone(), Some(parting))?;
         if changed.len() == KEPT {
             changed.remove(0);

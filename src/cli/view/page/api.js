@@ -14,7 +14,7 @@ export async function ask(run, name, question, signal) {
   const body = JSON.stringify({ run, question: { [name]: question } });
   const headers = { "content-type": "application/json" };
   const response = await fetch("ask", { method: "POST", headers, body, signal }).catch(() => {
-    throw new Error("the viewer does not answer; has it been stopped?");
+    throw new Error("the viewer does not answer, and may have been stopped");
   });
   if (!response.ok) throw new Error(await response.text());
   const answer = await response.json();

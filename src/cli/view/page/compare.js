@@ -26,7 +26,7 @@ function heading() {
     ? parting ? `The runs part at step ${parting}.` : "That changes no step of the run."
     : changed.failure ? `${sentence(changed.failure)}.` : "The run is being simulated again…";
   const file = { href: `changed/${encodeURIComponent(place.change)}`, download: `${place.change}.trace` };
-  const onclick = () => move({ change: "", changed: false, tab: "", ...(place.changed && { step: null, time: null, why: "" }) });
+  const onclick = () => move({ change: "", changed: false, tab: "", ...(place.changed && { step: Number(step) || null, time: null, why: "" }) });
   return [
     make("span", {}, make("strong", {}, what), ` ${outcome}`),
     ...(changed.status ? [make("a", file, "Save the changed run")] : []),
@@ -39,7 +39,7 @@ function column(run, title) {
   const [head, body] = [make("p", { className: "bar" }), make("div")];
   const show = (/** @type {{ lines: Line[] }} */ { lines }) => {
     const own = lines.filter(({ step }) => step >= (changed.status?.parting?.step ?? 0));
-    body.replaceChildren(own.length ? listed(run, own) : remark("No later step passes the filters."));
+    body.replaceChildren(own.length ? listed(run, own) : remark("The run ends without another step to show. It keeps its length, so a late message may never arrive."));
   };
   const ask = follow("list", show, (cause) => body.replaceChildren(remark(cause)));
   const element = make("div", { ariaLabel: title, role: "group" }, head, body);

@@ -16,8 +16,11 @@ export const lasting = (time) => (time < 1e9 ? `${Number((time / 1e6).toPrecisio
 /** @type {(text: string, most: number) => string} */
 export const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
+/** @type {(text: string) => string} The server quotes names as a terminal would. */
+export const quoted = (text) => text.replace(/`([^`]*)`/g, "“$1”");
+
 /** @type {(text: string) => string} */
-export const sentence = (text) => text.replace(/^[a-z]/, (first) => first.toUpperCase());
+export const sentence = (text) => quoted(text).replace(/^[a-z]/, (first) => first.toUpperCase());
 
 /**
  * Breaks a printed value at its commas, where a bracket holds too much for a line.

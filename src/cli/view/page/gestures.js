@@ -2,15 +2,16 @@
 
 /** @import { Frame, Pair, Picture } from "./types.js" */
 /** @import { Timeline } from "./timeline.js" */
-import { goto, look, scrub, zoom } from "./moves.js";
+import { goto, look, pick, scrub, zoom } from "./moves.js";
 import { lineOf, RULER } from "./paint.js";
 import { GLYPHS } from "./palette.js";
 import { move, passing, place, refresh } from "./place.js";
 import { active, changed } from "./runs.js";
 
-/** In pixels: how near a click must be, and how far a drag must go. */
+/** In pixels: how near a click must be, how far a drag must go, and about how long the text of a flag is. */
 const NEAR = 8;
 const SLACK = 4;
+const FLAG = 140;
 
 /** @type {(frame: Frame, across: number) => number} */
 const positionAt = ({ span: [from, to], width }, across) => from + ((to - from) * across) / width;
@@ -23,7 +24,7 @@ function distance(x, y, [x1, y1, x2, y2]) {
 }
 
 /** @type {(frame: Frame, picture: Picture, x: number, y: number) => { step?: number, text: string } | undefined} */
-function under(frame, { marks, arrows, bands }, x, y) {
+function under(frame, { marks, arrows, bands, flags }, x, y) {
   // Of marks that lie on each other, the one on top wins.
   const order = Object.keys(GLYPHS);
   const things = [
@@ -31,6 +32,11 @@ function under(frame, { marks, arrows, bands }, x, y) {
       step,
       text: `step ${step}: ${text ?? kind}`,
       gap: Math.hypot(frame.x(position) - x, frame.y(row ?? -1) - y) - order.indexOf(kind) / 3,
+    })),
+    ...flags.map(({ step, text, x: position }) => ({
+      step,
+      text: `violated: ${text}`,
+      gap: Math.abs(frame.x(position) - x) < (y < RULER + 16 ? FLAG : SLACK) ? NEAR - 1 : Infinity,
     })),
     ...arrows.map((arrow) => ({
       step: arrow.steps[arrow.lost ? 0 : 1],
@@ -59,10 +65,10 @@ export function listen(timeline) {
   /** @type {{ frame: Frame, x: number, y: number, isDrag: boolean } | null} */
   let held = null;
 
-  /** @type {(across: number) => void} */
-  const putCursor = (across) => {
+  /** @type {(across: number) => number} Makes this the run of the cursor. */
+  const enter = (across) => {
     if (run !== active()) move({ changed: run === changed, why: "" });
-    scrub(positionAt(timeline.frame(), across));
+    return positionAt(timeline.frame(), across);
   };
   canvas.onpointerdown = ({ offsetX: x, offsetY: y, pointerId, button }) => {
     if (button !== 0) return;
@@ -82,7 +88,7 @@ export function listen(timeline) {
     const { frame } = held;
     if (held.y <= RULER) {
       passing.moving = true;
-      return putCursor(x);
+      return scrub(enter(x));
     }
     const [across, down] = [positionAt(frame, held.x) - positionAt(frame, x), (held.y - y) / frame.pitch];
     look([frame.span[0] + across, frame.span[1] + across]);
@@ -91,11 +97,12 @@ export function listen(timeline) {
   canvas.onpointerup = ({ offsetX: x, offsetY: y }) => {
     if (!held || held.isDrag || !timeline.picture) return;
     const step = y > RULER ? under(held.frame, timeline.picture, x, y)?.step : undefined;
+    const row = Math.floor(held.frame.rows[0] + (y - RULER) / held.frame.pitch);
     if (step) goto(step, run);
-    else putCursor(x);
+    else pick(enter(x), y > RULER ? timeline.picture.names.find((it) => it.row === row)?.name : undefined);
   };
   canvas.onlostpointercapture = () => {
-    if (held && held.y <= RULER) passing.moving = false;
+    if (held?.isDrag && held.y <= RULER) passing.moving = false;
     held = null;
     refresh();
   };

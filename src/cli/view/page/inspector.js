@@ -3,8 +3,8 @@
 /** @import { Details, Kind, Questions, Replayed } from "./types.js" */
 import { follow } from "./api.js";
 import { find, make, part, remark } from "./dom.js";
-import { counted, indented, lasting, seconds, sentence } from "./format.js";
-import { goto, stride, toggleWhy } from "./moves.js";
+import { counted, indented, lasting, quoted, seconds, sentence } from "./format.js";
+import { goto, inTurn, stride, toggleWhy } from "./moves.js";
 import { move, passing, place, refresh, watch } from "./place.js";
 import { active, cursor, recorded } from "./runs.js";
 
@@ -41,16 +41,21 @@ const table = (entries) => make("dl", {}, ...entries.flatMap(([name, it]) => [ma
 
 /** @param {Details} details */
 function showStep({ step, time, kind, label, sender, channel, action, partners, more, ...rest }) {
-  part("#step").textContent = `Step ${step}`;
+  part("#step").textContent = `Step ${step}${place.changed ? ", changed run" : ""}`;
   const who = label.startsWith("(") ? "a process without a label" : label;
   const deed = sender !== null && sender !== label ? `receives from ${sender}` : DEEDS[kind];
   const others = partners.flatMap(({ step: other, node, delay }, at) => [
-    at > 0 ? ", " : kind === "send" ? "to " : "from ",
-    other === null ? make("span", { className: "bad" }, `${node} (lost)`) : link(other, `${node} (${lasting(delay)})`),
+    at > 0 ? " " : kind === "send" ? "to " : "from ",
+    make(
+      "span",
+      { className: other === null ? "whole bad" : "whole" },
+      other === null ? `${node} (lost)` : link(other, `${node} (${lasting(delay)})`),
+      at + 1 < partners.length ? "," : "",
+    ),
   ]);
   const violations = active().status?.violations.filter((it) => it.step === step) ?? [];
   summary.replaceChildren(
-    ...violations.map(({ text }) => make("p", { className: "bad" }, `⚑ ${text}`)),
+    ...violations.map(({ text }) => make("p", { className: "bad" }, `⚑ ${quoted(text)}`)),
     make("p", {}, `At ${seconds(time)}, `, make("strong", {}, who), ` ${deed}`, channel === null || kind === "boot" ? "" : `${kind === "open" ? "," : " on"} ${channel}`),
     make("p", {}, ...others, more ? ` and ${more} more` : ""),
   );
@@ -113,7 +118,15 @@ const askStep = follow("step", showStep, (cause) => {
   [part("#step").textContent, value.textContent, part("#meddle").hidden] = ["No step", "", true];
   explain(summary, cause);
 });
-const askReplay = follow("replayed", showReplayed, (cause) => (transitions.replaceChildren(), explain(state, cause), settle()), {
+/** @param {string} cause */
+function failReplay(cause) {
+  part("#state > summary").textContent = "State";
+  transitions.replaceChildren();
+  explain(state, cause);
+  settle();
+}
+
+const askReplay = follow("replayed", showReplayed, failReplay, {
   slow: true,
   begin() {
     active().sought = cursor() ?? 0;
@@ -127,7 +140,7 @@ const meddle = (change) => move({ change, changed: false, tab: "compare", why: "
 
 part("#back").onclick = () => stride(true);
 part("#forward").onclick = () => stride(false);
-why.onclick = toggleWhy;
+why.onclick = () => inTurn(toggleWhy);
 drawer.ontoggle = refresh;
 part("#drop").onclick = () => meddle(`drop-${cursor()}`);
 part("#meddle").onsubmit = (event) => {

@@ -7,7 +7,7 @@ import { make, part, remark } from "./dom.js";
 import { seconds } from "./format.js";
 import { goto } from "./moves.js";
 import { tab } from "./panels.js";
-import { choice, passing, watch } from "./place.js";
+import { choice, watch } from "./place.js";
 import { active, cursor } from "./runs.js";
 
 /** How many steps are listed on each side of the cursor. */
@@ -53,7 +53,6 @@ const ask = follow(
 watch(() => {
   const [run, step] = [active(), cursor()];
   document.querySelectorAll(".lines > button").forEach(mark);
-  if (passing.moving) return;
   const question = step !== null && tab() === "steps" ? { choice: choice(), step, before: AROUND, after: AROUND } : null;
   ask(run.key, question, [run.status?.done, run.status?.search?.found]);
 });

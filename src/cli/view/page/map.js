@@ -43,7 +43,7 @@ function planOf(overview) {
   const key = `${width} ${height} ${colours.ink}`;
   if (plan?.overview === overview && plan.key === key) return plan;
   const radius = Math.max(1.5, Math.min(10, Math.sqrt((width * height) / nodes.length) / 4.2));
-  const [side, top, bottom] = nodes.length <= NAMED ? [56, ...(nodes.length <= FEW ? [40, 40] : [16, 28])] : [8, 8, 8];
+  const [side, top, bottom] = nodes.length <= NAMED ? [56, ...(nodes.length <= FEW ? [44, 44] : [20, 32])] : [8, 8, 8];
   const box = [side, top, Math.max(1, width - 2 * side), Math.max(1, height - top - bottom)];
   const placed = positions(nodes, box, nodes.length <= NAMED ? [56, 38] : [2.5 * radius, 2.5 * radius]);
   const [points, links] = [new Map(nodes.map(({ id }, at) => [id, placed[at]])), make("canvas")];
@@ -74,7 +74,7 @@ function draw({ flights, down, acting, network }, overview) {
     const texts = nodes.length > NAMED ? [] : [name, ...(nodes.length <= FEW && look && !stopped.has(id) ? [look[1]] : [])];
     const isAbove = y < 0.45 * canvas.clientHeight && nodes.length <= FEW;
     texts.forEach((text, line) => {
-      const at = y + (isAbove ? -radius - 12 * (texts.length - line) : radius + 12 + 12 * line);
+      const at = y + (isAbove ? -radius - 3 - 12 * (texts.length - line) : radius + 15 + 12 * line);
       [pen.strokeStyle, pen.lineWidth, pen.fillStyle] = [colours.card, 3, line ? colours.soft : colours.ink];
       pen.strokeText(clipped(text, 18), x, at);
       pen.fillText(clipped(text, 18), x, at);
@@ -93,7 +93,7 @@ function draw({ flights, down, acting, network }, overview) {
       else flight(pen, x, y, 2 * size);
     }
   }
-  for (const [x, y] of (acting ?? []).map((id) => points.get(id) ?? [NaN, NaN])) ring("ink", 2)(pen, x, y, radius + 5);
+  for (const [x, y] of (acting ?? []).map((id) => points.get(id) ?? [NaN, NaN])) ring("ink", 2)(pen, x, y, 1.3 * radius + 4.5);
 }
 
 /** @type {(moment: Moment, overview: Overview) => [Glyph | null, string][]} */
@@ -128,7 +128,7 @@ function show() {
   fill(part("#legend"), [entries.map(([, text]) => text), moment.network?.looks.map((look) => look?.[0]), colours.ink], () =>
     entries.map(([glyph, text]) => make("span", { title: text }, ...(glyph ? [swatch(glyph), " "] : []), text)),
   );
-  const when = `at ${seconds(moment.time, 3)}${slot === null ? "" : `, slot ${slot}`}`;
+  const when = `${place.changed ? "of the changed run " : ""}at ${seconds(moment.time, 3)}${slot === null ? "" : `, slot ${slot}`}`;
   part("#moment").textContent = part("#moment").title = [when, ...faults].join(" · ");
   canvas.ariaLabel = `${counted(overview.nodes.shown.length, "node")} ${when}`;
 }

@@ -2,7 +2,7 @@
 
 /** @import { Pair } from "./types.js" */
 /** @import { Run } from "./runs.js" */
-import { ask, awaited, follow } from "./api.js";
+import { ask, awaited } from "./api.js";
 import { choice, complain, move, passing, place } from "./place.js";
 import { active, axis, changed, cursor, recorded } from "./runs.js";
 
@@ -12,41 +12,60 @@ const NARROWEST = { steps: 6, time: 0.01 };
 /** Where the cursor was last drawn. */
 export const drawn = { cursor: 0 };
 
+/** @type {number | null} The position that the cursor has yet to be scrubbed to. */
+let wanted = null;
+let jumps = 0;
+let queue = Promise.resolve();
+
+/** @param {() => unknown} act It waits for the moves before it, so each key counts however fast they come. */
+export function inTurn(act) {
+  queue = awaited(queue.then(act).then(null, (/** @type {Error} */ error) => complain(error.message)).then(() => {}));
+}
+
 /**
  * @param {number | null | undefined} step
  * @param {Run} run
  */
 export function goto(step, run = active()) {
   if (!step) return;
-  passing.reveal = true;
+  [passing.reveal, passing.moving, wanted] = [true, false, null];
+  jumps++;
   move({ step, time: null, changed: run === changed, why: run === active() ? place.why : "" });
 }
 
-/** Each key that is pressed counts, however fast they come. */
-let queue = Promise.resolve();
-
-/**
- * @param {boolean} back
- * @param {boolean} local
- */
-export function stride(back, local = false) {
-  const take = async () => {
-    const question = { choice: choice(), step: cursor() ?? 0, way: { back, local } };
-    goto((await ask(active().key, "seek", question)).step);
-  };
-  queue = awaited(queue.then(take).catch((/** @type {Error} */ error) => complain(error.message)));
+/** @type {(step: number, back: boolean, local?: boolean, nodes?: string) => Promise<number | null>} */
+async function seek(step, back, local = false, nodes = place.nodes) {
+  return (await ask(active().key, "seek", { choice: { ...choice(), nodes }, step, way: { back, local } })).step;
 }
 
-const locate = follow(
-  "locate",
-  ({ step }, { axis, position }) => move({ step, time: axis === "time" ? position : null }),
-  complain,
-);
-let scrubs = 0;
+/** @type {(back: boolean, local?: boolean) => void} */
+export const stride = (back, local) => inTurn(async () => goto(await seek(cursor() ?? 0, back, local)));
+
+/** @type {(isLast: boolean) => void} Goes to the first or the last step that passes the filters. */
+export const leap = (isLast) => inTurn(async () => goto(await seek(isLast ? 2 ** 32 - 1 : 0, isLast)));
+
+/** @type {(position: number) => Promise<number>} */
+const locate = async (position) => (await ask(active().key, "locate", { axis: axis(), position })).step ?? 0;
+
+/** @type {(position: number, nodes?: string) => void} Goes to the last step up to there that passes the filters. */
+export function pick(position, nodes) {
+  inTurn(async () => {
+    const step = await locate(position);
+    goto((await seek(step + 1, true, false, nodes)) ?? (await seek(step, false, false, nodes)));
+  });
+}
 
 /** @param {number} position Where to put the cursor, even between steps. */
 export function scrub(position) {
-  locate(active().key, { axis: axis(), position: Math.max(0, Math.min(position, active().end())) }, scrubs++);
+  const isQueued = wanted !== null;
+  wanted = Math.max(0, Math.min(position, active().end()));
+  if (isQueued) return;
+  inTurn(async () => {
+    const [target, before] = [wanted, jumps];
+    wanted = null;
+    const step = target === null ? 0 : await locate(target);
+    if (step && before === jumps) move({ step, time: axis() === "time" ? target : null });
+  });
 }
 
 /** @returns {Pair} The window that holds both runs. */

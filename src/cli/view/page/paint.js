@@ -43,7 +43,7 @@ function grid(pen, { width, height, span: [from, to], rows, pitch, x, y }, axis)
   for (let row = rows[0] + (rows[0] % 2); pitch >= 8 && row < rows[1]; row += 2) {
     pen.fillRect(0, y(row) - pitch / 2, width, pitch);
   }
-  const rough = Math.max(axis === "time" ? 0 : 1, ((to - from) * 110) / width);
+  const rough = Math.max(axis === "time" ? 0 : 1, ((to - from) * 85) / width);
   const power = 10 ** Math.floor(Math.log10(rough));
   const gap = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
   const digits = Math.max(0, 9 - Math.floor(Math.log10(gap) + 1e-9));

@@ -3,7 +3,7 @@
 /** @import { Story } from "./types.js" */
 import { follow } from "./api.js";
 import { make, part, remark } from "./dom.js";
-import { sentence } from "./format.js";
+import { quoted, sentence } from "./format.js";
 import { centre, listed } from "./lists.js";
 import { look } from "./moves.js";
 import { move, passing, place, refresh, watch } from "./place.js";
@@ -21,7 +21,7 @@ function show({ title, lines, lit, complete }) {
   const count = place.lines ?? LINES;
   const further = make("button", { className: "link", onclick: () => move({ lines: 4 * count }) }, "Go further back");
   const close = make("button", { className: "link", onclick: () => move({ why: "", tab: "" }) }, "Close");
-  const heading = make("p", { className: "bar" }, make("strong", { title }, title), ...(complete || count >= MOST ? [] : [further]), close);
+  const heading = make("p", { className: "bar" }, make("strong", { title }, place.changed ? "Changed run: " : "", quoted(title)), ...(complete || count >= MOST ? [] : [further]), close);
   panel.replaceChildren(heading, listed(active(), lines));
   centre(panel);
   passing.lit = lit;

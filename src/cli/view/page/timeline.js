@@ -18,7 +18,7 @@ const PATIENCE_MS = 60;
 function explanation({ count, density, arrows, crowded, rows, all, names, unknown, narrowed }) {
   const parts = [
     ...unknown.map((name) => `no node or process is called “${name}”`),
-    `${counted(count, "step")}${density ? `, shaded from ${density.least} to ${density.most} a cell` : ""}`,
+    `${counted(count, "step")} in view${density ? `, shaded from ${density.least} to ${density.most} a cell` : ""}`,
     crowded ? "zoom in or filter to see messages" : arrows.length && counted(arrows.length, "message"),
     density && !crowded && "zoom in to see single steps",
     narrowed && "only the nodes of the story",
@@ -131,7 +131,7 @@ export class Timeline {
       }),
     );
     for (const [at, label] of [...this.names.children].entries()) {
-      const top = Math.max(frame.y(names[at].row) - 7.5, frame.pitch < 15 ? RULER - 7 : -Infinity);
+      const top = Math.max(frame.y(names[at].row) - 6, frame.pitch < 12 ? RULER - 6 : -Infinity);
       if (label instanceof HTMLElement) label.style.top = `${top}px`;
     }
   }

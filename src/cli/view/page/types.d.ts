@@ -33,11 +33,10 @@ export interface Status {
   notices: string[];
   violations: { property: string; text: string; step: number | null }[];
   opening: number | null;
-  first: number | null;
   last: number | null;
   replayed: number;
   search: { found: number; passed: number; done: boolean } | null;
-  /** The first step that differs, and the time of the one before. */
+  /** The first step that differs, and when the earlier of the two runs takes it. */
   parting: { step: number | null; time: number | null } | null;
 }
 
@@ -92,7 +91,7 @@ export interface Picture {
   arrows: Arrow[];
   crowded: boolean;
   bands: { from: number; until: number | null; rows: Pair[]; kind: string; text: string }[];
-  flags: { x: number; row: number | null; text: string }[];
+  flags: { step: number; x: number; row: number | null; text: string }[];
   cursor: Mark | null;
 }
 
