@@ -40,6 +40,7 @@
 //! | `protocols` | `ouroboros`, and the module `protocols`: Linear Leios and Peras as parts beside Praos |
 //! | `cardano` (default) | `ouroboros`, and in it `cardano`: the same node for real, over TCP |
 //! | `cli` (default) | `protocols`, the `natcalc` command, and `Cli` to put your programs in it |
+//! | `cluster` (default) | `cli`, the module `network::cluster` and its commands: each node as an OS process, over TLS |
 //! | `view` (default) | `cli`, and its command `view`, which shows a trace in the browser |
 
 #[cfg(feature = "cli")]

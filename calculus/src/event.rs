@@ -96,6 +96,7 @@ pub enum Event {
     /// The run is over. This is no step.
     End(Ending),
     /// The next input is the environment's answer to the output with this number. This is no step.
+    /// A number that no step has means what the environment's remarks say.
     Answer(u64),
     /// The environment says something of the run. This is no step, and the semantics ignores it.
     Remark {

@@ -45,12 +45,20 @@
 //! | write an adversary | [`Role`] |
 //! | derive parameters from the topology, or count in slots | [`Node::configure`], [`Setup`] |
 //! | record a run, or run it on Tokio | [`Trial`] |
+//! | run each node as an OS process | the module `cluster`, with the feature of that name |
 //! | search for the faults that break it | [`chaos`] |
 //! | learn why a recorded run went as it did | [`debug`] |
 //! | colour the nodes in the viewer | [`Network::sketch`] |
 //! | add figures and drawings of your own | [`Observer`], [`report`] |
 
+#![cfg_attr(
+    not(feature = "cluster"),
+    allow(dead_code, unused_imports, reason = "only a cluster needs some parts")
+)]
+
 pub mod chaos;
+#[cfg(feature = "cluster")]
+pub mod cluster;
 pub mod debug;
 mod input;
 mod layout;

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
 
 use natcalc_calculus::AnyProgram;
 
@@ -70,6 +71,18 @@ impl Runtime {
     /// Makes the clock of a run on Tokio go `speed` times as fast as the real one.
     pub fn speed(self, speed: f64) -> Self {
         Self(Settings { speed, ..self.0 })
+    }
+
+    /// Makes the clock of a run on Tokio count from `zero`, and not from its start, so that several runs can
+    /// share one time. Until then the world waits.
+    pub fn clock_from(self, zero: SystemTime) -> Self {
+        Self(Settings { zero: Some(zero), ..self.0 })
+    }
+
+    /// How often a run on Tokio writes out its trace and looks at its control, and so how much a kill can
+    /// lose. It is 100 ms by default, and at least 1 ms.
+    pub fn flush_every(self, period: Duration) -> Self {
+        Self(Settings { tick: period.clamp(Duration::from_millis(1), Duration::from_secs(3600)), ..self.0 })
     }
 
     /// Whether a Tokio task runs on into the processes that it unblocks, as it does by default.

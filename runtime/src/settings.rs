@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use natcalc_calculus::AnyProgram;
 
@@ -27,6 +28,8 @@ pub(crate) struct Settings {
     pub(crate) environment: Vec<Environment>,
     pub(crate) seed: u64,
     pub(crate) speed: f64,
+    pub(crate) zero: Option<SystemTime>,
+    pub(crate) tick: Duration,
     pub(crate) fusion: bool,
     pub(crate) threads: usize,
 }
@@ -42,6 +45,8 @@ impl Default for Settings {
             environment: Vec::new(),
             seed: 0,
             speed: 1.0,
+            zero: None,
+            tick: Duration::from_millis(100),
             fusion: true,
             threads: 1,
         }

@@ -33,7 +33,21 @@ pub(super) enum Command {
     /// Run a program in virtual time; the seed fixes everything
     #[command(allow_negative_numbers = true)]
     Simulate(SimulateArgs),
-    /// Check a trace against the reference semantics
+    /// Run each node of a network as an OS process on this machine, with TCP, disks and faults
+    #[cfg(feature = "cluster")]
+    #[command(allow_negative_numbers = true)]
+    Cluster(super::cluster::ClusterArgs),
+    /// Write a folder for each node of a network, to run on many hosts
+    #[cfg(feature = "cluster")]
+    #[command(allow_negative_numbers = true)]
+    Deploy(super::cluster::DeployArgs),
+    /// Run one node from such a folder
+    #[cfg(feature = "cluster")]
+    Host(super::cluster::HostArgs),
+    /// Give the properties and metrics of a cluster, from its nodes' folders
+    #[cfg(feature = "cluster")]
+    Results(super::cluster::ResultsArgs),
+    /// Check a trace, or all those of a cluster, against the reference semantics
     Check(CheckArgs),
     /// Print a trace in the paper's notation, or as a diagram
     Show(ShowArgs),
@@ -147,7 +161,7 @@ pub(super) struct CommonArgs {
 
 #[derive(Args)]
 pub(super) struct CheckArgs {
-    /// The trace file
+    /// The trace file, or the folder of a cluster
     pub(super) trace: PathBuf,
     /// Print the result as one JSON object
     #[arg(long)]

@@ -23,6 +23,10 @@ impl Read for Counted<'_> {
 
 pub(super) fn check(catalogue: &Catalogue, arguments: &CheckArgs) -> Result<Status, Failure> {
     let (path, consumed) = (&arguments.trace, AtomicU64::new(0));
+    #[cfg(feature = "cluster")]
+    if path.is_dir() {
+        return super::cluster::check(catalogue, path, arguments.json);
+    }
     let file = File::open(path).map_err(|error| unreadable(path, &error.into()))?;
     let length = file.metadata().map_or(0, |metadata| metadata.len());
     let reader = TraceReader::new(BufReader::new(Counted(file, &consumed)))

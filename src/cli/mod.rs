@@ -3,6 +3,8 @@
 mod args;
 mod catalogue;
 mod check;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod diff;
 mod exit;
 mod explore;
@@ -18,6 +20,7 @@ mod replay;
 mod result;
 mod run;
 mod show;
+mod source;
 mod sweep;
 mod term;
 mod theory;
@@ -156,6 +159,14 @@ impl Cli {
                 Some(seeds) => sweep::sweep(&self.catalogue, &arguments.common, seeds, arguments.threads),
                 None => run::simulated(&self.catalogue, &arguments.common, arguments.threads),
             },
+            #[cfg(feature = "cluster")]
+            Command::Cluster(arguments) => cluster::cluster(&self.catalogue, &arguments),
+            #[cfg(feature = "cluster")]
+            Command::Deploy(arguments) => cluster::deploy(&self.catalogue, arguments),
+            #[cfg(feature = "cluster")]
+            Command::Host(arguments) => cluster::host(&self.catalogue, &arguments),
+            #[cfg(feature = "cluster")]
+            Command::Results(arguments) => cluster::results(&self.catalogue, arguments),
             Command::Check(arguments) => check::check(&self.catalogue, &arguments),
             Command::Show(arguments) => show::show(&self.catalogue, &arguments),
             Command::Replay(arguments) => replay::replay(&self.catalogue, &arguments),

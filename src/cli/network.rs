@@ -134,6 +134,8 @@ pub(super) trait AnyNetwork: Send + Sync {
     fn launch(&self, scenario: &Scenario, seed: u64, runtime: Runtime) -> Result<Launch, Failure>;
     fn search(&self, chaos: &Chaos, scenario: &Scenario) -> Result<Search, Error>;
     fn recording(&self, replay: &mut Replay) -> Result<Option<Recording>, InputError>;
+    #[cfg(feature = "cluster")]
+    fn cluster(&self) -> Box<dyn natcalc_network::cluster::Cluster>;
     #[cfg(feature = "view")]
     fn survey(&self, event: &Event, seed: u64) -> Result<Option<Survey>, InputError>;
 }
@@ -152,6 +154,11 @@ impl<N: Node> AnyNetwork for Network<N> {
 
     fn recording(&self, replay: &mut Replay) -> Result<Option<Recording>, InputError> {
         self.recording(replay)
+    }
+
+    #[cfg(feature = "cluster")]
+    fn cluster(&self) -> Box<dyn natcalc_network::cluster::Cluster> {
+        self.cluster()
     }
 
     #[cfg(feature = "view")]

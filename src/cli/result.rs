@@ -1,8 +1,9 @@
 //! The result of one run, as text and as JSON.
 
 use std::fmt;
+use std::time::Duration;
 
-use natcalc_calculus::event::Ending;
+use natcalc_calculus::event::{ChannelId, Ending};
 use natcalc_calculus::value::{Data, plain};
 use natcalc_network::Report;
 use natcalc_runtime::{Outcome, Waiting, WaitingKind};
@@ -14,11 +15,26 @@ use super::exit::Status;
 const LISTED: usize = 12;
 
 pub(super) struct RunResult {
-    pub(super) outcome: Outcome,
+    pub(super) ending: Ending,
+    pub(super) transitions: u64,
+    pub(super) time: Duration,
+    pub(super) check: Option<Result<(), String>>,
+    /// A cluster has none.
+    pub(super) outcome: Option<Outcome>,
     pub(super) report: Option<Report>,
 }
 
 impl RunResult {
+    pub(super) fn new(outcome: Outcome, report: Option<Report>) -> Self {
+        let check = outcome.check.clone().map(|check| check.map_err(|rejection| rejection.to_string()));
+        let (ending, transitions, time) = (outcome.ending.clone(), outcome.transitions, outcome.time);
+        Self { ending, transitions, time, check, outcome: Some(outcome), report }
+    }
+
+    fn channel_name(&self, id: ChannelId) -> String {
+        self.outcome.as_ref().map(|outcome| outcome.channel_name(id)).unwrap_or_default()
+    }
+
     pub(super) fn status(&self) -> Status {
         match self.problem() {
             None => Status::Fine,
@@ -28,13 +44,14 @@ impl RunResult {
 
     /// Those of a network are in its report.
     pub(super) fn warnings(&self) -> &[String] {
-        self.report.as_ref().map_or(&self.outcome.warnings, |report| &report.warnings)
+        let own = self.outcome.as_ref().map_or(&[][..], |outcome| &outcome.warnings);
+        self.report.as_ref().map_or(own, |report| &report.warnings)
     }
 
     /// The gravest thing that went wrong.
     pub(super) fn problem(&self) -> Option<(Status, String)> {
         let violation = self.report.as_ref().and_then(|report| report.violations.first());
-        match (&self.outcome.check, &self.outcome.ending, violation) {
+        match (&self.check, &self.ending, violation) {
             (Some(Err(rejection)), ..) => Some((Status::Finding, rejection.to_string())),
             (_, ending @ (Ending::Failed(_) | Ending::Aborted(_)), _) => {
                 Some((Status::Finding, ending.to_string()))
@@ -46,33 +63,33 @@ impl RunResult {
     }
 
     fn verdict(&self) -> Option<&'static str> {
-        self.outcome.check.as_ref().map(|check| if check.is_ok() { "ok" } else { "rejected" })
+        self.check.as_ref().map(|check| if check.is_ok() { "ok" } else { "rejected" })
     }
 
     fn outputs(&self) -> impl Iterator<Item = (&str, Data)> {
         let unwritable = |error| Data::Text(format!("cannot be shown: {error}"));
         self.outcome
-            .outputs
             .iter()
+            .flat_map(|outcome| &outcome.outputs)
             .map(move |output| (output.channel(), output.data().unwrap_or_else(unwritable)))
     }
 
     /// A network always leaves its servers and some timers behind, which say nothing.
     fn waiting(&self) -> Vec<Waiting> {
-        if self.report.is_some() { Vec::new() } else { self.outcome.waiting() }
+        self.outcome.as_ref().filter(|_| self.report.is_none()).map(Outcome::waiting).unwrap_or_default()
     }
 }
 
 impl fmt::Display for RunResult {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (channel, value) in self.outputs() {
-            writeln!(f, "{} ◁ {}", plain(channel), value.named(&|id| self.outcome.channel_name(id)))?;
+            writeln!(f, "{} ◁ {}", plain(channel), value.named(&|id| self.channel_name(id)))?;
         }
         if let Some(report) = &self.report {
             write!(f, "{report}")?;
         }
-        writeln!(f, "transitions  {}", self.outcome.transitions)?;
-        let (ending, seconds) = (&self.outcome.ending, self.outcome.time.as_secs_f64());
+        writeln!(f, "transitions  {}", self.transitions)?;
+        let (ending, seconds) = (&self.ending, self.time.as_secs_f64());
         if *ending == Ending::Stopped && self.report.as_ref().is_some_and(|report| report.completed) {
             writeln!(f, "end          at {seconds:.3} s: its duration is over")?;
         } else {
@@ -89,7 +106,7 @@ impl fmt::Display for RunResult {
                 rest.iter().map(|group| group.count).sum::<u64>()
             )?;
         }
-        match &self.outcome.check {
+        match &self.check {
             Some(Ok(())) => writeln!(f, "check        ok: the semantics allows every transition"),
             Some(Err(rejection)) => writeln!(f, "check        {rejection}"),
             None => Ok(()),
@@ -108,15 +125,15 @@ impl Serialize for Common<'_> {
             value: V,
         }
 
-        let (result, outcome) = (self.0, &self.0.outcome);
+        let result = self.0;
         let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry("transitions", &outcome.transitions)?;
+        map.serialize_entry("transitions", &result.transitions)?;
         map.serialize_entry("check", &result.verdict())?;
-        map.serialize_entry("ending", outcome.ending.kind())?;
-        map.serialize_entry("time_s", &outcome.time.as_secs_f64())?;
+        map.serialize_entry("ending", result.ending.kind())?;
+        map.serialize_entry("time_s", &result.time.as_secs_f64())?;
         map.serialize_entry("problem", &result.problem().map(|(_, text)| text))?;
         if result.report.is_none() {
-            let (outputs, names) = (result.outputs().collect::<Vec<_>>(), |id| outcome.channel_name(id));
+            let (outputs, names) = (result.outputs().collect::<Vec<_>>(), |id| result.channel_name(id));
             let outputs: Vec<_> =
                 outputs.iter().map(|(channel, value)| Sent { channel, value: value.named(&names) }).collect();
             map.serialize_entry("outputs", &outputs)?;

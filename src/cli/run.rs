@@ -66,12 +66,9 @@ pub(super) fn simulated(
     };
     let mut result =
         watch(first, &control, false, |runtime, program| runtime.threads(threads).simulate(program))?;
-    if threads > 1 && !matches!(result.outcome.ending, Ending::Quiescent | Ending::Stopped) {
+    if threads > 1 && !matches!(result.ending, Ending::Quiescent | Ending::Stopped) {
         // The other threads may have gone further, and the result must not depend on their number.
-        note(format_args!(
-            "{}; running it again on one thread, to find where it ends",
-            result.outcome.ending
-        ));
+        note(format_args!("{}; running it again on one thread, to find where it ends", result.ending));
         let again = (plan.launch)(plan.seed, settings(arguments, &control))?;
         result = watch(again, &control, false, Runtime::simulate)?;
     }
@@ -98,7 +95,7 @@ fn watch(
 }
 
 /// `seed` repeats the run. Nothing repeats one by the real clock.
-fn tell(result: &RunResult, arguments: &CommonArgs, seed: Option<u64>) -> Result<Status, Failure> {
+pub(super) fn tell(result: &RunResult, arguments: &CommonArgs, seed: Option<u64>) -> Result<Status, Failure> {
     let early = result.report.as_ref().map_or(0, |report| report.layout().warnings().len());
     warn(result.warnings().iter().skip(early));
     let command = seed.filter(|_| result.status() == Status::Finding).map(repeat);
@@ -131,7 +128,7 @@ pub(super) fn conclude(
     let outcome = outcome.or_else(Error::into_outcome).map_err(Failure::bad_input)?;
     let mut report = network.map(|network| network.watch.report());
     report.iter_mut().for_each(|report| report.warnings.extend_from_slice(&outcome.warnings));
-    Ok(RunResult { outcome, report })
+    Ok(RunResult::new(outcome, report))
 }
 
 pub(super) fn limits(arguments: &CommonArgs) -> Limits {

@@ -6,17 +6,18 @@ use std::path::PathBuf;
 
 use clap::Args;
 use natcalc_calculus::value::plain;
-use natcalc_runtime::trace::{Filter, Header, Listing, Step, System, TraceReader};
+use natcalc_runtime::trace::{Filter, Header, Listing, Step, System};
 
 use super::catalogue::Catalogue;
 use super::exit::{Failure, Status, note, quieten_panics, unreadable};
 use super::export::{Format, Mermaid, Perfetto};
+use super::source;
 
 type Steps = (Bound<u64>, Bound<u64>);
 
 #[derive(Args)]
 pub(super) struct ShowArgs {
-    /// The trace file
+    /// The trace file, or the folder of a cluster
     trace: PathBuf,
     /// Print the basic trace, where ν is a transition of its own, in place of the proper one
     #[arg(long)]
@@ -124,7 +125,7 @@ impl ShowArgs {
 
 pub(super) fn show(catalogue: &Catalogue, arguments: &ShowArgs) -> Result<Status, Failure> {
     let path = &arguments.trace;
-    let reader = TraceReader::open(path).map_err(|error| unreadable(path, &error))?;
+    let reader = source::open(catalogue, path)?;
     let mut listing = arguments.listing(catalogue, reader.header())?;
     let mut format: Box<dyn Format> = match arguments {
         ShowArgs { jsonl: true, .. } => Box::new(JsonLines),

@@ -350,7 +350,7 @@ test("a cut trace shows what it has, and says so", () => {
 
 test("a trace of another binary's program is listed and drawn", () =>
   view("natcalc", "vote.trace", async ({ page, shows, picture }) => {
-    await shows("#notices", /is of the program `raft`/);
+    await shows("#notices", /is of the program “raft”/);
     await shows("#summary", /one leader a term/);
     await shows("#steps [aria-current=true]", /node-1\s+events#\d+ ◁ Elected/);
     const { arrows, flags, bands } = await picture();

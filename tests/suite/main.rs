@@ -9,6 +9,8 @@ mod check_rejects;
 mod cli_commands;
 mod cli_debugging;
 mod cli_terms;
+mod cluster_hosts;
+mod cluster_runs;
 mod compatibility;
 mod derived_forms;
 mod equivalence_laws;

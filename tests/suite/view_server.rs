@@ -3,40 +3,21 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::PermissionsExt;
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::process::{Command, Stdio};
 
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 
-use crate::support::{Folder, project};
-
-const PATIENCE: Duration = Duration::from_secs(60);
+use crate::support::clusters::Owned;
+use crate::support::{Folder, PATIENCE, project, until};
 
 struct Viewer {
-    child: Child,
+    _child: Owned,
     address: String,
     host: String,
     token: String,
-}
-
-impl Drop for Viewer {
-    fn drop(&mut self) {
-        self.child.kill().and_then(|()| self.child.wait()).unwrap();
-    }
-}
-
-fn until<T>(mut found: impl FnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        match found() {
-            Some(found) => return found,
-            None => assert!(began.elapsed() < PATIENCE),
-        }
-        std::thread::sleep(Duration::from_millis(10));
-    }
 }
 
 impl Viewer {
@@ -44,7 +25,7 @@ impl Viewer {
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
         let address = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
         let ["http:", "", host, token, ""] = *Vec::from_iter(address.split('/')) else { panic!("{address}") };
-        Self { child, host: host.to_owned(), token: token.to_owned(), address }
+        Self { _child: Owned(child), host: host.to_owned(), token: token.to_owned(), address }
     }
 
     /// The status, and all of the response.

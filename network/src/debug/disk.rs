@@ -2,12 +2,13 @@
 
 use natcalc_calculus::value::{Data, ValueError};
 use natcalc_runtime::replay::Replay;
-use natcalc_runtime::trace::Step;
+use natcalc_runtime::trace::{Payload, Step};
 
 use super::{DebugError, Recording};
 use crate::input::{InputError, NodeId};
 use crate::node::Node;
-use crate::remark::{Crash, Topic};
+use crate::observe::guarded;
+use crate::remark::{Crash, Topic, restarted};
 
 /// A node's disk.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,7 +43,11 @@ impl Recording {
     /// Fails if the trace cannot be read again, or its writes do not fit the protocol.
     pub fn disk(&self, replay: &mut Replay, node: NodeId) -> Result<DiskState, DebugError> {
         let (position, now) = (replay.position(), replay.time());
-        let crashes = replay.remarks(position.saturating_sub(1)).iter().filter_map(Crash::read);
+        let remarks = replay.remarks(position.saturating_sub(1));
+        // The trace of a node that was killed may lack its last writes, but its restart shows what they came to.
+        let restart = remarks.iter().rfind(|&remark| restarted(remark) == Some(node));
+        let (since, found) = restart.map_or((0, None), |remark| (remark.after, remark.value.field("stored")));
+        let crashes = remarks.iter().filter_map(Crash::read);
         let lost =
             Vec::from_iter(crashes.filter(|crash| crash.node == node).flat_map(|crash| crash.unwritten));
         let is_own = |&number: &u64| {
@@ -51,8 +56,11 @@ impl Recording {
                 output.and_then(|output| output.sender()).filter(|it| it.starts_with(self.name(node)));
             sender.is_some_and(|sender| self.node_of(&sender) == Some(node)) && !lost.contains(&number)
         };
-        let steps = replay.recorded(Vec::from_iter((1..=position).filter(is_own)))?;
+        let steps = replay.recorded(Vec::from_iter((since + 1..=position).filter(is_own)))?;
         let (mut counting, mut pending) = (Vec::new(), Vec::new());
+        if let Some(Data::Some(stored)) = found.as_ref().map(Payload::data) {
+            counting.push(&**stored);
+        }
         for (step, value) in steps.values().filter_map(|step| Some((step, written(step)?))) {
             if step.time.saturating_add(self.layout.disk_delay) <= now {
                 counting.push(value);
@@ -60,8 +68,9 @@ impl Recording {
                 pending.push((step.number, value.clone()));
             }
         }
-        let unfit =
-            |error: ValueError| InputError::new(format_args!("a write does not fit the protocol: {error}"));
-        Ok(DiskState { stored: (self.merge)(&counting).map_err(unfit)?, pending })
+        let merged =
+            guarded("`merge`", || (self.merge)(&counting).map_err(|error| error.to_string())).flatten();
+        let unfit = |cause| InputError::new(format_args!("a write does not fit the protocol: {cause}"));
+        Ok(DiskState { stored: merged.map_err(unfit)?, pending })
     }
 }

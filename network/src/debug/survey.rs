@@ -52,7 +52,7 @@ impl<N: Node> Network<N> {
                 let event: &N::Event = &seen.event.decode().map_err(|error| error.to_string())?;
                 let Seen { node, name, role, time, settled, step, .. } = *seen;
                 let seen = Seen { event, node, name, role, time, settled, step };
-                guarded(|| all.iter_mut().for_each(|draw| draw(&seen, sketch)))
+                guarded("it", || all.iter_mut().for_each(|draw| draw(&seen, sketch)))
             }));
         }
         Ok(Some(survey))

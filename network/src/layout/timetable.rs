@@ -125,11 +125,25 @@ impl Timetable {
 
 impl Active {
     /// The faults of `kind` that `node` suffers.
-    pub(crate) fn of_node(&self, kind: FaultKind, node: NodeId) -> impl Iterator<Item = &Fault> {
+    fn of_node(&self, kind: FaultKind, node: NodeId) -> impl Iterator<Item = &Fault> {
         self.0
             .iter()
             .filter(move |entry| entry.fault.kind == kind && entry.struck[node])
             .map(|entry| &entry.fault)
+    }
+
+    pub(crate) fn strikes(&self, kind: FaultKind, node: NodeId) -> bool {
+        self.of_node(kind, node).next().is_some()
+    }
+
+    /// How far the clock of `node` is ahead, in nanoseconds.
+    pub(crate) fn skew(&self, node: NodeId) -> i64 {
+        (self.of_node(FaultKind::Skew, node).filter_map(|fault| fault.skew_ms).sum::<f64>() * 1e6) as i64
+    }
+
+    /// Whether partitions cut two nodes off from each other, both ways.
+    pub(crate) fn parts(&self, a: NodeId, b: NodeId) -> bool {
+        self.of_link(a, b).severed && self.of_link(b, a).severed
     }
 
     pub(crate) fn of_link(&self, from: NodeId, to: NodeId) -> Condition {

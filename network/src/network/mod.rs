@@ -43,13 +43,21 @@ impl<N: Node> Clone for KnownRole<N> {
 pub struct Network<N: Node> {
     roles: BTreeMap<&'static str, KnownRole<N>>,
     observers: Vec<Arc<MakeObserver<N>>>,
+    /// Those of the observers that are metrics, and so can watch one node alone.
+    meters: Vec<Arc<MakeObserver<N>>>,
     pub(crate) sketchers: Vec<Arc<dyn Fn() -> Draw<N> + Send + Sync>>,
     predecessor: Option<Load>,
 }
 
 impl<N: Node> Default for Network<N> {
     fn default() -> Self {
-        Self { roles: BTreeMap::new(), observers: Vec::new(), sketchers: Vec::new(), predecessor: None }
+        Self {
+            roles: BTreeMap::new(),
+            observers: Vec::new(),
+            meters: Vec::new(),
+            sketchers: Vec::new(),
+            predecessor: None,
+        }
     }
 }
 
@@ -58,6 +66,7 @@ impl<N: Node> Clone for Network<N> {
         Self {
             roles: self.roles.clone(),
             observers: self.observers.clone(),
+            meters: self.meters.clone(),
             sketchers: self.sketchers.clone(),
             predecessor: self.predecessor,
         }
@@ -130,7 +139,9 @@ impl<N: Node> Network<N> {
         name: &str,
         measure: impl FnMut(&Seen<'_, N::Event>) -> Option<f64> + Clone + Send + Sync + 'static,
     ) -> Self {
-        self.cloned(Measure(name.to_owned(), measure))
+        let mut this = self.cloned(Measure(name.to_owned(), measure));
+        this.meters.extend(this.observers.last().cloned());
+        this
     }
 
     fn cloned(self, observer: impl Observer<N::Event> + Clone + Sync) -> Self {

@@ -1,12 +1,13 @@
 //! One run of a network.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use natcalc_calculus::AnyProgram;
 use natcalc_runtime::{Error, Runtime};
 
 use super::program::lanes_of;
-use super::{Cast, Network};
+use super::{Cast, MakeObserver, Network};
 use crate::input::{Document, InputError, Scenario, TopologyNode, same_key, suggestion};
 use crate::layout::{Layout, Names};
 use crate::node::{Casting, Lanes, Member, Node, Setup};
@@ -134,6 +135,22 @@ impl<N: Node> Trial<N> {
         observers.flat_map(|it| Vec::from_iter(it.properties().into_iter().map(str::to_owned))).collect()
     }
 
+    /// All observers. Faults may be added to the timetable until `unsettled`.
+    pub(crate) fn audience(&self, unsettled: Duration) -> Arc<Audience<N::Event>> {
+        self.seat(&self.network.observers, unsettled)
+    }
+
+    /// Only the metrics.
+    pub(crate) fn meters(&self) -> Arc<Audience<N::Event>> {
+        self.seat(&self.network.meters, Duration::ZERO)
+    }
+
+    fn seat(&self, makers: &[Arc<MakeObserver<N>>], unsettled: Duration) -> Arc<Audience<N::Event>> {
+        let observers = makers.iter().map(|make| make(&self.cast.protocol, &self.layout)).collect();
+        let names = self.lanes.all().iter().map(|lane| lane.name().to_owned()).collect();
+        Arc::new(Audience::new(self.layout.clone(), observers, names, unsettled))
+    }
+
     /// Gives `runtime` the seed, and the machines, links, disks and faults as its environment.
     pub fn install(&self, runtime: Runtime) -> (Runtime, Watch) {
         self.install_with(runtime, Interference::default())
@@ -141,10 +158,7 @@ impl<N: Node> Trial<N> {
 
     pub(crate) fn install_with(&self, runtime: Runtime, interference: Interference) -> (Runtime, Watch) {
         let (layout, lanes) = (self.layout.clone(), self.lanes.clone());
-        let observers =
-            self.network.observers.iter().map(|make| make(&self.cast.protocol, &layout)).collect();
-        let names = lanes.all().iter().map(|lane| lane.name().to_owned()).collect();
-        let audience = Arc::new(Audience::new(layout.clone(), observers, names, interference.ends));
+        let audience = self.audience(interference.ends);
         let watch = Watch::new(audience.clone());
         let (network, scenario) = (self.network.clone(), self.scenario.clone());
         let runtime = runtime.seed(layout.seed).environment(move |world| {

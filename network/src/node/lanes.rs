@@ -1,16 +1,16 @@
 //! The lanes that a protocol opens, and how a message gets on its way.
 
 use std::any::{Any, TypeId, type_name};
-use std::io;
 use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Duration;
 
+use natcalc_calculus::value::Data;
 use natcalc_calculus::{Chan, Value};
 use natcalc_runtime::{LinkId, MachineId, Parcel, World};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
-use super::{Lane, Peer, Side, To};
+use super::{Lane, Peer, Side, To, cbor};
 
 /// The lanes of a protocol, one for each type of message. All share the links between two nodes.
 ///
@@ -56,15 +56,25 @@ pub struct LaneSettings<T> {
     /// The lane whose inbox it uses in place of its own.
     sink: Option<usize>,
     deliver: Arc<Deliver<T>>,
-    close: fn(&mut World, MachineId, Chan<()>),
+    /// What `deliver` puts in the inbox, for a message that comes by another way.
+    wrap: Arc<Wrap<T>>,
+    closed: fn() -> Option<Box<dyn Arrival>>,
 }
+
+type Wrap<T> = dyn Fn(Peer, Duration, T) -> Box<dyn Arrival> + Send + Sync;
 
 type Deliver<T> = dyn Fn(&mut World, Target, Parcel, T) + Send + Sync;
 
 /// Stands for a lane that is only there for its inbox, which carries `I`.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize)]
 #[serde(bound = "")]
 pub(super) struct Sink<I>(PhantomData<fn() -> I>);
+
+impl<'de, I> Deserialize<'de> for Sink<I> {
+    fn deserialize<D: Deserializer<'de>>(_: D) -> Result<Self, D::Error> {
+        Err(serde::de::Error::custom("it is only an inbox"))
+    }
+}
 
 type Length<T> = dyn Fn(&T) -> u64 + Send + Sync;
 
@@ -110,11 +120,8 @@ impl<T: Value> LaneSettings<T> {
         self.deliver = Arc::new(|world, Target { link, socket, .. }, parcel, message| {
             world.dispatch(link, parcel, socket, |time| message.arrive(time));
         });
-        self.close = |world, machine, inbox| {
-            if let Some(last) = T::closed() {
-                world.deliver(machine, Duration::ZERO, &inbox.cast(), last);
-            }
-        };
+        self.wrap = Arc::new(|_, time, message| Box::new(message.arrive(time)));
+        self.closed = || Some(Box::new(T::closed()?));
         self
     }
 }
@@ -145,7 +152,8 @@ impl Lanes {
                 deliver: Arc::new(|world, Target { link, socket, from }, parcel, message| {
                     world.dispatch(link, parcel, socket, move |_| (from.node, message));
                 }),
-                close: |_, _, _| {},
+                wrap: Arc::new(|from, _, message| Box::new((from.node, message))),
+                closed: || None,
             }));
             self.0.len() - 1
         });
@@ -171,7 +179,13 @@ impl Lanes {
         lane.deliver = Arc::new(move |world, Target { link, socket, from }, parcel, message| {
             world.dispatch(link, parcel, socket, move |time| wrap(from, time, message));
         });
+        lane.wrap = Arc::new(move |from, time, message| Box::new(wrap(from, time, message)));
         lane
+    }
+
+    /// What traces call the channels on which the messages of `lane` arrive.
+    pub(crate) fn inbox_name(&self, lane: usize) -> String {
+        format!("{}-in", self.0[self.0[lane].sink().unwrap_or(lane)].name())
     }
 
     pub(crate) fn all(&self) -> &[Box<dyn Declared>] {
@@ -199,6 +213,25 @@ pub(crate) trait Router: Send + Sync {
     fn route(&self, world: &mut World, to: To, bytes: u64, send: &mut dyn FnMut(&mut World, Target, bool));
 }
 
+/// Takes a message as bytes, in place of its link.
+pub(crate) type Gateway = Box<dyn Fn(&mut World, Target, Parcel, &[u8]) + Send + Sync>;
+
+/// A value for an inbox, without its type.
+pub(crate) trait Arrival {
+    fn deliver(self: Box<Self>, world: &mut World, machine: MachineId, inbox: Chan<()>);
+    fn data(&self) -> Option<Data>;
+}
+
+impl<I: Value> Arrival for I {
+    fn deliver(self: Box<Self>, world: &mut World, machine: MachineId, inbox: Chan<()>) {
+        world.deliver(machine, Duration::ZERO, &inbox.cast(), *self);
+    }
+
+    fn data(&self) -> Option<Data> {
+        Data::of(self).ok()
+    }
+}
+
 /// A lane without its type.
 pub(crate) trait Declared: Any + Send + Sync {
     fn name(&self) -> &str;
@@ -212,10 +245,16 @@ pub(crate) trait Declared: Any + Send + Sync {
     fn sink(&self) -> Option<usize>;
 
     /// A new channel for a node to send on.
-    fn serve(&self, world: &mut World, router: Box<dyn Router>) -> Chan<()>;
+    fn serve(&self, world: &mut World, router: Box<dyn Router>, gateway: Option<Gateway>) -> Chan<()>;
 
-    /// Tells a connection's inbox that it is over.
-    fn close(&self, world: &mut World, machine: MachineId, inbox: Chan<()>);
+    /// What tells a connection's inbox that it is over.
+    fn closed(&self) -> Option<Box<dyn Arrival>>;
+
+    /// What arrives of a message that a gateway was given.
+    fn decode(&self, from: Peer, time: Duration, bytes: &[u8]) -> Result<Box<dyn Arrival>, String>;
+
+    /// The same for a message as a trace has it.
+    fn arrival(&self, from: Peer, time: Duration, message: &Data) -> Option<Data>;
 }
 
 impl<T: Value> Declared for LaneSettings<T> {
@@ -235,18 +274,25 @@ impl<T: Value> Declared for LaneSettings<T> {
         self.sink
     }
 
-    fn serve(&self, world: &mut World, router: Box<dyn Router>) -> Chan<()> {
+    fn serve(&self, world: &mut World, router: Box<dyn Router>, gateway: Option<Gateway>) -> Chan<()> {
         let out: Chan<(To, T)> = world.new_named(&self.name);
         let (parcel, priority) = (self.parcel, self.priority);
-        let (bytes, deliver) = (self.bytes.clone(), self.deliver.clone());
+        let refuse = |world: &mut World, cause| {
+            world.abort(format!("a {} cannot go to a peer: {cause}", type_name::<T>()))
+        };
+        let (bytes, mut deliver) = (self.bytes.clone(), self.deliver.clone());
+        if let Some(gateway) = gateway {
+            deliver = Arc::new(move |world, target, parcel, message| match cbor::encode(&message) {
+                Ok(bytes) => gateway(world, target, parcel, &bytes),
+                Err(cause) => refuse(world, cause),
+            });
+        }
         world.serve_in_order(&out, move |(to, message), world| {
             let mut parcel = parcel;
             parcel.bytes =
-                match bytes.as_ref().map_or_else(|| encoded_length(&message), |bytes| Ok(bytes(&message))) {
+                match bytes.as_ref().map_or_else(|| cbor::length(&message), |bytes| Ok(bytes(&message))) {
                     Ok(bytes) => bytes,
-                    Err(cause) => {
-                        return world.abort(format!("a {} cannot go to a peer: {cause}", type_name::<T>()));
-                    }
+                    Err(cause) => return refuse(world, cause),
                 };
             parcel.priority = priority.map_or(parcel.priority, |priority| priority(&message));
             let mut message = Some(message);
@@ -259,29 +305,15 @@ impl<T: Value> Declared for LaneSettings<T> {
         out.cast()
     }
 
-    fn close(&self, world: &mut World, machine: MachineId, inbox: Chan<()>) {
-        (self.close)(world, machine, inbox);
-    }
-}
-
-fn encoded_length(message: &impl Value) -> Result<u64, String> {
-    struct Count(u64);
-
-    impl io::Write for Count {
-        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-            self.0 += bytes.len() as u64;
-            Ok(bytes.len())
-        }
-
-        fn flush(&mut self) -> io::Result<()> {
-            Ok(())
-        }
+    fn closed(&self) -> Option<Box<dyn Arrival>> {
+        (self.closed)()
     }
 
-    let mut count = Count(0);
-    match ciborium::into_writer(message, &mut count) {
-        Ok(()) => Ok(count.0),
-        Err(ciborium::ser::Error::Value(cause)) => Err(cause),
-        Err(ciborium::ser::Error::Io(cause)) => Err(cause.to_string()),
+    fn decode(&self, from: Peer, time: Duration, bytes: &[u8]) -> Result<Box<dyn Arrival>, String> {
+        Ok((self.wrap)(from, time, cbor::decode(bytes)?))
+    }
+
+    fn arrival(&self, from: Peer, time: Duration, message: &Data) -> Option<Data> {
+        (self.wrap)(from, time, message.decode().ok()?).data()
     }
 }

@@ -1,5 +1,6 @@
 //! A node as its author sees it.
 
+pub(crate) mod cbor;
 mod io;
 mod lane;
 mod lanes;
@@ -16,8 +17,8 @@ use crate::input::InputError;
 pub(crate) use io::Boot;
 pub use io::{Io, Member};
 pub use lane::{Lane, To};
+pub(crate) use lanes::{Gateway, Router, Target};
 pub use lanes::{LaneSettings, Lanes, PerConnection};
-pub(crate) use lanes::{Router, Target};
 pub use peers::{Connection, ConnectionId, Peer, PeerChange, Peers, Side};
 pub(crate) use services::ToDisk;
 pub use services::{Chance, Cores, Disk};

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use super::{Change, Notes, Observer, Seen};
 use crate::input::NodeId;
 use crate::layout::Layout;
-use crate::remark::Topic;
+use crate::remark::{Broken, Topic};
 use crate::report::{Details, Report, Traffic};
 
 /// What one node has sent on one lane. Only its own turn writes it, so it needs no lock.
@@ -26,16 +26,19 @@ pub(crate) struct Tally {
 
 impl Tally {
     #[inline]
-    pub(crate) fn add(&self, length: u64) {
+    pub(crate) fn add(&self, count: u64, length: u64) {
         let [messages, bytes] = &self.all[self.at];
-        messages.store(messages.load(Relaxed) + 1, Relaxed);
+        messages.store(messages.load(Relaxed).wrapping_add(count), Relaxed);
         bytes.store(bytes.load(Relaxed).saturating_add(length), Relaxed);
     }
 }
 
 /// A cache line lies between the tallies of two nodes, which may run on two threads.
 const GAP: usize = 4;
+const OBSERVER: &str = "an observer";
 
+/// The panic of an observer, if there was one, and the new violations.
+type Told = (Result<(), String>, Vec<Broken>);
 type Observers<E> = Vec<Box<dyn Observer<E>>>;
 
 pub(crate) struct Audience<E> {
@@ -70,54 +73,67 @@ impl<E: Send + 'static> Audience<E> {
         Tally { all: self.traffic.clone(), at: node * (self.lanes.len() + GAP) + lane }
     }
 
+    /// For each lane, the messages and the bytes that `node` has sent.
+    pub(crate) fn sent_by(&self, node: NodeId) -> Vec<[u64; 2]> {
+        let own = &self.traffic[node * (self.lanes.len() + GAP)..][..self.lanes.len()];
+        own.iter().map(|tally| tally.each_ref().map(|count| count.load(Relaxed))).collect()
+    }
+
     pub(crate) fn see(self: &Arc<Self>, world: &mut World, node: NodeId, event: E) {
         let (this, time, step) = (self.clone(), world.now(), world.cause());
-        world.in_order(move |remarks| {
-            let (name, role) = (&this.layout.topology.nodes[node].name, this.layout.role(node));
-            let seen = Seen { event: &event, node, name, role, time, settled: time >= this.settles, step };
-            this.tell(remarks, time, Some((node, step)), |observer, notes| observer.see(&seen, notes));
-        });
+        world.in_order(move |remarks| record(remarks, this.hear(time, node, step, &event)));
     }
 
     pub(crate) fn change(self: &Arc<Self>, world: &mut World, change: Change) {
         let (this, time) = (self.clone(), world.now());
-        world.in_order(move |remarks| {
-            let told = this.tell(remarks, time, None, |observer, notes| observer.change(change, notes));
-            this.seats.lock().1.has_ended |= told && change == Change::Ended;
-        });
+        world.in_order(move |remarks| record(remarks, this.announce(time, change)));
     }
 
-    /// Says whether all have been told. A panic ends the run here, or it would be blamed on the
-    /// process that moved last.
+    /// As [`see`](Self::see), outside a run.
+    pub(crate) fn hear(&self, time: Duration, node: NodeId, step: u64, event: &E) -> Told {
+        let (name, role) = (&self.layout.topology.nodes[node].name, self.layout.role(node));
+        let seen = Seen { event, node, name, role, time, settled: time >= self.settles, step };
+        self.tell(time, Some((node, step)), |observer, notes| observer.see(&seen, notes))
+    }
+
+    pub(crate) fn announce(&self, time: Duration, change: Change) -> Told {
+        let told = self.tell(time, None, |observer, notes| observer.change(change, notes));
+        self.seats.lock().1.has_ended |= told.0.is_ok() && change == Change::Ended;
+        told
+    }
+
     fn tell(
         &self,
-        remarks: &Remarks<'_>,
         time: Duration,
         event: Option<(NodeId, u64)>,
         tell: impl Fn(&mut dyn Observer<E>, &mut Notes),
-    ) -> bool {
+    ) -> Told {
         let (observers, notes) = &mut *self.seats.lock();
         (notes.now, notes.step) = (time, event.map_or(0, |(_, step)| step));
         event
             .filter(|&(_, step)| step > 0)
             .into_iter()
             .for_each(|(node, step)| notes.last_steps[node] = step);
-        let all = || observers.iter_mut().for_each(|observer| tell(&mut **observer, notes));
-        let told = guarded(all).map_err(|panic| remarks.abort(panic)).is_ok();
-        record(remarks, notes);
-        told
+        let told =
+            guarded(OBSERVER, || observers.iter_mut().for_each(|observer| tell(&mut **observer, notes)));
+        (told, std::mem::take(&mut notes.unrecorded))
     }
 
-    /// Tells the trace of what is found only when the run is over.
+    /// The violations that are found only when the run is over.
+    pub(crate) fn concluded(&self) -> Vec<Broken> {
+        self.conclusions().0.unrecorded
+    }
+
+    /// Tells the trace of those.
     pub(crate) fn record_conclusions(&self, remarks: &Remarks<'_>) {
-        record(remarks, &mut self.conclusions().0);
+        record(remarks, (Ok(()), self.concluded()));
     }
 
     fn conclusions(&self) -> (Notes, Vec<Arc<dyn Details>>) {
         let (observers, notes) = &*self.seats.lock();
         let (mut notes, mut details) = (Notes { step: 0, ..notes.clone() }, Vec::new());
         for observer in observers {
-            match guarded(|| observer.conclude(&mut notes)) {
+            match guarded(OBSERVER, || observer.conclude(&mut notes)) {
                 Ok(own) => details.extend(own),
                 Err(panic) => notes.violate("the observers conclude", panic),
             }
@@ -126,16 +142,19 @@ impl<E: Send + 'static> Audience<E> {
     }
 }
 
-pub(crate) fn guarded<T>(call: impl FnOnce() -> T) -> Result<T, String> {
+/// Catches a panic of a user's code.
+pub(crate) fn guarded<T>(who: &str, call: impl FnOnce() -> T) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(call)).map_err(|panic| {
         let literal = panic.downcast_ref::<&str>().copied();
         let text = literal.or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-        format!("an observer panicked{}", text.map(|text| format!(": {text}")).unwrap_or_default())
+        format!("{who} panicked{}", text.map(|text| format!(": {text}")).unwrap_or_default())
     })
 }
 
-fn record(remarks: &Remarks<'_>, notes: &mut Notes) {
-    for broken in notes.unrecorded.drain(..) {
+/// A panic ends the run here, or it would be blamed on the process that moved last.
+fn record(remarks: &Remarks<'_>, (told, found): Told) {
+    told.unwrap_or_else(|panic| remarks.abort(panic));
+    for broken in found {
         broken.record(remarks, broken.steps.last().copied().unwrap_or(0));
     }
 }
@@ -178,7 +197,12 @@ impl<E: Send + 'static> Watched for Audience<E> {
     }
 
     fn progress(&self) -> Vec<String> {
-        self.seats.lock().0.iter().filter_map(|observer| guarded(|| observer.progress()).ok()?).collect()
+        self.seats
+            .lock()
+            .0
+            .iter()
+            .filter_map(|observer| guarded(OBSERVER, || observer.progress()).ok()?)
+            .collect()
     }
 }
 

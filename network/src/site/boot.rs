@@ -12,7 +12,7 @@ use super::disk::Drive;
 use super::routes::Routes;
 use super::{Moment, Site};
 use crate::input::NodeId;
-use crate::node::{Boot, Chance, Cores, Disk, Node, Peers, Side, ToDisk};
+use crate::node::{Boot, Chance, Cores, Disk, Node, ToDisk};
 use crate::observe::Change;
 use crate::remark::{Crash, Restart, Topic};
 
@@ -32,6 +32,11 @@ impl<S> Host<S> {
         let dice = name.bytes().fold(Xoshiro256PlusPlus::seed_from_u64(seed), stir);
         Self { is_paused: false, dice, drive: Drive::default() }
     }
+}
+
+/// A node's next number from `0..bound`.
+pub(crate) fn below(dice: &mut Xoshiro256PlusPlus, bound: u64) -> u64 {
+    ((u128::from(dice.next_u64()) * u128::from(bound)) >> 64) as u64
 }
 
 impl<N: Node> Site<N> {
@@ -60,13 +65,7 @@ impl<N: Node> Site<N> {
         self.audience.change(world, Change::Booted(node));
 
         let chance = self.service(world, node, "chance", move |site, (bound, reply): (u64, _), world| {
-            let word = site.hosts[node].lock().dice.next_u64();
-            world.deliver(
-                machine,
-                Duration::ZERO,
-                &reply,
-                ((u128::from(word) * u128::from(bound)) >> 64) as u64,
-            );
+            world.deliver(machine, Duration::ZERO, &reply, below(&mut site.hosts[node].lock().dice, bound));
         });
         let cores = self.service(world, node, "cores", move |_, (cost, done), world| {
             world.compute(machine, Duration::from_nanos(cost), &done, ());
@@ -90,16 +89,13 @@ impl<N: Node> Site<N> {
             site.wiring.disconnect(world, node, connection);
         });
 
-        let [followers, producers] = [Side::Producer, Side::Follower].map(|own| {
-            self.wiring.ends_of(node).filter(|end| end.side == own).map(|end| end.far as NodeId).collect()
-        });
         let Drive { written, .. } = self.hosts[node].lock().drive;
         let boot = Boot {
             node,
             time_ns: world.local_time(machine).as_nanos() as u64,
             stored: self.hosts[node].lock().drive.contents().cloned(),
             lanes: self.outlets(world, node).into_iter().zip(inboxes).collect(),
-            peers: Peers { followers, producers, changes, disconnect },
+            peers: self.wiring.peers(node, changes, disconnect),
             clock: world.clock(machine),
             chance: Chance(chance),
             disk: Disk(disk),
@@ -117,7 +113,7 @@ impl<N: Node> Site<N> {
     fn outlets(&self, world: &mut World, node: NodeId) -> Vec<Chan<()>> {
         let lanes = self.wiring.lanes.all().iter().enumerate();
         let routes = |lane: usize| Routes::new(&self.wiring, node, lane, self.audience.tally(node, lane));
-        lanes.map(|(lane, declared)| declared.serve(world, Box::new(routes(lane)))).collect()
+        lanes.map(|(lane, declared)| declared.serve(world, Box::new(routes(lane)), None)).collect()
     }
 
     pub(super) fn crash(&self, world: &mut World, node: NodeId) {

@@ -23,7 +23,7 @@ impl Wiring {
     }
 
     /// Brings all wires into the state that the `active` faults give.
-    pub(super) fn condition(self: &Arc<Self>, world: &mut World, active: &Active) {
+    pub(crate) fn condition(self: &Arc<Self>, world: &mut World, active: &Active) {
         let mut opened = Opened::new();
         for wire in 0..self.wires.len() {
             let mut has_healed = false;
@@ -66,32 +66,45 @@ impl Wiring {
         let both = self.both(wire);
         if both.iter().any(|(.., end)| end.connection().is_some() || end.resting.load(Relaxed)) {
             for (node, at, end) in both {
-                world.cut(end.link);
-                if !end.severed.load(Relaxed) {
-                    world.heal(end.link);
-                }
+                end.clear(world);
                 self.close_end(world, node, at);
             }
         }
     }
 
-    fn close_end(&self, world: &mut World, node: NodeId, at: u32) {
+    pub(crate) fn close_end(&self, world: &mut World, node: NodeId, at: u32) {
         let (end, machine) = (&self.ends[at as usize], self.ports[node].machine);
         let Some(connection) = end.connection() else { return };
         end.toggle();
         for (&lane, socket) in self.own_lanes[end.side as usize].iter().zip(self.sockets(node, at)) {
-            if let Some(inbox) = world.bind(machine, socket, None) {
-                self.lanes.all()[lane].close(world, machine, inbox);
+            if let Some((inbox, last)) =
+                world.bind(machine, socket, None).zip(self.lanes.all()[lane].closed())
+            {
+                last.deliver(world, machine, inbox);
             }
         }
         self.tell(world, node, PeerChange::Down(end.peer(connection)));
     }
 
-    fn tell(&self, world: &mut World, node: NodeId, change: PeerChange) {
+    pub(crate) fn tell(&self, world: &mut World, node: NodeId, change: PeerChange) {
         let port = &self.ports[node];
         if let Some(changes) = &*port.changes.lock() {
             world.deliver(port.machine, Duration::ZERO, changes, change);
         }
+    }
+
+    /// A connection of `node` that has just been opened at its end `at`, with new inboxes.
+    pub(crate) fn connection(
+        &self,
+        world: &mut World,
+        node: NodeId,
+        at: u32,
+        id: ConnectionId,
+    ) -> Connection {
+        let end = &self.ends[at as usize];
+        let lanes = self.own_lanes[end.side as usize].iter().zip(self.sockets(node, at));
+        let inboxes = lanes.map(|(&lane, socket)| self.inbox(world, node, lane, socket)).collect();
+        Connection { peer: end.peer(id), inboxes }
     }
 
     /// Each node makes the inboxes of its new connections in its own turn, so that they lie beside
@@ -102,13 +115,8 @@ impl Wiring {
             world.at_machine(machine, world.now(), move |world| {
                 let open =
                     ends.into_iter().filter(|&(at, new)| this.ends[at as usize].connection() == Some(new));
-                let new = Vec::from_iter(open.map(|(at, connection)| {
-                    let end = &this.ends[at as usize];
-                    let lanes = this.own_lanes[end.side as usize].iter().zip(this.sockets(node, at));
-                    let inboxes =
-                        lanes.map(|(&lane, socket)| this.inbox(world, node, lane, socket)).collect();
-                    Connection { peer: end.peer(connection), inboxes }
-                }));
+                let new =
+                    Vec::from_iter(open.map(|(at, connection)| this.connection(world, node, at, connection)));
                 world.at_machine(machine, world.now(), move |world| {
                     for new in new.into_iter().filter(|new| this.find(node, new.peer.connection).is_some()) {
                         this.tell(world, node, PeerChange::Up(new));
@@ -120,7 +128,7 @@ impl Wiring {
 
     /// Closes a connection at the wish of `node`, and opens the next one later. The peer learns of it
     /// when a message would reach it.
-    pub(super) fn disconnect(self: &Arc<Self>, world: &mut World, node: NodeId, connection: ConnectionId) {
+    pub(crate) fn disconnect(self: &Arc<Self>, world: &mut World, node: NodeId, connection: ConnectionId) {
         let Some(at) = self.hang_up(world, node, connection) else { return };
         let (end, this) = (&self.ends[at as usize], self.clone());
         end.resting.store(true, Relaxed);
@@ -153,7 +161,7 @@ impl Wiring {
     }
 }
 
-fn apply(world: &mut World, link: LinkId, condition: Condition) {
+pub(crate) fn apply(world: &mut World, link: LinkId, condition: Condition) {
     if condition.severed {
         world.cut(link)
     } else {

@@ -37,18 +37,16 @@ impl<N: Node> Site<N> {
     }
 
     fn condition(self: &Arc<Self>, world: &mut World, node: NodeId, active: &Active) {
-        let faults = |kind: FaultKind| active.of_node(kind, node);
         let machine = self.wiring.ports[node].machine;
-        let skew_ms: f64 = faults(FaultKind::Skew).filter_map(|fault| fault.skew_ms).sum();
-        world.set_skew(machine, (skew_ms * 1e6) as i64);
+        world.set_skew(machine, active.skew(node));
 
-        let (was_up, up) = (self.wiring.ports[node].is_up(), faults(FaultKind::Crash).next().is_none());
+        let (was_up, up) = (self.wiring.ports[node].is_up(), !active.strikes(FaultKind::Crash, node));
         match (was_up, up) {
             (true, false) => self.crash(world, node),
             (false, true) => self.start(world, node),
             _ => {}
         }
-        let paused = up && faults(FaultKind::Pause).next().is_some();
+        let paused = up && active.strikes(FaultKind::Pause, node);
         let was_paused = std::mem::replace(&mut self.hosts[node].lock().is_paused, paused);
         match (was_paused, paused) {
             (false, true) => {

@@ -22,8 +22,11 @@ use crate::node::{Boot, Lanes, Node};
 use crate::observe::{Audience, Change};
 use crate::remark::Meddling;
 use boot::Host;
+pub(crate) use boot::below;
+pub(crate) use connections::apply;
 pub(crate) use moment::Moment;
-use wiring::Wiring;
+pub(crate) use routes::Routes;
+pub(crate) use wiring::{End, Wiring};
 
 /// The one free channel of a network's program.
 pub(crate) const BOOT: &str = "boot";
@@ -68,7 +71,7 @@ impl<N: Node> Site<N> {
                 .iter()
                 .map(|node| Host::new(layout.seed, &node.name).into())
                 .collect(),
-            wiring: Arc::new(Wiring::new(layout.clone(), lanes, meddling, world)),
+            wiring: Arc::new(Wiring::new(layout.clone(), lanes, meddling, true, world)),
             nemesis,
             awaited: Mutex::default(),
             layout,

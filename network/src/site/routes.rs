@@ -13,7 +13,7 @@ use crate::node::{ConnectionId, Peer, Router, Side, Target, To};
 use crate::observe::Tally;
 
 /// The ways from one node, in one of its lives, for the messages of one lane.
-pub(super) struct Routes {
+pub(crate) struct Routes {
     wiring: Arc<Wiring>,
     traffic: Tally,
     from: NodeId,
@@ -33,7 +33,7 @@ impl Router for Routes {
             let Some(connection) = end.connection() else { return lose(world, end) };
             let socket = self.socket + if self.receiver.is_some() { end.far_socket } else { 0 };
             let from = Peer { node: self.from, side: end.side, connection };
-            self.traffic.add(bytes);
+            self.traffic.add(1, bytes);
             let target = Target { link: end.link, socket, from };
             if wiring.meddling.is_empty() {
                 send(world, target, is_last);
@@ -60,7 +60,7 @@ impl Router for Routes {
                 (1..).zip(served).for_each(|(count, end)| across(world, end, count == served.len()));
             }
             To::Node(node) if node == self.from && self.receiver.is_none() => {
-                let from = Peer { node, side: Side::Producer, connection: ConnectionId(u64::MAX) };
+                let from = Peer { node, side: Side::Producer, connection: ConnectionId::OWN };
                 send(world, Target { link: port.loopback, socket: self.socket, from }, true);
             }
             To::Node(node) => {
@@ -87,14 +87,9 @@ fn lose(world: &mut World, end: &End) {
 }
 
 impl Routes {
-    pub(super) fn new(wiring: &Arc<Wiring>, from: NodeId, lane: usize, traffic: Tally) -> Self {
-        let declared = &wiring.lanes.all()[lane];
-        let socket = match declared.receiver() {
-            Some(side) => wiring.own_lanes[side as usize].partition_point(|&own| own < lane),
-            None => declared.sink().unwrap_or(lane),
-        };
-        let (life, receiver) = (wiring.ports[from].life(), declared.receiver());
-        Self { wiring: wiring.clone(), traffic, from, life, lane, receiver, socket: socket as u32 }
+    pub(crate) fn new(wiring: &Arc<Wiring>, from: NodeId, lane: usize, traffic: Tally) -> Self {
+        let (life, receiver) = (wiring.ports[from].life(), wiring.lanes.all()[lane].receiver());
+        Self { wiring: wiring.clone(), traffic, from, life, lane, receiver, socket: wiring.socket_of(lane) }
     }
 
     /// Lets `send` send the message in hand as a debugger wants it.

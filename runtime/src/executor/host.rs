@@ -10,11 +10,11 @@ use natcalc_calculus::interpreter::{ChanExt, Message, panic_text};
 use natcalc_calculus::{Chan, Service, Value};
 use tokio::task::JoinError;
 
-use super::pool::{Lease, Pool};
+use super::pool::{Lease, Pool, Signal};
 use super::worker::Duty;
 use super::{Receive, Receiver};
-use crate::Error;
 use crate::engine::{Halt, Taker, offer};
+use crate::{Error, World};
 
 /// Host code's access to a run. While one exists the run does not end by itself, since more
 /// messages could come.
@@ -160,6 +160,19 @@ impl Host {
                 }
             }
         });
+    }
+
+    /// Calls `action` in the run's world, soon, and after those that were given before.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the run has ended.
+    pub fn act(&self, action: impl FnOnce(&mut World) + Send + 'static) -> Result<(), Error> {
+        if self.pool().common.is_halted() {
+            return Err(Error::Ended);
+        }
+        self.pool().signal(Signal::Act(Box::new(action)));
+        Ok(())
     }
 
     /// Ends the run after the steps that are under way. Its trace is completed.

@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use crossbeam_channel::Receiver;
 use natcalc_calculus::interpreter::panic_text;
@@ -12,36 +12,51 @@ use crate::engine::Halt;
 use crate::world::Effect;
 use crate::{Error, Outcome, World};
 
-/// How often a quiet run writes out its trace and looks at its control.
-const TICK: Duration = Duration::from_millis(100);
-
 pub(super) struct Keeper {
     pool: Arc<Pool>,
     world: World,
     inbox: Receiver<Signal>,
     clock: RealClock,
+    /// How often a quiet run writes out its trace and looks at its control.
+    period: Duration,
 }
 
 /// The time of a run on Tokio.
 #[derive(Clone, Copy)]
 pub(super) struct RealClock {
     began: Instant,
+    /// What it showed then, before its speed is applied.
+    offset: Duration,
     speed: f64,
 }
 
 impl RealClock {
-    pub(super) fn start(speed: f64) -> Self {
-        Self { began: Instant::now(), speed }
+    pub(super) fn start(speed: f64, zero: Option<SystemTime>) -> Self {
+        let now = Instant::now();
+        match zero.map_or(Ok(Duration::ZERO), |zero| zero.elapsed()) {
+            Ok(offset) => Self { began: now, offset, speed },
+            Err(early) => Self {
+                began: now.checked_add(early.duration()).unwrap_or(now),
+                offset: Duration::ZERO,
+                speed,
+            },
+        }
     }
 
     pub(super) fn nanoseconds(self) -> u64 {
-        (self.began.elapsed().as_nanos() as f64 * self.speed) as u64
+        ((self.began.elapsed() + self.offset).as_nanos() as f64 * self.speed) as u64
     }
 }
 
 impl Keeper {
-    pub(super) fn new(pool: Arc<Pool>, world: World, inbox: Receiver<Signal>, clock: RealClock) -> Self {
-        Self { pool, world, inbox, clock }
+    pub(super) fn new(
+        pool: Arc<Pool>,
+        world: World,
+        inbox: Receiver<Signal>,
+        clock: RealClock,
+        period: Duration,
+    ) -> Self {
+        Self { pool, world, inbox, clock, period }
     }
 
     pub(super) fn run(mut self) -> Result<Outcome, Error> {
@@ -60,24 +75,32 @@ impl Keeper {
 
     fn keep(&mut self) {
         let common = self.pool.common.clone();
-        let mut tick = Instant::now() + TICK;
+        while let Some(wait) =
+            self.clock.began.checked_duration_since(Instant::now()).filter(|_| !common.is_halted())
+        {
+            std::thread::sleep(wait.min(self.period));
+            common.enforce(0, 0);
+        }
+        let mut tick = Instant::now() + self.period;
         let (mut collecting, mut in_transit) = (false, 0);
         while !common.is_halted() {
             let mut wait = tick.saturating_duration_since(Instant::now());
             if let Some(due) = self.world.next_due() {
                 let seconds = due.saturating_sub(self.clock.nanoseconds()) as f64 / 1e9 / self.clock.speed;
-                wait = wait.min(Duration::try_from_secs_f64(seconds).unwrap_or(TICK));
+                wait = wait.min(Duration::try_from_secs_f64(seconds).unwrap_or(self.period));
             }
             let signal = self.inbox.recv_timeout(wait);
             let now = self.clock.nanoseconds();
             let on_time = self.catch_up(now);
-            if let Ok(Signal::Deliver(handler, message)) = signal {
-                if on_time {
-                    self.world.set_clock(now);
-                }
-                self.world.handle(&handler, message);
-                self.apply_effects();
+            if on_time && matches!(signal, Ok(Signal::Deliver(..) | Signal::Act(_))) {
+                self.world.set_clock(now);
             }
+            match signal {
+                Ok(Signal::Deliver(handler, message)) => self.world.handle(&handler, message),
+                Ok(Signal::Act(action)) => action(&mut self.world),
+                Ok(Signal::Look) | Err(_) => {}
+            }
+            self.apply_effects();
             // Until then, host code could still come for the outputs.
             if !collecting && !self.pool.is_leased() {
                 collecting =
@@ -85,7 +108,7 @@ impl Keeper {
             }
             common.set_in_transit(&mut in_transit, self.world.pending() + self.inbox.len());
             if Instant::now() >= tick {
-                tick = Instant::now() + TICK;
+                tick = Instant::now() + self.period;
                 common.tape.iter().for_each(|tape| tape.flush());
                 common.control.set_time(now);
                 common.enforce(0, 0);

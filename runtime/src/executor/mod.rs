@@ -47,12 +47,16 @@ pub(crate) fn start(mut settings: Settings, program: &AnyProgram) -> Result<Run,
 
     let process = pool.outside.lock().instantiate(program);
     let mut world = World::new(&common, &pool.outside, settings.seed);
+    let start_clock = || RealClock::start(settings.speed, settings.zero);
+    if settings.zero.is_some() {
+        world.set_clock(pool.clock.get_or_init(start_clock).nanoseconds());
+    }
     if let Err(error) = world.set_up(settings.environment) {
         drop(pool.conclude(world.now()));
         return Err(error);
     }
-    let clock = *pool.clock.get_or_init(|| RealClock::start(settings.speed));
-    let mut keeper = Keeper::new(Arc::clone(&pool), world, inbox, clock);
+    let clock = *pool.clock.get_or_init(start_clock);
+    let mut keeper = Keeper::new(Arc::clone(&pool), world, inbox, clock, settings.tick);
     pool.with_outside(|strand, scheduler| strand.start(process, scheduler));
     keeper.apply_effects();
 

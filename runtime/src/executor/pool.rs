@@ -25,6 +25,8 @@ use crate::{Error, Outcome, World};
 /// What the keeper is told.
 pub(super) enum Signal {
     Deliver(Handler<World>, Message),
+    /// From host code.
+    Act(Box<dyn FnOnce(&mut World) + Send>),
     /// The run may be over.
     Look,
 }

@@ -29,7 +29,7 @@ use debugger::Debugger;
 
 #[derive(Args)]
 pub(super) struct ReplayArgs {
-    /// The trace file
+    /// The trace file, or the folder of a cluster
     trace: PathBuf,
     /// Replay against this script, in place of the program that the trace names
     #[arg(long, value_name = "FILE.nat")]
@@ -59,9 +59,8 @@ impl ReplayArgs {
 pub(super) fn replay(catalogue: &Catalogue, arguments: &ReplayArgs) -> Result<Status, Failure> {
     let path = &arguments.trace;
     let complain = |error| unreadable(path, &error);
-    // A pipe can be read only once.
-    let piped =
-        (!path.is_file()).then(|| std::fs::read(path)).transpose().map_err(|error| complain(error.into()))?;
+    // A pipe can be read only once, and the traces of a cluster are joined first.
+    let piped = (!path.is_file()).then(|| super::source::read(catalogue, path)).transpose()?;
     let header = match &piped {
         Some(bytes) => TraceReader::new(&bytes[..]).map_err(complain)?.header().clone(),
         None => TraceReader::open(path).map_err(complain)?.header().clone(),

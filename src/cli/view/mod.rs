@@ -37,7 +37,7 @@ use viewer::Viewer;
 
 #[derive(Args)]
 pub(super) struct ViewArgs {
-    /// The trace file
+    /// The trace file, or the folder of a cluster
     trace: PathBuf,
     /// Only print the address, and open no browser
     #[arg(long)]
@@ -56,7 +56,7 @@ pub(super) fn view(catalogue: &Catalogue, arguments: &ViewArgs) -> Result<Status
         _ => unreadable(path, &error),
     };
     // A copy, so that the run which is shown stays the same when its file is written again.
-    let trace: Bytes = std::fs::read(path).map_err(|error| complain(error.into()))?.into();
+    let trace: Bytes = super::source::read(catalogue, path)?.into();
     let index = Index::new(trace.clone()).map_err(complain)?;
     let source = Source {
         name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),

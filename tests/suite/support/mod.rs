@@ -1,5 +1,6 @@
 //! Helpers that several test files share.
 
+pub(crate) mod clusters;
 pub(crate) mod imports;
 pub(crate) mod nodes;
 pub(crate) mod probe;
@@ -11,6 +12,7 @@ use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use natcalc::calculus::event::Event;
 use natcalc::ouroboros::{Network, Praos, Protocol, Scenario, Statistics, Topology};
@@ -66,6 +68,22 @@ pub(crate) fn sorted<T: Value + Ord>(outcome: &Outcome) -> Vec<T> {
     let mut values = outcome.values("out").unwrap();
     values.sort();
     values
+}
+
+/// No wait lasts longer.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Waits for something that another process does.
+#[track_caller]
+pub(crate) fn until<T>(mut found: impl FnMut() -> Option<T>) -> T {
+    let began = Instant::now();
+    loop {
+        match found() {
+            Some(found) => return found,
+            None => assert!(began.elapsed() < PATIENCE, "it did not come about"),
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }
 
 pub(crate) fn project(path: &str) -> PathBuf {

@@ -12,9 +12,7 @@ use pallas_network::miniprotocols::handshake::{self, VersionTable, n2n::VersionD
 use serde_json::Value;
 
 use super::Folder;
-
-/// No wait lasts longer.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) use super::PATIENCE;
 
 /// The first of eight free ports. They lie below those that the system hands out by itself.
 pub(crate) fn free_ports() -> u16 {
