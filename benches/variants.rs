@@ -1,6 +1,5 @@
 //! The figures of Leios and Peras, as means over seeds. Parts: `theory`, `peras`, `sim-rs`, `table`.
 
-#[expect(dead_code, reason = "nothing is timed here")]
 mod support;
 
 use std::path::Path;
@@ -8,7 +7,7 @@ use std::process::Command;
 
 use natcalc::network::Topology;
 use serde_json::Value;
-use support::{Result, wanted};
+use support::{Result, mean_and_error, wanted};
 
 /// Few, since each run of that table takes a core for about 25 minutes.
 const TABLE_SEEDS: u64 = 2;
@@ -29,11 +28,8 @@ fn number(run: &Value, pointer: &str) -> f64 {
 
 /// Prints the mean and its standard error.
 fn show(name: &str, runs: &[Value], figure: impl Fn(&Value) -> f64) {
-    let values: Vec<f64> = runs.iter().map(figure).filter(|value| value.is_finite()).collect();
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count;
-    let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0);
-    println!("  {name}: {mean:.4} ± {:.4}", (variance / count).sqrt());
+    let (mean, error) = mean_and_error(runs.iter().map(figure));
+    println!("  {name}: {mean:.4} ± {error:.4}");
 }
 
 fn show_leios(runs: &[Value]) {

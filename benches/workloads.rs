@@ -105,14 +105,7 @@ fn memory(ours: &Path) -> Result<()> {
 }
 
 fn main() -> Result<()> {
-    if !Command::new(env!("CARGO"))
-        .args(["build", "--quiet", "--release", "--example", "workloads"])
-        .status()?
-        .success()
-    {
-        return Err("the example `workloads` does not build".into());
-    }
-    let ours = Path::new(env!("CARGO_BIN_EXE_natcalc")).with_file_name("examples").join("workloads");
+    let ours = support::example("workloads")?;
     match std::env::var_os("PEERS").map(PathBuf::from) {
         Some(folder) if wanted("peers") => peers(&ours, &folder)?,
         None if wanted("peers") => println!("PEERS is not set, so the comparison with peers is left out"),

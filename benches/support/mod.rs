@@ -1,7 +1,10 @@
 //! Runs commands side by side, and measures them.
 
+#![allow(dead_code, reason = "no benchmark needs all of it")]
+
 use std::error::Error;
 use std::io::Read;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -53,4 +56,25 @@ pub(crate) fn side_by_side(rounds: usize, commands: &mut [Command]) -> Result<Ve
 pub(crate) fn wanted(name: &str) -> bool {
     let named: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     named.is_empty() || named.iter().any(|word| word == name)
+}
+
+/// Builds an example as the benchmarks are built, and gives its binary.
+pub(crate) fn example(name: &str) -> Result<PathBuf> {
+    if !Command::new(env!("CARGO"))
+        .args(["build", "--quiet", "--release", "--example", name])
+        .status()?
+        .success()
+    {
+        return Err(format!("the example `{name}` does not build").into());
+    }
+    Ok(Path::new(env!("CARGO_BIN_EXE_natcalc")).with_file_name("examples").join(name))
+}
+
+/// The mean of those that are finite, and its standard error.
+pub(crate) fn mean_and_error(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0);
+    (mean, (variance / count).sqrt())
 }

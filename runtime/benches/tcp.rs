@@ -15,7 +15,7 @@ fn main() -> linux::Result<()> {
 mod linux {
     use std::collections::BTreeMap;
     use std::io::{Read, Write};
-    use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+    use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream, UdpSocket};
     use std::num::NonZeroU64;
     use std::process::Command;
     use std::sync::{Arc, mpsc};
@@ -32,9 +32,16 @@ mod linux {
     const LINKS: [(u64, u64); 4] =
         [(10, 12_500_000), (45, 12_500_000), (45, 125_000_000), (130, 125_000_000)];
     const SIZES: [usize; 6] = [1_000, 10_000, 30_000, 90_000, 300_000, 1_000_000];
-    /// What comes before the transfer: so many messages of a size, and a pause in milliseconds.
-    const STATES: [(&str, usize, usize, u64); 4] =
-        [("fresh", 0, 0, 0), ("chatty", 10, 4_000, 0), ("warm", 1, 300_000, 0), ("idle", 1, 300_000, 3_000)];
+    /// What comes before the transfer: so many bytes at once, then so many small messages, and a pause in
+    /// milliseconds.
+    const STATES: [(&str, usize, usize, u64); 5] = [
+        ("fresh", 0, 0, 0),
+        ("chatty", 0, 10, 0),
+        ("warm", 300_000, 0, 0),
+        ("cooled", 300_000, 60, 0),
+        ("idle", 300_000, 0, 3_000),
+    ];
+    const SMALL: usize = 4_000;
     const ROUNDS: usize = 3;
     const INSIDE: &str = "--inside";
 
@@ -76,6 +83,19 @@ mod linux {
         Ok(())
     }
 
+    /// The latency that the link really has, with the time that the threads of this rig take to wake.
+    fn ping(link: usize) -> Result<Duration> {
+        let socket = UdpSocket::bind((Ipv4Addr::new(10, 9, 0, 1), 0))?;
+        socket.connect((Ipv4Addr::new(10, 9, 0, 2 + link as u8), socket.local_addr()?.port()))?;
+        let once = |_| {
+            let start = Instant::now();
+            socket.send(&[0]).and_then(|_| socket.recv(&mut [0])).map(|_| start.elapsed())
+        };
+        let mut times = (0..21).map(once).collect::<std::io::Result<Vec<Duration>>>()?;
+        times.sort();
+        Ok(times[10])
+    }
+
     /// When each message was sent, with its size, and how long the last took.
     fn kernel(
         link: usize,
@@ -111,11 +131,8 @@ mod linux {
         Ok((sent, taken))
     }
 
-    fn model((latency, bandwidth): (u64, u64), sent: Vec<(Duration, u64)>) -> Result<Duration> {
-        let (last, mut link) = (
-            sent.last().map_or(Duration::ZERO, |&(time, _)| time),
-            Link::new(Duration::from_millis(latency)),
-        );
+    fn model((latency, bandwidth): (Duration, u64), sent: Vec<(Duration, u64)>) -> Result<Duration> {
+        let (last, mut link) = (sent.last().map_or(Duration::ZERO, |&(time, _)| time), Link::new(latency));
         (link.bandwidth, link.transport) = (NonZeroU64::new(bandwidth), Transport::Tcp);
         let runtime = Runtime::new().environment(move |world| {
             let ([from, to], inbox): (_, Chan<()>) =
@@ -133,10 +150,14 @@ mod linux {
     /// A line for each state of a connection, and the errors.
     fn compare(link: usize) -> Result<(String, Vec<f64>)> {
         let ((latency, bandwidth), mut text, mut errors) = (LINKS[link], String::new(), Vec::new());
-        for (state, count, each, pause) in STATES {
+        let measured = ping(link)?;
+        for (state, first, count, pause) in STATES {
             text += &format!("{latency:>4} ms {:>5} Mbit/s {state:<7}", bandwidth / 125_000);
             for size in SIZES {
-                let round = |_| kernel(link, &vec![each; count], Duration::from_millis(pause), size);
+                // On a long link fewer of them last as many timeouts.
+                let small = std::iter::repeat_n(SMALL, count.min(10 + 600 / latency as usize));
+                let before = &Vec::from_iter([first].into_iter().filter(|&first| first > 0).chain(small));
+                let round = |_| kernel(link, before, Duration::from_millis(pause), size);
                 let mut rounds = std::thread::scope(|scope| {
                     // They start apart, so that their bursts seldom meet.
                     let start =
@@ -146,7 +167,7 @@ mod linux {
                 })?;
                 rounds.sort_by_key(|&(_, taken)| taken);
                 let (sent, taken) = rounds.swap_remove(ROUNDS / 2);
-                errors.push(100.0 * (model(LINKS[link], sent)?.div_duration_f64(taken) - 1.0));
+                errors.push(100.0 * (model((measured, bandwidth), sent)?.div_duration_f64(taken) - 1.0));
                 text += &format!(" {:>8.1} {:>+6.1}%", taken.as_secs_f64() * 1e3, errors[errors.len() - 1]);
             }
             text.push('\n');
