@@ -13,10 +13,11 @@ const [LINE, BRANCH] = [22, 15];
  * Gives each block a column. A branch keeps its own until it meets one further left.
  *
  * @param {Block[]} blocks Newest first.
- * @param {number | undefined} trunk The block whose chain takes the first.
+ * @param {number | undefined} held The block whose chain takes the first, with what extends it.
  * @returns {number[]}
  */
-function columns(blocks, trunk) {
+function columns(blocks, held) {
+  const trunk = blocks.reduceRight((tip, { id, parent }) => (parent === tip ? id : tip), held);
   /** @type {(number | null | undefined)[]} The block that each column leads to. */
   const awaited = [trunk];
   return blocks.map(({ id, parent }) => {

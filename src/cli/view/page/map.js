@@ -57,7 +57,7 @@ function planOf(overview) {
 function draw({ flights, down, acting, network }, overview) {
   const [{ radius, points, links }, pen, nodes] = [planOf(overview), blank(canvas), overview.nodes.shown];
   pen.drawImage(links, 0, 0, canvas.clientWidth, canvas.clientHeight);
-  pen.globalAlpha = Math.max(0.08, Math.min(1, 5 / Math.sqrt(network?.cut.length ?? 0)));
+  pen.globalAlpha = Math.max(0.015, Math.min(1, 12 / (network?.cut.length ?? 0) ** 0.75));
   broken(pen, ...lines(points, network?.cut ?? []));
   pen.globalAlpha = 1;
   if (acting) stroke(pen, colours.ink, 2, ...lines(points, [acting]));
@@ -93,7 +93,8 @@ function draw({ flights, down, acting, network }, overview) {
       else flight(pen, x, y, 2 * size);
     }
   }
-  for (const [x, y] of (acting ?? []).map((id) => points.get(id) ?? [NaN, NaN])) ring("ink", 2)(pen, x, y, 1.3 * radius + 4.5);
+  const actor = acting && points.get(acting[1]);
+  if (actor) ring("ink", 2)(pen, ...actor, 1.3 * radius + 4.5);
 }
 
 /** @type {(moment: Moment, overview: Overview) => [Glyph | null, string][]} */
