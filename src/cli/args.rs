@@ -35,11 +35,11 @@ pub(super) enum Command {
     Simulate(SimulateArgs),
     /// Run each node of a network as an OS process on this machine, with TCP, disks and faults
     #[cfg(feature = "cluster")]
-    #[command(allow_negative_numbers = true)]
+    #[command(allow_negative_numbers = true, mut_arg("check", |check| check.help("Check the traces afterwards")))]
     Cluster(super::cluster::ClusterArgs),
     /// Write a folder for each node of a network, to run on many hosts
     #[cfg(feature = "cluster")]
-    #[command(allow_negative_numbers = true)]
+    #[command(allow_negative_numbers = true, mut_arg("report", |it| it.hide(true)), mut_arg("csv", |it| it.hide(true)))]
     Deploy(super::cluster::DeployArgs),
     /// Run one node from such a folder
     #[cfg(feature = "cluster")]

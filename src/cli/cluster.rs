@@ -134,14 +134,15 @@ pub(super) fn cluster(catalogue: &Catalogue, arguments: &ClusterArgs) -> Result<
     let plan = catalogue.plan(common, false)?;
     let (cluster, scenario) = planned(&plan, &common.program)?;
     let layout = cluster.deploy(&scenario, plan.seed, None, out)?;
-    check_destinations(&plan, common, &None)?;
-    warn(layout.warnings());
     let (folders, count) = (Folder::all_in(out)?, layout.topology().nodes.len());
-    if metrics_port.is_some_and(|first| usize::from(first) + count > 1 << 16) {
-        return Err(Failure::bad_input(format!(
-            "from `--metrics-port` up there are fewer than {count} ports"
-        )));
-    }
+    let too_high =
+        || Failure::bad_input(format!("from `--metrics-port` up there are fewer than {count} ports"));
+    let fits = metrics_port.is_none_or(|first| usize::from(first) + count <= 1 << 16);
+    // A result may go into the new folder, so this comes late, and a mended command must find that empty.
+    let usable =
+        fits.then_some(()).ok_or_else(too_high).and_then(|()| check_destinations(&plan, common, &None));
+    usable.inspect_err(|_| folders.iter().for_each(|folder| drop(std::fs::remove_dir_all(folder.path()))))?;
+    warn(layout.warnings());
     let binary = std::env::current_exe()
         .map_err(|error| Failure::bad_input(format!("cannot find this program: {error}")))?;
     let start = |folder: &Path| {
@@ -180,6 +181,9 @@ pub(super) fn cluster(catalogue: &Catalogue, arguments: &ClusterArgs) -> Result<
     }
     if let Some(path) = &common.trace {
         std::fs::write(path, cluster.join(out)?).map_err(|error| unwritable(path, &error))?;
+    }
+    if result.status() == Status::Finding {
+        note(format_args!("note: `view` and `replay` on {} show what led to it", out.display()));
     }
     tell(&result, common, None)
 }
@@ -249,6 +253,12 @@ pub(super) fn host(catalogue: &Catalogue, arguments: &HostArgs) -> Result<Status
 
 pub(super) fn results(catalogue: &Catalogue, arguments: ResultsArgs) -> Result<Status, Failure> {
     let result = result(of_all(catalogue, &arguments.folder)?.results(&arguments.folder)?);
+    if result.transitions == 0 && result.time.is_zero() {
+        return Err(Failure::new(
+            Status::NoVerdict,
+            format!("no node in {} has run", arguments.folder.display()),
+        ));
+    }
     let mut common = CommonArgs { json: arguments.json, ..CommonArgs::default() };
     (common.network.report, common.network.csv) = (arguments.report, arguments.csv);
     result.report.iter().for_each(|report| warn(report.layout().warnings()));

@@ -175,6 +175,7 @@ fn what_keeps_a_node_from_running_is_named() {
     folder.run("raft host run").gave(2, "not the folder of a node");
     folder.run("natcalc host run/node-0").gave(2, "is of the network `raft`");
     folder.run("raft check run").gave(3, "no node has run");
+    folder.run("raft results run").gave(3, "no node in run has run");
 
     let key = folder.path("run/node-0/key.pem");
     assert_eq!(key.metadata().unwrap().permissions().mode() & 0o777, 0o600);
@@ -196,6 +197,8 @@ fn what_keeps_a_node_from_running_is_named() {
         ("# two\nnode-0 a:1\nnode-1 a:1", "hosts:3: `node-0` has this address already"),
         ("node-0 a:1\nnode-0 b:1", "hosts:2: `node-0` has an address already"),
         ("node-0 0.0.0.0:1", "hosts:1: `0.0.0.0:1` is no address"),
+        ("node-0 10.0.0.256:1", "hosts:1: `10.0.0.256:1` is no address"),
+        ("node-0 a:1\t# one\nnode-1 A:01", "hosts:2: `node-0` has this address already"),
         ("10.0.0.1:7000", "hosts:1: expected a node and its address"),
     ] {
         folder.write("hosts", hosts);
@@ -210,7 +213,7 @@ fn what_keeps_a_node_from_running_is_named() {
     folder.run("raft cluster 'a!1' --out none").gave(2, "is no network");
 }
 
-/// Runs three nodes to their end, with the clock of the second three seconds behind, and joins them.
+/// Runs three nodes to their end, with the clock of the second three seconds ahead, and joins them.
 fn runs_apart(folder: &Folder, host: impl Fn(usize) -> Command) {
     let member = folder.path("run/node-1/member.json");
     let mut text: serde_json::Value = serde_json::from_slice(&fs::read(&member).unwrap()).unwrap();

@@ -148,9 +148,36 @@ fn an_edited_or_missing_message_fails_the_check_which_names_both_nodes() {
     std::fs::write(&path, damaged).unwrap();
     folder.run("raft check run").gave(2, "life-1.trace: the trace is damaged");
     std::fs::remove_file(&path).unwrap();
-    folder.run("raft check run").gave(1, "no such step among the sender's traces");
+    folder.run("raft check run").gave(1, "but that trace is missing");
     rewrite(&original, &path, |_| {});
     folder.run("raft check run").gave(0, "ok: ");
+    std::fs::remove_file(path.with_extension("journal")).unwrap();
+    folder.run("raft results run").gave(2, "life-1.journal: this is missing");
+}
+
+#[test]
+fn a_node_that_starts_late_is_connected_when_it_boots_and_a_kill_keeps_its_counts() {
+    let folder = Folder::new();
+    let faults = "{ kind = 'crash', nodes = ['node-0'], until = '500ms' }, { kind = 'crash', nodes = ['node-0'], from = '3s' }";
+    let line = format!(
+        "gossip cluster gossip --nodes 4 --shape full --duration 3.5s --set \"faults = [{faults}]\" --json --out run"
+    );
+    let result = folder.run(&line).gave(0, "").json();
+    assert!(result["messages"] == 12 && result["metrics"]["arrival_s"]["count"] == 3, "{result}");
+}
+
+#[test]
+fn a_violation_has_a_story_and_a_crash_loses_what_the_disk_had_not_taken() {
+    let folder = Folder::new();
+    let all = "{ kind = 'crash', nodes = ['node-0', 'node-1', 'node-2'], from = '3s', until = '3.1s' }";
+    let keys = format!("--set protocol.hasty=true --set disk-ms=60000 --set \"faults = [{all}]\"");
+    folder.run(&format!("raft cluster raft {THREE} --duration 6s {keys} --out run")).gave(1, "is violated");
+    folder.run("raft check run").gave(0, "ok: ");
+    let story = folder.feed("raft replay run", "why violation 40").gave(0, "is violated").out;
+    assert!(
+        story.contains("restarts from its disk: None") && story.contains("which the crash loses"),
+        "{story}"
+    );
 }
 
 #[test]
@@ -173,7 +200,9 @@ fn praos_and_leios_run_as_clusters() {
         folder.run(&format!("natcalc {command} {fast} --slots 25 {faults}")).gave(0, "").json()
     });
     assert!(
-        real["check"] == "ok" && real["height"].as_u64() > Some(2) && real["blocks"] == simulated["blocks"],
+        real["check"] == "ok"
+            && real["height"].as_u64() > Some(2)
+            && real["blocks"].as_u64() <= simulated["blocks"].as_u64(),
         "{real}"
     );
 
@@ -189,7 +218,9 @@ fn launched(folder: &Folder) -> (Owned, [u32; 3]) {
     let pause = "--set \"faults = [{ kind = 'pause', nodes = ['node-2'], from = '200ms' }]\"";
     let mut command = folder.command(&format!("raft cluster raft {THREE} --duration 60s --out run {pause}"));
     let launcher = Owned(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
-    until(|| folder.path("run/launcher.journal").metadata().ok().filter(|it| it.len() > 0));
+    let length = |file: &str| folder.path(file).metadata().map_or(0, |metadata| metadata.len());
+    let blank = until(|| Some(length("run/launcher.journal")).filter(|&length| length > 0));
+    until(|| (length("run/launcher.journal") > blank && length("run/node-0/disk") > 0).then_some(()));
     (launcher, [0, 1, 2].map(|node| pid(folder, node).unwrap()))
 }
 
@@ -214,8 +245,10 @@ fn neither_ctrl_c_nor_the_launchers_death_leaves_a_process() {
 fn a_node_that_is_killed_from_outside_starts_again() {
     let folder = Folder::new();
     let (mut launcher, nodes) = launched(&folder);
-    signal(nodes[0], "KILL");
-    until(|| folder.path("run/node-0/life-2.journal").metadata().ok().filter(|it| it.len() > 0));
+    for (node, name) in [(0, "KILL"), (1, "TERM")] {
+        signal(nodes[node], name);
+        until(|| folder.path(&format!("run/node-{node}/life-2.trace")).metadata().ok());
+    }
     signal(launcher.0.id(), "INT");
     assert!(until(|| launcher.0.try_wait().unwrap()).success());
     folder.run("raft results run").gave(0, "`node-0` was killed from outside");

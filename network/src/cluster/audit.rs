@@ -141,7 +141,9 @@ pub(super) fn audit<N: Node>(
         }
     }
     for claim in std::mem::take(&mut auditor.claims).into_values().flatten() {
-        auditor.blame(&claim, "there is no such step among the sender's traces");
+        let Receipt(Sending(node, life, _), _) = claim.receipt;
+        let is_there = folders.iter().any(|folder| folder.node == node && folder.trace(life).exists());
+        auditor.blame(&claim, if is_there { "that trace ends before it" } else { "that trace is missing" });
     }
     for node in
         (0..trial.layout().topology.nodes.len()).filter(|&node| folders.iter().all(|it| it.node != node))

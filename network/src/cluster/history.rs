@@ -8,8 +8,9 @@ use natcalc_calculus::event::Ending;
 use natcalc_calculus::value::plain;
 
 use super::disk::Written;
+use super::error::about;
 use super::folder::Folder;
-use super::journal::{self, Deed, Entry, LAUNCHER};
+use super::journal::{self, Deed, End, Entry, LAUNCHER};
 use super::receipt::Sending;
 use crate::input::{InputError, NodeId};
 use crate::network::Trial;
@@ -75,10 +76,13 @@ impl<E: natcalc_calculus::Value> History<E> {
     ) -> Result<Self, InputError> {
         let (lives, happenings, traffic, bad_ends, warnings, transitions, time) = Default::default();
         let mut history = Self { lives, happenings, traffic, bad_ends, warnings, transitions, time };
-        let (deeds, nodes) = (journal::read::<Deed>(&path.join(LAUNCHER))?, &trial.layout().topology.nodes);
+        let (launcher, nodes) = (path.join(LAUNCHER), &trial.layout().topology.nodes);
+        let (deeds, is_launched) =
+            (journal::read::<Deed>(&launcher, &folders[0].charter.id)?, launcher.exists());
         let mut finishers = 0;
         for folder in folders {
-            finishers += usize::from(history.read_node(folder, &plain(&nodes[folder.node].name), &deeds)?);
+            let name = plain(&nodes[folder.node].name);
+            finishers += usize::from(history.read_node(folder, &name, &deeds, is_launched)?);
         }
         for (_, node) in
             nodes.iter().enumerate().filter(|&(node, _)| folders.iter().all(|it| it.node != node))
@@ -103,13 +107,15 @@ impl<E: natcalc_calculus::Value> History<E> {
             history.happenings.push((time, Happening::Change(change)));
         }
         // Without a launcher, a node that is down at the end cannot say that the run was whole.
-        let is_whole = if deeds.is_empty() {
-            finishers > 0
-        } else {
-            deeds.iter().any(|(_, it)| matches!(it, Deed::Over))
-        };
+        let is_whole =
+            if is_launched { deeds.iter().any(|(_, it)| matches!(it, Deed::Over)) } else { finishers > 0 };
         if is_whole && history.bad_ends.is_empty() {
+            history.time = history.time.max(trial.layout().duration);
             history.happenings.push((trial.layout().duration, Happening::Change(Change::Ended)));
+        } else if history.bad_ends.is_empty() {
+            history.warnings.push(
+                "the run has not lasted for its duration, so what is judged at its end is not".to_owned(),
+            );
         }
         history.happenings.sort_by_key(|&(time, _)| time);
         Ok(history)
@@ -121,6 +127,7 @@ impl<E: natcalc_calculus::Value> History<E> {
         folder: &Folder,
         name: &str,
         deeds: &[(Duration, Deed)],
+        is_launched: bool,
     ) -> Result<bool, InputError> {
         let (node, numbers) = (folder.node, Vec::from_iter(folder.lives()?));
         let ends = deeds.iter().filter(
@@ -130,7 +137,11 @@ impl<E: natcalc_calculus::Value> History<E> {
         for (at, &number) in numbers.iter().enumerate() {
             let (mut life, mut counts, mut has_ended, mut born) =
                 (Life::default(), (0, Vec::new()), false, last);
-            for (time, entry) in journal::read::<Entry<E>>(&folder.journal(number))? {
+            let path = folder.journal(number);
+            if !path.exists() {
+                return Err(about(&path, "this is missing, and with it the events of that life"));
+            }
+            for (time, entry) in journal::read::<Entry<E>>(&path, &folder.charter.id)? {
                 last = last.max(time);
                 match entry {
                     Entry::Booted(written) => {
@@ -143,7 +154,8 @@ impl<E: natcalc_calculus::Value> History<E> {
                     Entry::Counts(transitions, sent) => counts = (transitions, sent),
                     Entry::Over => has_finished = true,
                     Entry::Ended(end, warnings) => {
-                        has_ended = true;
+                        // A node that is stopped alone is down for the others.
+                        has_ended = is_launched || !matches!(end, End::Stopped);
                         self.bad_ends.extend(end.of_run(name).map(|ending| (last, ending)));
                         self.warnings.extend(
                             warnings.into_iter().filter(|it| !self.warnings.contains(it)).collect::<Vec<_>>(),
@@ -152,10 +164,7 @@ impl<E: natcalc_calculus::Value> History<E> {
                 }
             }
             let (kill, is_last) = (ends.clone().find(|&&(time, _)| time >= born), at + 1 == numbers.len());
-            life.killed = kill
-                .map(|&(time, _)| time.max(last))
-                .or((!is_last).then_some(last))
-                .filter(|_| !has_ended || !is_last || kill.is_some());
+            life.killed = kill.map(|&(time, _)| time.max(last)).or((!is_last).then_some(last));
             life.has_crashed = life.has_booted
                 && kill.map_or(!is_last || !has_finished && !has_ended, |(_, it)| {
                     !matches!(it, Deed::Removed(_))

@@ -5,12 +5,12 @@ use std::fs::{File, OpenOptions, TryLockError};
 use std::io::{self, Write};
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use natcalc_runtime::{Control, Error, Outcome, Runtime, World};
 use tokio::net::TcpListener;
 use tokio::sync::{mpsc, oneshot};
-use tracing::info;
+use tracing::{info, warn};
 
 use super::disk::{DiskFile, Record};
 use super::error::{about, unable};
@@ -33,6 +33,8 @@ use crate::site::{BOOT, Wiring};
 const FLUSH: Duration = Duration::from_millis(10);
 /// How long before time zero the run is started, and how often a wait looks at its control.
 const LEAD: Duration = Duration::from_millis(100);
+/// How long a node that starts late waits for its peers. They dial at least once a second.
+const GRACE: Duration = Duration::from_millis(1200);
 
 /// How a node is [hosted](super::Cluster::host).
 #[derive(Clone, Default)]
@@ -107,7 +109,8 @@ fn take_orders(
     std::thread::Builder::new().spawn(listen).map(|_| told).map_err(InputError::new)
 }
 
-/// Waits until shortly before time zero, which it returns with what the mesh has said by then.
+/// Waits until shortly before time zero, or if that has passed, a little for the peers that are up. Returns
+/// time zero, with what the mesh has said by then.
 async fn prelude(
     layout: &Layout,
     hosting: &Hosting,
@@ -115,25 +118,28 @@ async fn prelude(
     mut told: oneshot::Receiver<SystemTime>,
     news: &mut mpsc::UnboundedReceiver<Heard>,
 ) -> Option<(SystemTime, Vec<Heard>)> {
-    let active = layout.timetable.at(Duration::ZERO);
-    let is_reachable =
-        |&peer: &NodeId| !active.parts(mesh.me, peer) && !active.strikes(FaultKind::Crash, peer);
-    let (mut lacking, mut early) = (BTreeSet::from_iter(mesh.neighbours().filter(is_reachable)), Vec::new());
-    let (mut zero, mut has_replied) = (None, !hosting.is_launched);
+    let (mut connected, mut early, began) = (BTreeSet::new(), Vec::new(), Instant::now());
+    let (mut zero, mut has_replied): (Option<SystemTime>, bool) = (None, !hosting.is_launched);
     while !hosting.control.is_stopped() {
-        if lacking.is_empty() && !std::mem::replace(&mut has_replied, true) {
+        let active = layout.timetable.at(zero.and_then(|zero| zero.elapsed().ok()).unwrap_or_default());
+        let is_off = |peer: NodeId| {
+            let is_paused = zero.is_some() && active.strikes(FaultKind::Pause, peer);
+            active.parts(mesh.me, peer)
+                || (hosting.is_launched && (is_paused || active.strikes(FaultKind::Crash, peer)))
+        };
+        let is_ready = mesh.neighbours().all(|peer| connected.contains(&peer) || is_off(peer));
+        if is_ready && !std::mem::replace(&mut has_replied, true) {
             orders::say(&mut io::stdout(), &Reply::Ready);
         }
-        let left =
-            zero.map(|zero: SystemTime| zero.duration_since(SystemTime::now() + LEAD).unwrap_or_default());
-        if let (Some(zero), Some(Duration::ZERO)) = (zero, left) {
+        let left = zero.and_then(|zero| zero.duration_since(SystemTime::now() + LEAD).ok());
+        if let Some(zero) = zero.filter(|_| left.is_none() && (is_ready || began.elapsed() > GRACE)) {
             early.extend(std::iter::from_fn(|| news.try_recv().ok()));
             return Some((zero, early));
         }
         tokio::select! {
             start = &mut told, if zero.is_none() => zero = Some(start.ok()?),
             Some(heard) = news.recv() => {
-                lacking.remove(&heard.0.peer);
+                connected.insert(heard.0.peer);
                 early.push(heard);
             }
             () = tokio::time::sleep(left.unwrap_or(LEAD).min(LEAD)) => {}
@@ -152,7 +158,9 @@ pub(super) async fn host<N: Node>(
     let (layout, node) = (trial.layout().clone(), folder.node);
     let over = folder.charter.start.and_then(|start| start.elapsed().ok()?.checked_sub(layout.duration));
     if let Some(over) = over {
-        return Err(about(&folder.path, format_args!("its run has been over for {} s", over.as_secs())));
+        // No error, or a supervisor would start it for ever.
+        warn!("the run of {} has been over for {} s", folder.path.display(), over.as_secs());
+        return Ok(None);
     }
     let (_lock, tls, address) = (lock(folder)?, keys::load(&folder.path, node)?, address(folder, hosting)?);
     let listener = TcpListener::bind(address).await.and_then(|it| Ok((it.local_addr()?, it)));
@@ -161,6 +169,8 @@ pub(super) async fn host<N: Node>(
     let (disk, life) =
         (DiskFile::<N>::open(&folder.path)?, folder.lives()?.last().map_or(1, |last| last + 1));
     let life = life.max(disk.contents.as_ref().map_or(0, |Record((life, _), _)| life + 1));
+    // This takes the life's number, before any peer hears of it.
+    let journal = Journal::create(folder.journal(life), &folder.charter.id)?;
 
     let edges =
         layout.topology.edges.iter().map(|edge| [edge.follower, edge.producer].map(|end| end as NodeId));
@@ -180,7 +190,7 @@ pub(super) async fn host<N: Node>(
         return Ok(None);
     };
 
-    let (journal, trouble) = (Journal::create(folder.journal(life))?, Arc::new(OnceLock::new()));
+    let trouble = Arc::new(OnceLock::new());
     let ((orders, queue), (errands, mut inbox)) =
         (std::sync::mpsc::channel(), mpsc::unbounded_channel::<Errand>());
     let (contents, seed) = (disk.contents.clone(), getrandom::u64().map_err(InputError::new)?);
@@ -201,8 +211,16 @@ pub(super) async fn host<N: Node>(
     let build = move |world: &mut World| {
         let links =
             Links::new(Arc::new(Wiring::new(layout, lanes, Vec::new(), is_modelled, world)), mesh, world);
-        let station =
-            Arc::new(Station::<N> { links, audience, journal, disk: orders, errands, control, trouble });
+        let station = Arc::new(Station::<N> {
+            links,
+            audience,
+            journal,
+            disk: orders,
+            errands,
+            control,
+            zero,
+            trouble,
+        });
         let (boot, this) = (world.free(BOOT)?, Arc::clone(slot.get_or_init(|| station)));
         world.at(world.now(), move |world| {
             this.boot(world, &boot, contents, seed);

@@ -185,7 +185,7 @@ impl Joiner<'_> {
                 let field = |name: &str| fields.iter().find(|(own, _)| own == name).cloned();
                 self.sources[at].disk = field("disk").and_then(|(_, disk)| disk.channels().first().copied());
                 let Source { node, life, .. } = self.sources[at];
-                if self.sources[..at].last().is_some_and(|before| before.node == node) {
+                if self.sources[..at].iter().any(|before| before.node == node && before.life.has_booted) {
                     let about = life
                         .written
                         .and_then(|(life, step)| self.step(Sending(node, life, step)))

@@ -82,22 +82,41 @@ pub(super) struct Journal {
     file: File,
 }
 
+/// The first record names the cluster.
+#[derive(Serialize, Deserialize)]
+enum Record<T> {
+    Of(String),
+    /// With its time in nanoseconds.
+    At(u64, T),
+}
+
 impl Journal {
-    pub(super) fn create(path: PathBuf) -> Result<Self, InputError> {
+    pub(super) fn create(path: PathBuf, cluster: &str) -> Result<Self, InputError> {
         let file = OpenOptions::new().append(true).create_new(true).open(&path);
-        Ok(Self { file: file.map_err(|error| unable("write", &path, error))?, path })
+        let journal = Self { file: file.map_err(|error| unable("write", &path, error))?, path };
+        journal.append(&Record::<()>::Of(cluster.to_owned())).map(|()| journal)
     }
 
     pub(super) fn write(&self, time: Duration, entry: &impl Serialize) -> Result<(), InputError> {
-        let bytes = records::encode(&(time.as_nanos() as u64, entry));
+        self.append(&Record::At(time.as_nanos() as u64, entry))
+    }
+
+    fn append(&self, record: &impl Serialize) -> Result<(), InputError> {
+        let bytes = records::encode(record);
         let bytes =
             bytes.map_err(|cause| about(&self.path, format_args!("an event cannot be written: {cause}")))?;
         (&self.file).write_all(&bytes).map_err(|error| unable("write", &self.path, error))
     }
 }
 
-pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<Vec<(Duration, T)>, InputError> {
-    let mut all = Vec::new();
-    records::read(path, |(time, entry): (u64, T)| all.push((Duration::from_nanos(time), entry)))?;
-    Ok(all)
+pub(super) fn read<T: DeserializeOwned>(
+    path: &Path,
+    cluster: &str,
+) -> Result<Vec<(Duration, T)>, InputError> {
+    let (mut all, mut is_foreign) = (Vec::new(), false);
+    records::read(path, |record| match record {
+        Record::Of(own) => is_foreign |= own != cluster,
+        Record::At(time, entry) => all.push((Duration::from_nanos(time), entry)),
+    })?;
+    if is_foreign { Err(about(path, "this is of another cluster")) } else { Ok(all) }
 }

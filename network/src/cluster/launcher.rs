@@ -79,7 +79,7 @@ pub(super) fn launch(
         layout,
         folders,
         start,
-        journal: Journal::create(path.join(LAUNCHER))?,
+        journal: Journal::create(path.join(LAUNCHER), &folders[0].charter.id)?,
         processes: folders.iter().map(|_| None).collect(),
         addresses: vec![None; folders.len()],
         done: vec![false; folders.len()],
@@ -162,7 +162,8 @@ impl Launcher<'_> {
     fn bury(&mut self, node: NodeId) -> Result<(), InputError> {
         let Some(mut process) = self.processes[node].take() else { return Ok(()) };
         let status = process.child.wait().map_err(InputError::new)?;
-        if os::was_killed(status) && self.zero.is_some() {
+        let was_stopped = status.success() && !self.done[node] && self.now() + TICK < self.layout.duration;
+        if (os::was_killed(status) || was_stopped) && self.zero.is_some() {
             self.journal.write(self.now(), &Deed::Lost(node))?;
             return if self.now() < self.layout.duration && !self.done[node] {
                 self.condition(node, self.now())
@@ -204,12 +205,23 @@ impl Launcher<'_> {
             }
             self.listen(TICK)?;
         }
+        // One that is paused from the start must take no step.
+        self.keep_timetable(Duration::ZERO)?;
         let notice = NOTICE[0] + NOTICE[1] * self.folders.len() as u32;
         let zero = SystemTime::now() + notice;
         self.zero = Some((zero, Instant::now() + notice));
         self.alive().for_each(|process| process.tell(&Order::Start(zero)));
         std::thread::sleep(notice);
         Ok(())
+    }
+
+    fn keep_timetable(&mut self, time: Duration) -> Result<(), InputError> {
+        // Those that crash together are killed before any is waited for.
+        let active = self.layout.timetable.at(time);
+        let struck =
+            self.processes.iter_mut().enumerate().filter(|&(node, _)| active.strikes(FaultKind::Crash, node));
+        struck.flat_map(|(_, process)| process).for_each(|process| drop(process.child.kill()));
+        (0..self.folders.len()).try_for_each(|node| self.condition(node, time))
     }
 
     /// Brings the process of `node` into the state that the timetable gives for `time`.
@@ -234,11 +246,12 @@ impl Launcher<'_> {
     }
 
     fn run(&mut self, control: &Control, progress: &dyn Fn(Duration, usize)) -> Result<(), InputError> {
-        let (mut next, mut is_over, duration) = (Some(Duration::ZERO), false, self.layout.duration);
+        let (mut next, mut is_over, duration) =
+            (self.layout.next_change(Duration::ZERO), false, self.layout.duration);
         while !control.is_stopped() && !self.has_failed && self.now() < duration + WINDING {
             let now = self.now();
             if let Some(time) = next.filter(|&time| time <= now) {
-                (0..self.folders.len()).try_for_each(|node| self.condition(node, time))?;
+                self.keep_timetable(time)?;
                 next = self.layout.next_change(time);
             } else if now >= duration && !std::mem::replace(&mut is_over, true) {
                 self.journal.write(duration, &Deed::Over)?;

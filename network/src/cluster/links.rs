@@ -44,7 +44,7 @@ struct State {
     lead: Duration,
 }
 
-/// All but [`counts`](Self::counts) is called by the world alone.
+/// All but `counts` is called by the world alone.
 pub(super) struct Links {
     pub(super) wiring: Arc<Wiring>,
     pub(super) mesh: Arc<Mesh>,
@@ -237,7 +237,11 @@ impl Links {
     pub(super) fn disconnect(self: &Arc<Self>, world: &mut World, connection: ConnectionId) {
         let Some(at) = self.wiring.find(self.mesh.me, connection) else { return };
         let line = self.line(self.end(at).far as NodeId);
-        line.into_iter().for_each(|line| line.outbox.push(0, Packet::Close(connection).encode(), 0));
+        let latency = self.wiring.layout.topology.edges[self.end(at).wire as usize].latency;
+        let time = world.now() + if self.wiring.is_modelled { latency } else { Duration::ZERO };
+        world.at(time, move |_| {
+            line.into_iter().for_each(|it| it.outbox.push(0, Packet::Close(connection).encode(), 0))
+        });
         self.rest(world, at);
     }
 

@@ -97,7 +97,7 @@ pub trait Cluster: Send + Sync {
     ) -> Result<Arc<Layout>, InputError>;
 
     /// Runs the node of `folder` to the end of the run, on the threads of `tokio`. `runtime` gives the limits.
-    /// There is no outcome if it is stopped before time zero.
+    /// There is no outcome if it is stopped before it boots, or the run is over already.
     ///
     /// # Errors
     ///

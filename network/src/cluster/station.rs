@@ -1,7 +1,7 @@
 //! The environment of one node in an OS process of its own.
 
 use std::sync::{Arc, OnceLock, mpsc};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use natcalc_calculus::{Chan, Value};
 use natcalc_runtime::{Control, World};
@@ -13,13 +13,16 @@ use tokio::sync::mpsc::UnboundedSender;
 use super::disk::{Order, Record};
 use super::journal::{Entry, Journal};
 use super::links::Links;
-use crate::input::InputError;
+use crate::debug::TimedFault;
+use crate::input::{FaultKind, InputError};
 use crate::node::{Boot, Chance, Cores, Disk, Gateway, Node, ToDisk};
 use crate::observe::Audience;
 use crate::site::{Routes, below};
 
-/// How often the counts are written down.
-const BEAT: Duration = Duration::from_millis(250);
+/// How often the counts are written down while messages come or go.
+const BEAT: Duration = Duration::from_millis(25);
+/// A timer that is so late gets a warning.
+const LATE: Duration = Duration::from_millis(100);
 /// A node that winds down stops once it has had no message for the first of these, or after the second.
 const CALM: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(30)];
 
@@ -34,6 +37,7 @@ pub(super) struct Station<N: Node> {
     pub(super) disk: mpsc::Sender<Order<N::Stored>>,
     pub(super) errands: UnboundedSender<Errand>,
     pub(super) control: Control,
+    pub(super) zero: SystemTime,
     /// What has ended the run and is no fault of the protocol, such as a full disk.
     pub(super) trouble: Arc<OnceLock<InputError>>,
 }
@@ -123,7 +127,7 @@ impl<N: Node> Station<N> {
         self.beat(world, (0, world.now()));
     }
 
-    /// A modelled disk acknowledges no write before it `settles`, however fast the real one is.
+    /// A modelled disk holds each write back, so that a crash can lose it. `settles` is when the last goes on.
     fn store(&self, world: &mut World, message: ToDisk<N::Stored>, settles: &mut Duration) {
         let (wiring, mesh, cause) = (&self.links.wiring, &self.links.mesh, world.cause());
         let order = match message {
@@ -133,17 +137,15 @@ impl<N: Node> Station<N> {
                 Order::Write(Record((mesh.life, cause), value))
             }
             ToDisk::Sync(done) => {
-                let (errands, machine, settles) =
-                    (self.errands.clone(), wiring.ports[mesh.me].machine, *settles);
+                let (errands, machine) = (self.errands.clone(), wiring.ports[mesh.me].machine);
                 let answer = move |world: &mut World| {
-                    world.answering(cause, |world| {
-                        world.deliver(machine, settles.saturating_sub(world.now()), &done, ())
-                    });
+                    world.answering(cause, |world| world.deliver(machine, Duration::ZERO, &done, ()));
                 };
                 Order::Sync(Box::new(move || drop(errands.send(Box::new(answer)))))
             }
         };
-        drop(self.disk.send(order));
+        let disk = self.disk.clone();
+        world.at(*settles, move |_| drop(disk.send(order)));
     }
 
     /// Crashes and pauses are a launcher's work.
@@ -158,17 +160,31 @@ impl<N: Node> Station<N> {
         }
     }
 
+    fn mind_the_time(&self, world: &mut World) {
+        let (due, now) = (world.now(), self.zero.elapsed().unwrap_or_default());
+        let excuses = |fault: &TimedFault| {
+            let is_own = fault.kind == FaultKind::Pause && fault.nodes.contains(&self.links.mesh.me);
+            is_own && fault.from <= now && fault.until.is_none_or(|until| due <= until + LATE)
+        };
+        if now > due + LATE && !self.links.wiring.layout.faults().iter().any(excuses) {
+            world.warn(format!(
+                "a node's timers were over {LATE:?} late, which can change the results: its host is too busy"
+            ));
+        }
+    }
+
     /// `busy` is the count of messages, and when that last changed.
     fn beat(self: &Arc<Self>, world: &mut World, mut busy: (u64, Duration)) {
         let this = self.clone();
         world.at(world.now() + BEAT, move |world| {
-            this.note(world, &this.counts());
+            this.mind_the_time(world);
             let sent: u64 =
                 this.audience.sent_by(this.links.mesh.me).iter().map(|[messages, _]| messages).sum();
             let (messages, now, end) =
                 (sent + this.links.counts().1, world.now(), this.links.wiring.layout.duration);
             if messages != busy.0 {
                 busy = (messages, now);
+                this.note(world, &this.counts());
             }
             if now >= (busy.1.max(end) + CALM[0]).min(end + CALM[1]) {
                 world.stop();
