@@ -72,7 +72,7 @@ fn a_trace_that_cannot_be_judged_gets_its_cause_and_exit_code() {
         folder.run("natcalc show bad").gave(code, message);
     }
     folder.run("natcalc check missing").gave(2, "missing: cannot read");
-    folder.run("natcalc check .").gave(2, "cannot read");
+    folder.run("natcalc check .").gave(2, "holds no nodes of a cluster");
 }
 
 #[test]
