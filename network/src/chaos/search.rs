@@ -21,8 +21,6 @@ use crate::site::Moment;
 const DEFAULT_RUNS: u64 = 1000;
 /// What is drawn depends on the batches before, so their size must not depend on the threads.
 const BATCH: [u64; 2] = [8, 256];
-/// An old corpus finds less than a young one, so it is dropped after multiples of so many runs.
-const YOUTH: u64 = 1024;
 /// The share of all transitions that goes to runs of the whole duration.
 const WHOLE: f64 = 0.4;
 /// The search for a smaller finding ends when so much for each of its faults has brought none. It
@@ -34,8 +32,6 @@ struct Searcher<'a, N: Node> {
     dice: Dice,
     cues: BTreeSet<Moment>,
     corpus: Corpus,
-    /// The runs before this corpus.
-    forgotten: u64,
     /// On short runs, on whole ones, and on shrinking.
     spent: [Effort; 3],
     /// The mean time between two moments of a node in the first run.
@@ -55,16 +51,11 @@ struct Suspect {
 pub(super) fn search<N: Node>(stage: Stage<'_, N>) -> Result<Search, Error> {
     let (chaos, mut result) = (stage.chaos, Search::new(stage.rules.settle, &stage.rules.kinds));
     result.warnings.clone_from(&stage.warnings);
-    let (cues, corpus, forgotten, spent, specimens, culprits) = Default::default();
+    let (cues, corpus, spent, specimens, culprits) = Default::default();
     let (dice, pulse) = (Dice::seed_from_u64(chaos.seed), stage.rules.window);
-    let mut searcher =
-        Searcher { stage, dice, cues, corpus, forgotten, spent, pulse, result, specimens, culprits };
+    let mut searcher = Searcher { stage, dice, cues, corpus, spent, pulse, result, specimens, culprits };
     let most = chaos.runs.unwrap_or(if chaos.budget.is_some() { u64::MAX } else { DEFAULT_RUNS });
-    let mut age = 1;
     while searcher.specimens.is_empty() && searcher.result.runs < most && !searcher.stage.is_over() {
-        if searcher.result.runs - searcher.forgotten >= YOUTH * luby(age) {
-            (searcher.corpus, searcher.forgotten, age) = (Corpus::default(), searcher.result.runs, age + 1);
-        }
         let plots = match searcher.result.runs {
             0 => vec![Plot { seed: chaos.seed, ..searcher.draw(0, true) }],
             runs => searcher.batch(most - runs, MOST_STRIKES),
@@ -80,12 +71,6 @@ pub(super) fn search<N: Node>(stage: Stage<'_, N>) -> Result<Search, Error> {
     }
     searcher.pursue(most)?;
     searcher.conclude()
-}
-
-/// 1, 1, 2, 1, 1, 2, 4, …: each length gets the same share, so a bug that needs an old corpus is still found.
-fn luby(place: u64) -> u64 {
-    let half = 1 << place.ilog2();
-    if place == 2 * half - 1 { half } else { luby(place - half + 1) }
 }
 
 /// Among properties, the one that takes the fewest faults comes first, and then the one that shows
@@ -129,7 +114,7 @@ impl<N: Node> Searcher<'_, N> {
             Some(specimen) if specimen.found.is_final => 1.0,
             _ => WHOLE * short / (WHOLE * short + (1.0 - WHOLE) * whole),
         };
-        let size = (self.spent().runs.saturating_sub(self.forgotten) / 4).clamp(BATCH[0], BATCH[1]).min(runs);
+        let size = (self.spent().runs / 4).clamp(BATCH[0], BATCH[1]).min(runs);
         let draw = |_| {
             let is_whole = self.dice.random_bool(chance);
             self.draw(strikes, is_whole)
@@ -265,13 +250,5 @@ impl<N: Node> Searcher<'_, N> {
             self.result.finding = Some(Finding { violation, scenario, faults, first_faults, is_shrunk });
         }
         Ok(Search { interrupted: self.stage.chaos.control.is_stopped(), ..self.result })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_ages_of_a_corpus_follow_luby() {
-        assert_eq!(Vec::from_iter((1..16).map(super::luby)), [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8]);
     }
 }
