@@ -56,6 +56,7 @@ fn peer(
     let (mut roots, read) = (RootCertStore::empty(), |name: &str| folder.read(&format!("{keys}/{name}.pem")));
     roots.add(CertificateDer::from_pem_slice(&folder.read("run/node-0/authority.pem")).unwrap()).unwrap();
     let chain = vec![CertificateDer::from_pem_slice(&read("certificate")).unwrap()];
+    #[allow(deprecated, reason = "there is only one provider")]
     let config = ClientConfig::builder().with_root_certificates(roots);
     let config =
         config.with_client_auth_cert(chain, PrivateKeyDer::from_pem_slice(&read("key")).unwrap()).unwrap();
