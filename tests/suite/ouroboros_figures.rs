@@ -101,13 +101,13 @@ fn a_private_chain_stays_under_the_published_upper_bound() {
 
 #[test]
 #[ignore = "needs the outside data in ../shared/data"]
-fn adoption_times_are_within_a_tenth_of_the_real_clusters() {
-    let measured =
-        "slots = 45540\nbody-bytes = 87884\nforge-ms = 129.75\nheader-check-ms = 1.41\nbody-check-ms = 44.53";
+fn adoption_times_are_within_six_percent_of_the_real_clusters() {
+    let measured = "slots = 45540\nbody-bytes = 87884\nforge-ms = 129.75\nheader-check-ms = 1.41\n\
+                    body-check-ms = 84.61\npipelining = true";
     let topology = Topology::read(outside_data("topologies/cluster-52.yaml")).unwrap();
     let statistics = simulate_on::<Praos>(&Scenario::parse(measured).unwrap(), topology, 0, Runtime::new());
     for (simulated, real) in statistics.adoption_s.all().into_iter().zip([0.68, 1.05, 1.07, 1.16]) {
-        assert!((simulated.unwrap() / real - 1.0).abs() < 0.1, "{statistics}");
+        assert!((simulated.unwrap() / real - 1.0).abs() < 0.06, "{statistics}");
     }
 }
 

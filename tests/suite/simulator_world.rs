@@ -121,6 +121,21 @@ fn slow_start_doubles_the_window_and_forgets_it_when_idle() {
 }
 
 #[test]
+fn small_messages_keep_a_window_but_do_not_widen_it() {
+    // As Linux has it: three bursts on a connection that has never been full, and else one.
+    for (first, taken) in [(1, 50.0), (300_000, 10.0)] {
+        let times = arrivals(link(Transport::Tcp), move |world, rig| {
+            world.transmit(rig.link, first, &rig.to, 0);
+            for n in 1..=100 {
+                let (to, bytes) = (rig.to.clone(), if n < 100 { 4_000 } else { 90_000 });
+                world.at(50 * (n as u32 + 4) * MS, move |world| world.transmit(rig.link, bytes, &to, n));
+            }
+        });
+        assert_eq!(times[100], (100, 5_200.0 + taken));
+    }
+}
+
+#[test]
 fn jitter_and_loss_reorder_and_drop_datagrams_but_only_delay_a_stream() {
     for transport in [Transport::Datagram, Transport::Stream] {
         let mut rough = link(transport);

@@ -1,7 +1,8 @@
 //! TCP's slow start for one direction of a connection, with Linux's defaults.
 //!
 //! A message leaves in bursts, each as large as the congestion window allows. A burst is
-//! acknowledged one round trip after it began, and each acknowledged byte widens the window by one.
+//! acknowledged one round trip after it began, and each acknowledged byte widens the window by one, but
+//! only as far as the sender has made use of it (RFC 2861).
 
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
@@ -27,17 +28,27 @@ pub(super) struct Congestion {
     #[expect(clippy::box_collection, reason = "it keeps a link 24 bytes smaller")]
     later: Option<Box<VecDeque<(u64, u64)>>>,
     last_sent: u64,
+    /// How far the window may grow.
+    earned: u64,
+    /// The end of the round trip in which the sender last had to wait for the window.
+    limited_until: u64,
 }
 
 impl Default for Congestion {
     fn default() -> Self {
-        Self { window: INITIAL_WINDOW, in_flight: 0, oldest: (0, 0), later: None, last_sent: 0 }
+        let (in_flight, oldest, later, last_sent, earned, limited_until) = Default::default();
+        Self { window: INITIAL_WINDOW, in_flight, oldest, later, last_sent, earned, limited_until }
     }
 }
 
 impl Congestion {
     pub(super) fn restart(&mut self) {
-        self.window = INITIAL_WINDOW;
+        self.shrink(INITIAL_WINDOW);
+    }
+
+    fn shrink(&mut self, window: u64) {
+        self.window = window.max(INITIAL_WINDOW);
+        self.earned = self.earned.min(self.window);
     }
 
     /// Sends `bytes` from `time` on, and returns when the last has left. A round trip depends on when it begins.
@@ -49,9 +60,11 @@ impl Congestion {
         bandwidth: Option<NonZeroU64>,
     ) -> u64 {
         self.acknowledge(time);
-        // An idle connection halves its window for each timeout that passes (RFC 2861).
-        let timeouts = time.saturating_sub(self.last_sent) / retransmission_timeout(round_trip(time), 0);
-        self.window = (self.window >> timeouts.min(63)).max(INITIAL_WINDOW);
+        // An idle connection halves its window for each timeout that passes.
+        let timeout = retransmission_timeout(round_trip(time), 0);
+        if let timeouts @ 1.. = time.saturating_sub(self.last_sent) / timeout {
+            self.shrink(self.window >> timeouts.min(63));
+        }
         while bytes > 0 {
             let burst = bytes.min(self.window.saturating_sub(self.in_flight));
             if burst > 0 {
@@ -60,10 +73,14 @@ impl Congestion {
                     (_, next) => self.later.get_or_insert_default().push_back(next),
                 }
                 self.in_flight += burst;
+                // Real bursts overlap, so after a wait all that was in flight before counts too.
+                let before = if time < self.limited_until { self.window } else { self.in_flight };
+                self.earned = self.earned.max(self.in_flight.saturating_add(before));
                 bytes -= burst;
                 time = time.saturating_add(transfer_time(burst, bandwidth));
             } else {
                 time = time.max(self.oldest.0);
+                self.limited_until = time.saturating_add(round_trip(time));
             }
             self.acknowledge(time);
         }
@@ -74,7 +91,7 @@ impl Congestion {
     fn acknowledge(&mut self, time: u64) {
         while self.in_flight > 0 && self.oldest.0 <= time {
             self.in_flight -= self.oldest.1;
-            self.window = self.window.saturating_add(self.oldest.1);
+            self.window = self.window.saturating_add(self.oldest.1).min(self.earned.max(self.window));
             self.oldest = self.later.as_mut().and_then(|later| later.pop_front()).unwrap_or_default();
             self.later.take_if(|later| later.is_empty());
         }
