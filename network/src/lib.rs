@@ -65,6 +65,7 @@ mod layout;
 mod network;
 mod node;
 mod observe;
+mod parcel;
 mod remark;
 pub mod report;
 mod site;
@@ -80,5 +81,6 @@ pub use node::{
     PeerChange, Peers, PerConnection, Role, Setup, Side, To,
 };
 pub use observe::{Breach, Change, Notes, Observer, Seen, Sketch, Watch, agreement};
+pub use parcel::Parcel;
 #[doc(no_inline)]
 pub use report::Report;

@@ -9,7 +9,7 @@ use natcalc_runtime::{Remarks, World};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::input::{Edge, InputError, NodeId, Scenario, Topology, TopologyNode};
+use crate::input::{Document, Edge, InputError, NodeId, Scenario, Topology, TopologyNode};
 
 pub(crate) trait Topic: Serialize + DeserializeOwned + Send + 'static {
     const TOPIC: &str;
@@ -36,9 +36,9 @@ pub(crate) trait Topic: Serialize + DeserializeOwned + Send + 'static {
 /// All that it takes to make the run again, but the program and the seed.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Setting {
-    scenario: String,
+    pub(crate) scenario: String,
     /// Unless it is generated.
-    topology: Option<(Vec<Host>, Vec<Wire>)>,
+    pub(crate) topology: Option<(Vec<Host>, Vec<Wire>)>,
     pub(crate) meddling: Vec<Meddling>,
 }
 
@@ -62,7 +62,7 @@ impl Setting {
     }
 
     pub(crate) fn scenario(&self) -> Result<Scenario, InputError> {
-        let mut scenario = Scenario::parse(&self.scenario)?;
+        let mut scenario = Scenario::try_from(Document::without_places(&self.scenario)?)?;
         // A trace may come from anywhere, and must not make us read a file.
         scenario.unset("topology");
         let Some((hosts, wires)) = self.topology.clone() else { return Ok(scenario) };

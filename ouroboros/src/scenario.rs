@@ -180,7 +180,7 @@ impl Adversary {
     }
 }
 
-/// What counts as a violation of chain growth or chain quality.
+/// What counts as a violation of chain growth or chain quality, and as an undone block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -193,6 +193,9 @@ pub struct Monitors {
     pub quality_window: Option<u64>,
     /// The fewest honest blocks in that window. 1 by default.
     pub quality_blocks: Option<u64>,
+    /// After how many confirmations a block that is rolled back counts for `undone_share`. 1 by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confirmations: Option<u64>,
 }
 
 impl Scenario {
@@ -263,7 +266,9 @@ impl Scenario {
         InputError::within(&["header-check-ms"], self.header_check_ms, 0.0..=DAY_MS)?;
         InputError::within(&["body-check-ms"], self.body_check_ms, 0.0..=DAY_MS)?;
         InputError::within(&["fetch-timeout-ms"], self.fetch_timeout_ms, 1.0..=DAY_MS)?;
-        let Monitors { growth_slots, growth_blocks, quality_window, quality_blocks } = self.monitors;
+        let Monitors { growth_slots, growth_blocks, quality_window, quality_blocks, confirmations } =
+            self.monitors;
+        within(&["monitors", "confirmations"], confirmations, 1.0, 1e15)?;
         within(&["monitors", "growth-slots"], growth_slots, 1.0, 1e15)?;
         within(&["monitors", "quality-window"], quality_window, 1.0, 1e15)?;
         within(

@@ -33,6 +33,16 @@ pub(super) enum Command {
     /// Run a program in virtual time; the seed fixes everything
     #[command(allow_negative_numbers = true)]
     Simulate(SimulateArgs),
+    /// Simulate a network at every combination of some values, and tabulate and plot the results
+    #[command(allow_negative_numbers = true)]
+    Sweep(super::study::SweepArgs),
+    /// Make the runs of `sweep` and `explore --chaos` that come through a NATS server, until Ctrl-C
+    #[cfg(feature = "nats")]
+    #[command(mut_arg("nats", |nats| nats.required(true)))]
+    Worker(super::crew::nats::WorkerArgs),
+    /// Make runs for the OS process that has started this one
+    #[command(hide = true)]
+    Runner,
     /// Run each node of a network as an OS process on this machine, with TCP, disks and faults
     #[cfg(feature = "cluster")]
     #[command(allow_negative_numbers = true, mut_arg("check", |check| check.help("Check the traces afterwards")))]
@@ -60,7 +70,8 @@ pub(super) enum Command {
     Diff(DiffArgs),
     /// Search a program's schedules, or with --chaos a network's faults: exit 1 for a finding, 3 if incomplete
     #[command(allow_negative_numbers = true)]
-    Explore(ExploreArgs),
+    #[cfg_attr(feature = "nats", command(mut_arg("nats", |nats| nats.requires("chaos"))))]
+    Explore(Box<ExploreArgs>),
     /// Run a real node over TCP, until Ctrl-C
     #[cfg(feature = "cardano")]
     Node(super::node::NodeArgs),
@@ -168,7 +179,7 @@ pub(super) struct CheckArgs {
     pub(super) json: bool,
 }
 
-fn seeds(text: &str) -> Result<RangeInclusive<u64>, String> {
+pub(super) fn seeds(text: &str) -> Result<RangeInclusive<u64>, String> {
     let number = |text: &str| text.trim().parse::<u64>().map_err(|_| format!("`{text}` is not a seed"));
     let (first, rest) = text.split_once("..").ok_or("expected a range such as 0..100")?;
     let last = match rest.strip_prefix('=') {

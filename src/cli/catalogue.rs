@@ -131,6 +131,18 @@ impl Catalogue {
         self.find(name)?.network.clone()
     }
 
+    /// The same for a command that takes only networks.
+    pub(super) fn network_for(&self, name: &str) -> Result<Arc<dyn AnyNetwork>, Failure> {
+        self.network(name).ok_or_else(|| {
+            let all = Vec::from_iter(self.entries.iter().filter(|it| it.network.is_some()).map(|it| it.name));
+            Failure::bad_input(format!(
+                "there is no network `{}`; choose one of: {}",
+                printable(name),
+                all.join(", ")
+            ))
+        })
+    }
+
     pub(super) fn plan(&self, arguments: &CommonArgs, real_time: bool) -> Result<Plan, Failure> {
         let word = &arguments.program;
         let is_name = word.starts_with(char::is_alphabetic)

@@ -1,5 +1,6 @@
 //! Exit codes, and failures that end a command early.
 
+use std::any::Any;
 use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -31,6 +32,11 @@ impl Failure {
 
     pub(super) fn bad_input(message: impl Display) -> Self {
         Self::new(Status::BadInput, message)
+    }
+
+    pub(super) fn of_panic(panic: &(dyn Any + Send)) -> Self {
+        let text = panic.downcast_ref().map(String::as_str).or(panic.downcast_ref().copied());
+        Self::bad_input(format_args!("a panic: {}", plain(text.unwrap_or_default())))
     }
 }
 

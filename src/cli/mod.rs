@@ -5,7 +5,9 @@ mod catalogue;
 mod check;
 #[cfg(feature = "cluster")]
 mod cluster;
+mod crew;
 mod diff;
+mod estimate;
 mod exit;
 mod explore;
 mod export;
@@ -19,9 +21,10 @@ mod repeat;
 mod replay;
 mod result;
 mod run;
+mod seeds;
 mod show;
 mod source;
-mod sweep;
+mod study;
 mod term;
 mod theory;
 mod totals;
@@ -156,9 +159,13 @@ impl Cli {
         exit::finish(match arguments.command {
             Command::Run(arguments) => run::real(&self.catalogue, arguments),
             Command::Simulate(arguments) => match arguments.seeds.clone() {
-                Some(seeds) => sweep::sweep(&self.catalogue, &arguments.common, seeds, arguments.threads),
+                Some(seeds) => seeds::simulate(&self.catalogue, &arguments.common, seeds, arguments.threads),
                 None => run::simulated(&self.catalogue, &arguments.common, arguments.threads),
             },
+            Command::Sweep(arguments) => study::sweep(&self.catalogue, arguments),
+            #[cfg(feature = "nats")]
+            Command::Worker(arguments) => crew::nats::work(&self.catalogue, &arguments),
+            Command::Runner => crew::serve(&self.catalogue),
             #[cfg(feature = "cluster")]
             Command::Cluster(arguments) => cluster::cluster(&self.catalogue, &arguments),
             #[cfg(feature = "cluster")]
@@ -173,7 +180,7 @@ impl Cli {
             #[cfg(feature = "view")]
             Command::View(arguments) => view::view(&self.catalogue, &arguments),
             Command::Diff(arguments) => diff::diff(&self.catalogue, &arguments),
-            Command::Explore(arguments) => explore::explore(&self.catalogue, arguments),
+            Command::Explore(arguments) => explore::explore(&self.catalogue, *arguments),
             #[cfg(feature = "cardano")]
             Command::Node(arguments) => node::node(&arguments),
             #[cfg(feature = "cardano")]

@@ -1,15 +1,15 @@
 //! The flags of a network.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
 use natcalc_calculus::value::Data;
-use natcalc_network::chaos::{Chaos, Search};
+use natcalc_network::chaos::{self, Chaos, Search};
 use natcalc_network::debug::Recording;
-use natcalc_network::{InputError, Network, Node, Scenario, Shape, Topology};
+use natcalc_network::{InputError, Network, Node, Parcel, Scenario, Shape, Topology};
 use natcalc_ouroboros::Selection;
 use natcalc_runtime::replay::Replay;
 use natcalc_runtime::{Error, Runtime};
@@ -24,6 +24,9 @@ use super::exit::Failure;
 /// A run by the real clock that is given no length is a demonstration of some seconds: its length
 /// and its speed, with slots and without.
 const DEMONSTRATIONS: [(&str, f64); 2] = [("slots=300", 50.0), ("duration=10s", 1.0)];
+
+/// The table of a scenario that makes it a study.
+pub(super) const STUDY: &str = "study";
 
 #[derive(Args, Default, PartialEq)]
 pub(super) struct NetworkArgs {
@@ -131,6 +134,10 @@ impl NetworkArgs {
 
 /// A [`Network`] without the type of its nodes.
 pub(super) trait AnyNetwork: Send + Sync {
+    /// Its name and its revision.
+    fn identity(&self) -> (&'static str, u32);
+    fn pack(&self, scenario: &Scenario, seed: u64) -> Result<Parcel, InputError>;
+    fn play(&self, scenario: &Scenario, order: &str, runtime: Runtime) -> Result<String, Error>;
     fn launch(&self, scenario: &Scenario, seed: u64, runtime: Runtime) -> Result<Launch, Failure>;
     fn search(&self, chaos: &Chaos, scenario: &Scenario) -> Result<Search, Error>;
     fn recording(&self, replay: &mut Replay) -> Result<Option<Recording>, InputError>;
@@ -141,6 +148,18 @@ pub(super) trait AnyNetwork: Send + Sync {
 }
 
 impl<N: Node> AnyNetwork for Network<N> {
+    fn identity(&self) -> (&'static str, u32) {
+        (N::NAME, N::REVISION)
+    }
+
+    fn pack(&self, scenario: &Scenario, seed: u64) -> Result<Parcel, InputError> {
+        Parcel::pack(self, scenario, seed)
+    }
+
+    fn play(&self, scenario: &Scenario, order: &str, runtime: Runtime) -> Result<String, Error> {
+        chaos::play(self, scenario, order, runtime)
+    }
+
     fn launch(&self, scenario: &Scenario, seed: u64, runtime: Runtime) -> Result<Launch, Failure> {
         let trial = self.trial(scenario, seed)?;
         let (runtime, watch) = trial.install(runtime);
@@ -176,20 +195,33 @@ pub(super) fn recording(network: Option<&dyn AnyNetwork>, replay: &mut Replay) -
     }
 }
 
-pub(super) fn plan(
-    network: Arc<dyn AnyNetwork>,
+/// The scenario that the flags give, and the file of its topology, which `open` reads.
+pub(super) fn scenario(
     arguments: &CommonArgs,
-    real_time: bool,
-) -> Result<Plan, Failure> {
+    open: impl FnOnce(&Path) -> Result<Topology, InputError>,
+) -> Result<(Scenario, Option<PathBuf>), Failure> {
     let mut scenario = arguments.config.as_ref().map(Scenario::read).transpose()?.unwrap_or_default();
-    let sim_rs_config = &arguments.network.ouroboros.sim_rs_config;
-    natcalc_protocols::apply_sim_rs_config(&mut scenario, sim_rs_config)?;
+    natcalc_protocols::apply_sim_rs_config(&mut scenario, &arguments.network.ouroboros.sim_rs_config)?;
     arguments.set.iter().try_for_each(|assignment| scenario.set(assignment))?;
     arguments.network.apply(&mut scenario)?;
     // A file is read once for all seeds, while a generated network differs with each.
     let file = arguments.network.topology.clone().or(scenario.topology_file()?);
     if let Some(file) = &file {
-        scenario = scenario.on(Topology::open(file)?);
+        scenario = scenario.on(open(file)?);
+    }
+    Ok((scenario, file))
+}
+
+pub(super) fn plan(
+    network: Arc<dyn AnyNetwork>,
+    arguments: &CommonArgs,
+    real_time: bool,
+) -> Result<Plan, Failure> {
+    let (mut scenario, file) = scenario(arguments, |file| Topology::open(file))?;
+    if scenario.document().has(STUDY) {
+        let unused = InputError::new("`study` has no effect here: it is for `sweep`").under(&[STUDY]);
+        scenario.warn(scenario.document().place(unused));
+        scenario.unset(STUDY);
     }
     let (seed, mut speed) = (arguments.seed.or(scenario.seed()).unwrap_or(0), 1.0);
     if real_time && !["slots", "duration"].into_iter().any(|key| scenario.document().has(key)) {
@@ -204,7 +236,7 @@ pub(super) fn plan(
         launch: Box::new(move |seed, runtime| network.launch(&scenario, seed, runtime)),
         seed,
         speed,
-        inputs: file.into_iter().chain(sim_rs_config.iter().cloned()).collect(),
+        inputs: file.into_iter().chain(arguments.network.ouroboros.sim_rs_config.clone()).collect(),
         needs_world: true,
     })
 }

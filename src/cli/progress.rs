@@ -17,7 +17,11 @@ pub(super) struct Reading {
 
 /// Does `work` while a bar shows `read`. Off a terminal there is a line every two seconds if
 /// `always` is set, and otherwise nothing.
-pub(super) fn showing<R>(always: bool, read: impl Fn() -> Reading + Send, work: impl FnOnce() -> R) -> R {
+pub(super) fn showing<R>(
+    always: bool,
+    mut read: impl FnMut() -> Reading + Send,
+    work: impl FnOnce() -> R,
+) -> R {
     let terminal = stderr().is_terminal();
     if !terminal && !always {
         return work();

@@ -30,7 +30,7 @@ pub(super) fn from_scenario(program: &str, file: &str) -> String {
     quoted(&[&binary.to_string_lossy(), "simulate", program, "--config", file].map(str::to_owned))
 }
 
-fn quoted(command: &[String]) -> String {
+pub(super) fn quoted(command: &[String]) -> String {
     let quoted = |word: &String| shlex::try_quote(word).map_or_else(|_| word.clone(), Into::into);
     Vec::from_iter(command.iter().map(quoted)).join(" ")
 }

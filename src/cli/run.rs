@@ -156,6 +156,7 @@ pub(super) fn settings(arguments: &CommonArgs, control: &Control) -> Runtime {
 pub(super) fn interruptible(log_transitions: bool) -> Control {
     let level = if log_transitions { LevelFilter::TRACE } else { LevelFilter::OFF };
     let filter = Targets::new().with_default(LevelFilter::INFO).with_target("natcalc::transition", level);
+    let filter = filter.with_target("async_nats", LevelFilter::OFF);
     let log = tracing_subscriber::fmt::layer()
         .with_writer(std::io::stderr)
         .log_internal_errors(false)

@@ -5,6 +5,7 @@ use std::fmt;
 
 use natcalc_calculus::value::plain;
 
+use super::estimate::Spread;
 use super::result::RunResult;
 
 /// Generated networks can give each seed warnings of its own.
@@ -22,14 +23,6 @@ pub(super) struct Totals {
     means: BTreeMap<String, Spread>,
 }
 
-/// Welford's running mean and sum of squared deviations.
-#[derive(Default)]
-struct Spread {
-    count: f64,
-    mean: f64,
-    squares: f64,
-}
-
 impl Totals {
     pub(super) fn add(&mut self, result: &RunResult) {
         self.runs += 1;
@@ -45,12 +38,7 @@ impl Totals {
         }
         for (name, metric) in &report.metrics {
             let spread = self.means.entry(name.clone()).or_default();
-            if let Some(value) = metric.mean {
-                let before = value - spread.mean;
-                spread.count += 1.0;
-                spread.mean += before / spread.count;
-                spread.squares += before * (value - spread.mean);
-            }
+            metric.mean.into_iter().for_each(|value| spread.add(value));
         }
     }
 
@@ -70,14 +58,17 @@ impl Totals {
 
 impl fmt::Display for Totals {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (name, &Spread { count, mean, squares }) in &self.means {
+        for (name, spread) in &self.means {
             write!(f, "metric       {}: ", plain(name))?;
-            match count {
-                0.0 => writeln!(f, "no run had a value"),
-                1.0 => writeln!(f, "mean {mean:.4}, from one run"),
-                _ => {
-                    let error = (squares / (count - 1.0) / count).sqrt();
-                    writeln!(f, "mean {mean:.4}, with a standard error of {error:.4} over {count} runs")
+            match (spread.mean(), spread.error()) {
+                (None, _) => writeln!(f, "no run had a value"),
+                (Some(mean), None) => writeln!(f, "mean {mean:.4}, from one run"),
+                (Some(mean), Some(error)) => {
+                    writeln!(
+                        f,
+                        "mean {mean:.4}, with a standard error of {error:.4} over {} runs",
+                        spread.count
+                    )
                 }
             }?;
         }

@@ -280,6 +280,19 @@ async function report(name, use) {
   assert.deepEqual(problems, []);
 }
 
+test("a study's page draws each point with its interval, and names stay text", () => {
+  command(1, "unruly sweep unruly --nodes 1 --seeds 0..2 --out study --vary protocol.size=1,50,100 --vary", `protocol.mood=calm,${EVIL}`);
+  return report("study/report.html", async ({ page, text }) => {
+    const chart = page.locator("section", { has: page.locator("h2", { hasText: "metrics.<b>size</b>.mean" }) });
+    const tops = await chart.locator(".mark.s2").evaluateAll((marks) => marks.map((mark) => mark.getBBox().y));
+    assert.ok(tops.length === 3 && tops[0] > tops[1] && tops[1] > tops[2], `${tops}`);
+    assert.deepEqual([await chart.locator(".bar").count(), await chart.locator(".series").count()], [6, 2]);
+    assert.ok((await chart.innerText()).includes(`protocol.mood=${EVIL}`));
+    assert.match(await text("code"), /^unruly simulate unruly .* --seed 0$/m);
+    assert.equal(await page.locator("img, b, [onerror]").count(), 0);
+  });
+});
+
 test("a deadlock of a script opens at its end", () => {
   command(1, "natcalc explore --trace dead.trace", project("examples/terms/philosophers.nat"));
   return view("natcalc", "dead.trace", async ({ page, shows, press, picture }) => {

@@ -40,6 +40,8 @@ mod runtime_host;
 mod semantics_agree;
 mod simulator_threads;
 mod simulator_world;
+mod study_local;
+mod study_queue;
 mod support;
 mod theory_axioms;
 mod theory_systems;

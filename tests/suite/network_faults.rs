@@ -256,3 +256,15 @@ fn a_delay_spares_the_round_trips_of_slow_start_that_begin_after_it() {
     // The first of its seven bursts is acknowledged after 10.04 s, and the next five after 40 ms each.
     assert!((probe(&scenario, 0).got(1)[0].0 - (1.0 + 10.04 + 5.0 * 0.04 + 5.02)).abs() < 0.01);
 }
+
+#[test]
+fn delays_that_add_up_are_felt_for_longer() {
+    let delay =
+        |from: &str| format!("{{ kind = 'delay', delay-ms = 30000, from = '{from}', until = '80s' }}");
+    for (faults, felt_until) in [(delay("8s"), 170), (format!("{}, {}", delay("8s"), delay("50s")), 260)] {
+        let scenario = Scenario::parse(&format!("nodes = 2\nfaults = [{faults}]")).unwrap();
+        let trial = Ouroboros::<Praos>::network().trial(&scenario, 0).unwrap();
+        let is_calm_from = |second| trial.layout().is_calm(0, 1, Duration::from_secs(second)..=Duration::MAX);
+        assert!(!is_calm_from(felt_until) && is_calm_from(felt_until + 1), "{faults}");
+    }
+}

@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use crate::input::{Fault, InputError, NodeId, Scenario, Time, spelt};
+use serde::{Deserialize, Serialize};
+
+use crate::input::{Fault, InputError, NodeId, Scenario, Time, healed, spelt};
 use crate::layout::{Entry, Layout};
 
 /// A fault, in a form that is easy to change. Of `fault`, only what it does counts.
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Blow {
     pub(super) fault: Fault,
     pub(super) nodes: Vec<NodeId>,
@@ -33,7 +35,7 @@ pub(super) fn most_failed<'a>(blows: impl Iterator<Item = &'a Blow> + Clone) -> 
     blows.clone().map(|blow| failed(blow.from)).max().unwrap_or(0)
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Case {
     pub(super) seed: u64,
     pub(super) blows: Vec<Blow>,
@@ -44,12 +46,15 @@ pub(super) struct Case {
 pub(super) type Cost = (usize, usize, Duration);
 
 impl Case {
-    /// That of a run which has got as far as `end`.
-    pub(super) fn of(layout: &Layout, end: Duration) -> Self {
-        let entries = layout.timetable.entries();
-        let mut blows = Vec::from_iter(entries.iter().filter(|it| it.from <= end).map(|it| Blow::of(it)));
+    pub(super) fn of(layout: &Layout) -> Self {
+        let mut blows = Vec::from_iter(layout.timetable.entries().iter().map(|entry| Blow::of(entry)));
         blows.sort_by_key(|blow| blow.from);
         Self { seed: layout.seed, blows, duration: layout.duration }
+    }
+
+    /// That of a run which has got as far as `end`.
+    pub(super) fn until(&self, end: Duration) -> Self {
+        Self { blows: self.blows.iter().filter(|blow| blow.from <= end).cloned().collect(), ..*self }
     }
 
     pub(super) fn cost(&self) -> Cost {
@@ -58,12 +63,7 @@ impl Case {
 
     /// When nothing is left of the faults that heal.
     pub(super) fn healed(&self) -> Duration {
-        self.blows
-            .iter()
-            .map(|blow| blow.fault.outlasted(blow.from, blow.until))
-            .filter(|&until| until < Duration::MAX)
-            .max()
-            .unwrap_or_default()
+        healed(self.blows.iter().map(|blow| (&blow.fault, blow.from, blow.until)))
     }
 
     /// `base` with this seed, this duration and these faults. `layout` is that of any run of `base`.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use rustc_hash::FxBuildHasher;
+use serde::{Deserialize, Serialize};
 
 use super::plot::{Dice, Plot};
 use crate::input::NodeId;
@@ -20,7 +21,7 @@ const COUNTED: u32 = 16;
 const CONTENDERS: usize = 4;
 
 /// The sorts of feature. Each gets the same attention, however many it has.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 enum Sort {
     Sometimes,
     Count,
@@ -30,13 +31,36 @@ enum Sort {
 type Feature = (Sort, u64);
 
 /// That of one run.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Coverage {
+    #[serde(with = "pairs")]
     pub(super) counts: BTreeMap<Moment, u32>,
     /// The latest events and boots, oldest first.
+    #[serde(skip)]
     recent: Vec<(Moment, NodeId)>,
     /// Each with how many strikes it took.
+    #[serde(with = "pairs")]
     features: BTreeMap<Feature, usize>,
+}
+
+/// A map as a list, since JSON has only texts for keys.
+mod pairs {
+    use serde::{Deserializer, Serializer};
+
+    use super::{BTreeMap, Deserialize, Serialize};
+
+    pub(super) fn serialize<S: Serializer>(
+        map: &BTreeMap<impl Serialize, impl Serialize>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(map)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>, K: Deserialize<'de> + Ord, V: Deserialize<'de>>(
+        deserializer: D,
+    ) -> Result<BTreeMap<K, V>, D::Error> {
+        Vec::<(K, V)>::deserialize(deserializer).map(BTreeMap::from_iter)
+    }
 }
 
 impl Coverage {

@@ -37,6 +37,7 @@
 mod case;
 mod coverage;
 mod nemesis;
+mod play;
 mod plot;
 mod result;
 mod search;
@@ -46,7 +47,9 @@ mod stage;
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_runtime::{Control, Error, Limits};
+use natcalc_runtime::{Control, Error, Limits, Runtime};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::input::{FaultKind, Scenario};
 use crate::network::Network;
@@ -58,6 +61,7 @@ pub use result::{Finding, Progress, Search};
 pub const NO_FAILURE: &str = "nothing fails";
 
 type Reporter = dyn Fn(&Progress) + Send + Sync;
+type Delegate = dyn Fn(Vec<String>, &(dyn Fn() -> bool + Sync)) -> Result<Vec<String>, Error> + Send + Sync;
 
 /// The settings of a search. Without a [`budget`](Self::budget), the same settings always give the
 /// same result, on any number of threads.
@@ -75,6 +79,7 @@ pub struct Chaos {
     limits: Limits,
     control: Control,
     progress: Option<Arc<Reporter>>,
+    delegate: Option<Arc<Delegate>>,
 }
 
 impl Chaos {
@@ -139,6 +144,20 @@ impl Chaos {
         Self { progress: Some(Arc::new(report)), ..self }
     }
 
+    /// Has the drawn runs made elsewhere, with the same result. Shrinking stays here.
+    ///
+    /// `make` gets up to 256 orders at a time, and gives what [`play()`] returns for each, in their order.
+    /// Once its second argument says that the search is over, it may stop after any of them.
+    pub fn delegate(
+        self,
+        make: impl Fn(Vec<String>, &(dyn Fn() -> bool + Sync)) -> Result<Vec<String>, Error>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        Self { delegate: Some(Arc::new(make)), ..self }
+    }
+
     /// Runs `scenario` again and again with other seeds and more faults, until a property is violated.
     ///
     /// # Errors
@@ -147,4 +166,28 @@ impl Chaos {
     pub fn search<N: Node>(&self, network: &Network<N>, scenario: &Scenario) -> Result<Search, Error> {
         search::search(stage::Stage::new(self, network, scenario)?)
     }
+}
+
+/// Makes one run for a search that [delegates](Chaos::delegate) them. `scenario` is that of the
+/// search, and `runtime` has its limits. Orders and results are for this release alone.
+///
+/// # Errors
+///
+/// Fails if the scenario is bad, or `order` is none.
+pub fn play<N: Node>(
+    network: &Network<N>,
+    scenario: &Scenario,
+    order: &str,
+    runtime: Runtime,
+) -> Result<String, Error> {
+    as_text(&from_text::<play::Order>(order)?.play(network, scenario, runtime)?)
+}
+
+fn as_text(value: &impl Serialize) -> Result<String, Error> {
+    serde_json::to_string(value).map_err(|error| Error::Setup(error.to_string()))
+}
+
+fn from_text<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
+    serde_json::from_str(text)
+        .map_err(|error| Error::Setup(format!("this is not of a fault search: {error}")))
 }

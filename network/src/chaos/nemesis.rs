@@ -8,7 +8,7 @@ use natcalc_runtime::World;
 use super::case::{Blow, most_failed};
 use super::coverage::Coverage;
 use super::plot::{Plot, Strike};
-use crate::input::{Fault, FaultKind, NodeId, Time};
+use crate::input::{Fault, FaultKind, NodeId, Time, outlasted};
 use crate::layout::{Entry, Layout};
 use crate::site::Moment;
 
@@ -24,6 +24,8 @@ pub(super) struct Nemesis {
     /// How many strikes have had their turn, and the time and the node of the last cue.
     played: usize,
     last: (Duration, NodeId),
+    /// How many faults are the scenario's own, and when the others have healed.
+    given: usize,
     healed: Duration,
     pub(super) coverage: Coverage,
 }
@@ -31,8 +33,8 @@ pub(super) struct Nemesis {
 impl Nemesis {
     pub(super) fn new(layout: Arc<Layout>, plot: Plot, window: Duration, max_failed: usize) -> Self {
         let last = (Duration::ZERO, plot.seed as usize % layout.topology.nodes.len().max(1));
-        let coverage = Coverage::default();
-        Self { layout, plot, window, max_failed, played: 0, last, healed: Duration::ZERO, coverage }
+        let (coverage, given) = (Coverage::default(), layout.timetable.entries().len());
+        Self { layout, plot, window, max_failed, played: 0, last, given, healed: Duration::ZERO, coverage }
     }
 
     /// Says whether it may have added to the timetable.
@@ -47,8 +49,8 @@ impl Nemesis {
                 Some(cue) if cue == moment || now >= due + self.plot.style.patience => (now, node),
                 Some(_) => break,
             };
-            if let Some(entry) = self.entry(strike) {
-                self.healed = self.healed.max(entry.fault.outlasted(entry.from, entry.until));
+            if let Some((entry, healed)) = self.entry(strike).and_then(|entry| self.fitted(entry)) {
+                self.healed = healed;
                 self.layout.timetable.add(entry);
             }
             self.played += 1;
@@ -58,6 +60,20 @@ impl Nemesis {
             }
         }
         self.played > before
+    }
+
+    /// Halves a delay or a skew until it heals in time together with the others, and says when all have.
+    fn fitted(&self, mut entry: Entry) -> Option<(Entry, Duration)> {
+        let entries = self.layout.timetable.entries();
+        loop {
+            let all = entries.iter().map(|entry| entry.timed()).chain(std::iter::once(entry.timed()));
+            let healed = all.clone().skip(self.given).map(|one| outlasted(one, all.clone())).max()?;
+            if healed <= self.window {
+                return Some((entry, healed));
+            }
+            let amount = entry.fault.delay_ms.as_mut().or(entry.fault.skew_ms.as_mut())?;
+            *amount = Some((*amount / 2.0).trunc()).filter(|&half| half != 0.0)?;
+        }
     }
 
     /// What the rules leave of `strike`.

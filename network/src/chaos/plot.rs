@@ -8,6 +8,7 @@ use std::time::Duration;
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::{Deserialize, Serialize};
 
 use super::stage::Rules;
 use crate::input::{Direction, FaultKind};
@@ -21,7 +22,7 @@ const AT_ONCE: Duration = Duration::from_micros(1);
 const QUICKEST: f64 = 1.0 / 512.0;
 pub(super) const MOST_STRIKES: usize = 12;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Plot {
     pub(super) seed: u64,
     pub(super) strikes: Vec<Strike>,
@@ -32,7 +33,7 @@ pub(super) struct Plot {
 
 /// What the strikes of one plot have in common. Runs that each use a few things reach more than
 /// runs that all use everything.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Style {
     kinds: Vec<FaultKind>,
     cues: Vec<Option<Moment>>,
@@ -47,7 +48,7 @@ pub(super) struct Style {
     haste: f64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Strike {
     /// It waits so long after the one before, then for its cue if it has one, and then for its delay.
     pub(super) wait: Duration,
@@ -100,8 +101,22 @@ impl Author<'_> {
             let [pace, span] = [share, span].map(|share| window.mul_f64(share));
             Style { kinds, cues, pace, span, patience: 4 * pace, aim, brevity: brevity * brevity, haste }
         };
-        let strikes = Vec::from_iter((0..count.min(most)).map(|_| self.strike(&style)));
+        let mut strikes = Vec::from_iter((0..count.min(most)).map(|_| self.strike(&style)));
+        if self.dice.random_ratio(1, 3) {
+            self.make_refrain(&mut strikes);
+        }
         Plot { seed: self.seed(), strikes, is_whole, style }
+    }
+
+    /// Makes all strikes the same one, for whichever node has a certain moment, as in "cut off each new leader".
+    fn make_refrain(&mut self, strikes: &mut [Strike]) {
+        let Some(first) = strikes.first() else { return };
+        let refrain = Strike { cue: self.cues.choose(self.dice).copied(), victims: vec![0], ..first.clone() };
+        let is_hasty = self.dice.random();
+        for (at, strike) in strikes.iter_mut().enumerate() {
+            let wait = if is_hasty && at > 0 { Duration::ZERO } else { strike.wait };
+            *strike = Strike { wait, length: strike.length, ..refrain.clone() };
+        }
     }
 
     /// A plot like `lead`. With the same seed, its run is the same up to the first change.

@@ -11,9 +11,10 @@ use rand::{RngExt, SeedableRng};
 
 use super::case::{Case, Cost};
 use super::coverage::Corpus;
+use super::play::{Effort, Found, Played};
 use super::plot::{Author, Dice, MOST_STRIKES, Plot};
 use super::shrink::{Shrinker, Specimen};
-use super::stage::{Effort, Found, Run, Stage};
+use super::stage::Stage;
 use super::{Finding, Progress, Search};
 use crate::node::Node;
 use crate::site::Moment;
@@ -128,28 +129,24 @@ impl<N: Node> Searcher<'_, N> {
 
     /// Gives the least suspect for each property. Only the runs up to the first are `counted` in the result.
     fn play(&mut self, plots: Vec<Plot>, counted: bool) -> Result<Vec<Suspect>, Error> {
-        let is_last = |run: &Result<Run, Error>| match run {
-            Ok(run) => counted && run.found.iter().any(|found| self.is_wanted(found)),
-            Err(_) => true,
-        };
-        let (runs, mut suspects) =
-            (self.stage.each(&plots, |plot| self.stage.play(plot), is_last), Vec::new());
-        for (plot, run) in plots.into_iter().map(Arc::new).zip(runs) {
-            let run = run?;
+        let is_last = |played: &Played| counted && played.run.found.iter().any(|found| self.is_wanted(found));
+        let (runs, mut suspects) = (self.stage.play(&plots, is_last)?, Vec::new());
+        for (plot, played) in plots.into_iter().map(Arc::new).zip(runs) {
+            let Played { run, case, coverage, .. } = &played;
             let spent = &mut self.spent[usize::from(plot.is_whole)];
             *spent = spent.plus(run.effort);
-            self.cues.extend(run.coverage.counts.keys());
-            self.corpus.add(&plot, &run.coverage);
+            self.cues.extend(coverage.counts.keys());
+            self.corpus.add(&plot, coverage);
             if counted {
-                self.count(&run);
+                self.count(&played);
             }
             for found in &run.found {
                 self.result.note_other(&found.violation);
                 if self.is_wanted(found) {
-                    let (property, layout) = (&found.violation.property, run.report.layout());
+                    let property = &found.violation.property;
                     let end = if found.is_final { run.end } else { run.end.min(found.violation.time) };
-                    let cut = Shrinker::new(&self.stage, property).cut(&Case::of(layout, end), found);
-                    suspects.push(Suspect { found: found.clone(), cases: [cut, Case::of(layout, run.end)] });
+                    let cut = Shrinker::new(&self.stage, property).cut(&case.until(end), found);
+                    suspects.push(Suspect { found: found.clone(), cases: [cut, case.clone()] });
                     self.culprits.entry(property.clone()).or_default().push(plot.clone());
                 }
             }
@@ -162,26 +159,23 @@ impl<N: Node> Searcher<'_, N> {
         Ok(suspects)
     }
 
-    fn count(&mut self, run: &Run) {
-        let (result, layout) = (&mut self.result, run.report.layout());
+    fn count(&mut self, Played { run, case, added, coverage, completed, sometimes, warnings }: &Played) {
+        let result = &mut self.result;
         result.runs += 1;
-        result.whole_runs += u64::from(run.report.completed);
+        result.whole_runs += u64::from(*completed);
         result.limited += u64::from(run.limit.is_some());
-        let added = layout.timetable.entries().split_off(self.stage.layout.timetable.entries().len());
-        for entry in added.iter().filter(|entry| entry.from <= run.end) {
-            *result.faults.entry(entry.fault.kind).or_default() += 1;
-        }
-        for (name, &reached) in &run.report.sometimes {
+        added.iter().for_each(|&kind| *result.faults.entry(kind).or_default() += 1);
+        for (name, &reached) in sometimes {
             *result.sometimes.entry(name.clone()).or_default() += u64::from(reached);
         }
         if result.runs == 1 {
-            let moments: f64 = run.coverage.counts.values().copied().map(f64::from).sum();
-            self.pulse = layout.duration.mul_f64((self.stage.rules.nodes as f64 / moments.max(1.0)).min(1.0));
+            let moments: f64 = coverage.counts.values().copied().map(f64::from).sum();
+            self.pulse = case.duration.mul_f64((self.stage.rules.nodes as f64 / moments.max(1.0)).min(1.0));
             // Faults bring about much that would be a mistake without them.
-            result.warnings.extend(run.report.warnings.iter().skip(layout.warnings.len()).cloned());
+            result.warnings.extend_from_slice(warnings);
         }
         let limit = run.limit.iter().filter(|_| result.limited == 1);
-        result.warnings.extend(limit.map(|limit| format!("with seed {}, {limit}", layout.seed)));
+        result.warnings.extend(limit.map(|limit| format!("with seed {}, {limit}", case.seed)));
     }
 
     /// Makes sure of a suspect from its scenario, cuts it down, and keeps it if it is then the least.

@@ -5,7 +5,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::case::{Blow, Case, most_failed};
-use super::stage::{Effort, Found, Run, Stage};
+use super::play::{Effort, Found, Run};
+use super::stage::Stage;
 use crate::debug::TimedFault;
 use crate::input::FaultKind;
 use crate::node::Node;
@@ -94,16 +95,16 @@ impl<'a, N: Node> Shrinker<'a, N> {
 
     fn confirm(&self, case: &Case) -> (Effort, Option<Specimen>) {
         let breach = |run: &Run| run.found.iter().find(|it| it.violation.property == self.property).cloned();
-        let Some(run) = self.stage.repeat(case) else { return (Effort::default(), None) };
+        let Some((run, report)) = self.stage.repeat(case) else { return (Effort::default(), None) };
         // What a run lacks only because it was made shorter is no fault of the protocol.
         let is_hasty = || {
             let calm = || self.stage.repeat(&Case { blows: Vec::new(), ..case.clone() });
             case.duration < case.healed() + self.stage.rules.settle
-                || calm().is_none_or(|it| breach(&it).is_some())
+                || calm().is_none_or(|(it, _)| breach(&it).is_some())
         };
         let is_cut = case.duration < self.stage.layout.duration;
         let specimen = breach(&run).filter(|found| !(found.is_final && is_cut && is_hasty())).map(|found| {
-            let (faults, first_faults) = (run.report.layout().faults(), case.blows.len());
+            let (faults, first_faults) = (report.layout().faults(), case.blows.len());
             Specimen { case: case.clone(), found, faults, first_faults, is_shrunk: false }
         });
         (run.effort, specimen)

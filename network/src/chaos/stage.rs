@@ -7,22 +7,20 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use natcalc_calculus::event::Ending;
 use natcalc_calculus::value::plain;
-use natcalc_runtime::{Control, Error, Runtime, World};
+use natcalc_runtime::{Control, Error, Runtime};
 use parking_lot::Mutex;
 
 use super::case::Case;
-use super::coverage::Coverage;
-use super::nemesis::Nemesis;
+use super::play::{Order, Played, Run};
 use super::plot::Plot;
-use super::{Chaos, NO_FAILURE};
-use crate::input::{FaultKind, InputError, NodeId, Scenario, spelt};
+use super::{Chaos, NO_FAILURE, as_text, from_text};
+use crate::input::{FaultKind, InputError, Scenario, spelt};
 use crate::layout::Layout;
 use crate::network::{Network, Trial};
 use crate::node::Node;
-use crate::report::{Report, Violation};
-use crate::site::{Interference, Moment};
+use crate::report::Report;
+use crate::site::Interference;
 
 /// How often the clock and the control are looked at.
 const GLANCE: Duration = Duration::from_millis(20);
@@ -48,35 +46,6 @@ pub(super) struct Stage<'a, N: Node> {
     pub(super) deadline: Option<Instant>,
     /// Stops the runs that are under way.
     control: Control,
-}
-
-/// A violation, and whether it was judged at the end of its run.
-#[derive(Clone)]
-pub(super) struct Found {
-    pub(super) violation: Violation,
-    pub(super) is_final: bool,
-}
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Effort {
-    pub(super) runs: u64,
-    pub(super) transitions: u64,
-}
-
-impl Effort {
-    pub(super) fn plus(self, other: Self) -> Self {
-        Self { runs: self.runs + other.runs, transitions: self.transitions + other.transitions }
-    }
-}
-
-pub(super) struct Run {
-    pub(super) report: Report,
-    pub(super) found: Vec<Found>,
-    pub(super) coverage: Coverage,
-    pub(super) effort: Effort,
-    pub(super) end: Duration,
-    /// The limit that has ended it.
-    pub(super) limit: Option<String>,
 }
 
 impl Rules {
@@ -145,21 +114,27 @@ impl<'a, N: Node> Stage<'a, N> {
         self.chaos.control.is_stopped() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
-    pub(super) fn play(&self, plot: &Plot) -> Result<Run, Error> {
-        let trial = self.network.trial(&self.base, plot.seed)?;
+    /// The runs of `plots`, as [`each`](Self::each) gives them.
+    pub(super) fn play(
+        &self,
+        plots: &[Plot],
+        is_last: impl Fn(&Played) -> bool + Sync,
+    ) -> Result<Vec<Played>, Error> {
         let Rules { window, max_failed, .. } = self.rules;
-        let nemesis =
-            Arc::new(Mutex::new(Nemesis::new(trial.layout().clone(), plot.clone(), window, max_failed)));
-        let listener = nemesis.clone();
-        let hear =
-            move |world: &mut World, node: NodeId, moment: Moment| listener.lock().hear(world, node, moment);
-        let ends = if plot.strikes.is_empty() { Duration::ZERO } else { window };
-        let mut run =
-            self.run(&trial, Interference { nemesis: Some(Box::new(hear)), ends, meddling: Vec::new() })?;
-        run.coverage = std::mem::take(&mut nemesis.lock().coverage);
-        let reached = run.report.sometimes.iter().filter(|&(_, &reached)| reached);
-        reached.for_each(|(name, _)| run.coverage.note_reached(name));
-        Ok(run)
+        let order = |plot: &Plot| Order { plot: plot.clone(), window, max_failed };
+        let Some(delegate) = &self.chaos.delegate else {
+            let play = |plot: &Plot| order(plot).play(self.network, &self.base, self.runtime());
+            return self.each(plots, play, |it| it.as_ref().map_or(true, &is_last)).into_iter().collect();
+        };
+        let orders = plots.iter().map(|plot| as_text(&order(plot))).collect::<Result<_, _>>()?;
+        let results = delegate(orders, &|| self.is_over())?;
+        let mut played: Vec<Played> = results.iter().map(|it| from_text(it)).collect::<Result<_, _>>()?;
+        played.truncate(played.iter().position(is_last).map_or(plots.len(), |last| last + 1));
+        Ok(played)
+    }
+
+    fn runtime(&self) -> Runtime {
+        Runtime::new().limits(self.chaos.limits).control(&self.control)
     }
 
     pub(super) fn scenario(&self, case: &Case) -> Result<Scenario, InputError> {
@@ -167,39 +142,9 @@ impl<'a, N: Node> Stage<'a, N> {
     }
 
     /// Runs `case` as a user would, from its scenario. One that the protocol refuses has no run.
-    pub(super) fn repeat(&self, case: &Case) -> Option<Run> {
+    pub(super) fn repeat(&self, case: &Case) -> Option<(Run, Report)> {
         let trial = self.network.trial(&self.scenario(case).ok()?, case.seed).ok()?;
-        self.run(&trial, Interference::default()).ok()
-    }
-
-    fn run(&self, trial: &Trial<N>, interference: Interference) -> Result<Run, Error> {
-        let runtime = Runtime::new().limits(self.chaos.limits).control(&self.control);
-        let (runtime, watch) = trial.install_with(runtime, interference);
-        let outcome = runtime.simulate(trial.program()).or_else(Error::into_outcome)?;
-        let (mut report, end) = (watch.report(), outcome.time);
-        report.warnings.extend_from_slice(&outcome.warnings);
-        let finals = report.violations.len() - report.concluded;
-        let found = (0..)
-            .zip(&report.violations)
-            .map(|(at, it)| Found { violation: it.clone(), is_final: at >= finals });
-        let is_whole = report.completed && matches!(outcome.ending, Ending::Quiescent | Ending::Stopped);
-        let mut found = Vec::from_iter(found.filter(|found| is_whole || !found.is_final));
-        if let Ending::Failed(_) | Ending::Aborted(_) = outcome.ending {
-            let (property, detail, layout) =
-                (NO_FAILURE.to_owned(), outcome.ending.to_string(), trial.layout());
-            let (slot, seed) = (layout.slot_at(end), layout.seed);
-            let violation = Violation { property, time: end, slot, nodes: Vec::new(), seed, detail };
-            found.push(Found { violation, is_final: false });
-        }
-        let limit = matches!(outcome.ending, Ending::Limit(_)).then(|| outcome.ending.to_string());
-        Ok(Run {
-            report,
-            found,
-            coverage: Coverage::default(),
-            effort: Effort { runs: 1, transitions: outcome.transitions },
-            end,
-            limit,
-        })
+        Run::of(&trial, self.runtime(), Interference::default()).ok()
     }
 
     /// The results of `work` for `jobs`, in order, up to the first that `is_last`. They are fewer if the

@@ -72,11 +72,17 @@ impl Document {
     ///
     /// Fails if TOML has no form for it.
     pub fn of(value: &impl Serialize) -> Result<Self, InputError> {
-        Ok(Self { root: tree(&toml::to_string(value).map_err(InputError::new)?, false)?, ..Self::default() })
+        Self::without_places(&toml::to_string(value).map_err(InputError::new)?)
+    }
+
+    /// Reads text that no user has seen, so that its lines would mean nothing in a message.
+    pub(crate) fn without_places(text: &str) -> Result<Self, InputError> {
+        Ok(Self { root: tree(text, false)?, ..Self::default() })
     }
 
     /// Applies `KEY=VALUE`, where the key may have dots. A value that is not TOML is taken as a string.
-    /// A table changes only the keys that it has, unless it names another variant of an enum.
+    /// A table changes only the keys that it has, unless it names another variant of an enum. A
+    /// number picks an item of a list, from 0, as in `faults.0.until=5s`.
     ///
     /// # Errors
     ///
@@ -187,6 +193,12 @@ impl Document {
         let (item, depth) = self.root.nearest(error.key());
         let offset = item.offset.filter(|_| depth > 0 && !error.is_placed());
         self.at(offset, error)
+    }
+
+    /// The table under `key` of the outermost one, or an empty table.
+    #[must_use]
+    pub fn table(&self, key: &str) -> Self {
+        self.part(&[key], &[])
     }
 
     /// The part at `path` without the keys `except`, or an empty table.

@@ -111,19 +111,38 @@ impl fmt::Display for Fault {
     }
 }
 
-impl Fault {
-    /// When nothing is left of it, which may be after its end.
-    pub(crate) fn outlasted(&self, from: Duration, until: Duration) -> Duration {
-        let held = milliseconds(self.delay_ms.or(self.skew_ms).unwrap_or(0.0).abs());
-        until.saturating_add(match self.kind {
-            // The pause before a message is sent again doubles, and so is never longer than the fault.
-            FaultKind::Loss => until.saturating_sub(from),
-            // A message may wait for one delayed round trip before it goes its own way.
-            FaultKind::Delay => 3 * held,
-            _ => held,
-        })
-    }
+/// A fault, with when it begins and ends.
+pub(crate) type Timed<'a> = (&'a Fault, Duration, Duration);
 
+/// When nothing is left of one of `all` faults, which may be after its end.
+pub(crate) fn outlasted<'a>(
+    (fault, from, until): Timed<'_>,
+    all: impl Iterator<Item = Timed<'a>>,
+) -> Duration {
+    let amount = |fault: &Fault| milliseconds(fault.delay_ms.or(fault.skew_ms).unwrap_or(0.0).abs());
+    // Those that are at work together add up.
+    let beside =
+        all.filter(|&(other, begins, ends)| other.kind == fault.kind && begins < until && until <= ends);
+    until.saturating_add(match fault.kind {
+        // The pause before a message is sent again doubles, and so is never longer than the fault.
+        FaultKind::Loss => until.saturating_sub(from),
+        // A message may wait for one delayed round trip before it goes its own way.
+        FaultKind::Delay => 3 * beside.map(|(other, ..)| amount(other)).sum::<Duration>(),
+        FaultKind::Skew => beside.map(|(other, ..)| amount(other)).sum(),
+        _ => amount(fault),
+    })
+}
+
+/// When nothing is left of those that heal.
+pub(crate) fn healed<'a>(all: impl Iterator<Item = Timed<'a>> + Clone) -> Duration {
+    all.clone()
+        .map(|one| outlasted(one, all.clone()))
+        .filter(|&end| end < Duration::MAX)
+        .max()
+        .unwrap_or_default()
+}
+
+impl Fault {
     /// Checks all that needs no network. `index` is its place in the timetable.
     pub(super) fn validate(&self, index: &str) -> Result<(), InputError> {
         use FaultKind::{Delay, Duplication, Loss, Partition, Reordering, Skew};

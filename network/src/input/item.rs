@@ -53,10 +53,17 @@ impl Item {
         }
     }
 
-    /// A table adds to a table, and anything else takes its place.
+    /// A table adds to a table, or changes the items of a list that it numbers. Anything else takes its place.
     pub(super) fn amend(&mut self, change: Self) {
+        let numbers = |changes: &[Entry], length: usize| {
+            let is_item = |(key, _): &Entry| key.text.parse().is_ok_and(|at: usize| at < length);
+            !changes.is_empty() && changes.iter().all(is_item)
+        };
         match (&mut self.value, change.value) {
             (Value::Table(entries), Value::Table(changes)) => entries.extend(changes),
+            (Value::List(items), Value::Table(changes)) if numbers(&changes, items.len()) => {
+                changes.into_iter().for_each(|(key, item)| items[key.text.parse().unwrap_or(0)].amend(item));
+            }
             (_, value) => *self = Self { value, offset: change.offset },
         }
     }

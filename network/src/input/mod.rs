@@ -19,7 +19,7 @@ mod yaml;
 pub use document::Document;
 pub use error::InputError;
 pub use fault::FaultKind;
-pub(crate) use fault::{Direction, Fault};
+pub(crate) use fault::{Direction, Fault, Timed, healed, outlasted};
 pub use generate::Shape;
 pub(crate) use reader::Unknown;
 pub(crate) use scenario::Keys;

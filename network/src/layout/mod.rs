@@ -5,13 +5,12 @@ mod timetable;
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_runtime::{Link, Transport};
 use rustc_hash::FxHashMap;
 
-use crate::input::{Edge, InputError, NodeId, Topology, milliseconds};
+use crate::input::{Edge, InputError, NodeId, Topology, milliseconds, outlasted};
 use crate::node::{Casting, Lanes, Setup};
 
 pub(crate) use timetable::{Active, Condition, Entry, Timetable};
@@ -138,12 +137,10 @@ impl Layout {
     /// Whether no fault is felt at the nodes `a` and `b`, or on the link between them, in a time that
     /// has passed. A property can ask more of nodes that have been left in peace.
     pub fn is_calm(&self, a: NodeId, b: NodeId, during: RangeInclusive<Duration>) -> bool {
-        let are_members = a.max(b) < self.topology.nodes.len();
-        let befalls = |entry: &Arc<Entry>| {
-            let end = entry.fault.outlasted(entry.from, entry.until);
-            entry.from <= *during.end() && *during.start() <= end && entry.touches(a, b)
-        };
-        !(are_members && self.timetable.entries().iter().any(befalls))
+        let mut entries = self.timetable.entries();
+        entries.retain(|entry| a.max(b) < self.topology.nodes.len() && entry.touches(a, b));
+        let all = entries.iter().map(|entry| entry.timed());
+        !all.clone().any(|one| one.1 <= *during.end() && *during.start() <= outlasted(one, all.clone()))
     }
 
     /// The edges that a partition cuts at `time`, in one direction or both, by their places in the topology.

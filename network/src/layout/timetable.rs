@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::RwLock;
 
 use super::Names;
-use crate::input::{Direction, Fault, FaultKind, InputError, NodeId, milliseconds};
+use crate::input::{Direction, Fault, FaultKind, InputError, NodeId, Timed, milliseconds};
 use crate::node::Setup;
 
 /// How long a reordered message is held back at most, unless the fault says.
@@ -59,6 +59,10 @@ impl Entry {
     /// Whether it befalls one of the two nodes, or the link between them.
     pub(crate) fn touches(&self, a: NodeId, b: NodeId) -> bool {
         self.strikes(a, b) || self.strikes(b, a)
+    }
+
+    pub(crate) fn timed(&self) -> Timed<'_> {
+        (&self.fault, self.from, self.until)
     }
 
     pub(crate) fn overlaps(&self, first: Duration, last: Duration) -> bool {

@@ -18,8 +18,8 @@ use serde::{Serialize, Serializer};
 use crate::layout::Layout;
 
 pub use csv::{as_text, write_table};
-pub use page::{Section, legend};
-pub use svg::{Axis, Plot, escape, svg};
+pub use page::{Section, legend, page};
+pub use svg::{Axis, Plot, SERIES, escape, svg};
 
 /// What the observers of a run have found.
 ///

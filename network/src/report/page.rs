@@ -1,6 +1,7 @@
 //! The report: one page with no scripts and no outside resources.
 
 use super::summary::VIOLATION;
+use super::svg::shape;
 use super::{Axis, Metric, Plot, Report, escape};
 
 const STYLE: &str = "
@@ -15,12 +16,15 @@ th{text-align:left;vertical-align:top;font-weight:400;color:var(--soft);padding:
 .grid{stroke:var(--line)}.edge,.link{stroke:var(--soft);fill:none}.link{stroke-width:.4}
 .curve,.guide{fill:none;stroke:var(--best);stroke-width:2}.all{stroke:var(--orphan)}.guide{stroke:var(--soft);stroke-width:1;stroke-dasharray:4 4}
 .best{fill:var(--best);color:var(--best)}.orphan{fill:var(--orphan);color:var(--orphan)}
-.adversary{fill:var(--bad);color:var(--bad)}.relay{fill:var(--soft);color:var(--soft)}circle{stroke:var(--card);stroke-width:.6}";
+.adversary{fill:var(--bad);color:var(--bad)}.relay{fill:var(--soft);color:var(--soft)}circle{stroke:var(--card);stroke-width:.6}
+.s1{color:var(--best)}.s2{color:var(--orphan)}.s3{color:#1b9e77}.s4{color:var(--bad)}.s5{color:#a06cd5}.s6{color:var(--soft)}
+.mark{fill:currentColor}.bar,.series{fill:none;stroke:currentColor;stroke-width:1.2}code{font-size:12px}";
 
 /// A card of the page. Its caption and body are HTML, so text in them must be [`escape`]d.
 ///
 /// The page styles the classes `best`, `orphan`, `adversary` and `relay` for marks, and `edge`,
-/// `curve`, `curve all` and `guide` for lines.
+/// `curve`, `curve all` and `guide` for lines. A line of one of the [`SERIES`](super::SERIES) has
+/// `series` before that class.
 #[derive(Clone, Debug)]
 pub struct Section {
     heading: String,
@@ -47,9 +51,20 @@ impl Section {
     }
 }
 
-/// For a caption: a dot in the colour of `class`, and what it means.
+/// For a caption: a mark in the colour of `class`, and what it means.
 pub fn legend(class: &str, meaning: &str) -> String {
-    format!(r#"<span class="{}">●</span> {} "#, escape(class), escape(meaning))
+    format!(r#"<span class="{}">{}</span> {} "#, escape(class), shape(class).0, escape(meaning))
+}
+
+/// One self-contained HTML page. `title` is text.
+pub fn page(title: &str, sections: impl IntoIterator<Item = Section>) -> String {
+    let (title, sections) = (escape(title), String::from_iter(sections.into_iter().map(|it| it.html())));
+    format!(
+        "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+         <title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1><main>\n{sections}</main></html>\n"
+    )
 }
 
 fn distribution(name: &str, metric: &Metric) -> Option<Section> {
@@ -82,18 +97,10 @@ impl Report {
         });
         let warnings = self.warnings.iter().map(|warning| ("warning".to_owned(), warning.clone()));
         let rows: String = self.rows().into_iter().chain(warnings).chain(traffic).map(row).collect();
-        let sections: String = [Section::new("Summary", "", format!("<table>{rows}</table>")), self.map()]
+        let sections = [Section::new("Summary", "", format!("<table>{rows}</table>")), self.map()]
             .into_iter()
             .chain(self.details.iter().flat_map(|details| details.sections()))
-            .chain(self.metrics.iter().filter_map(|(name, metric)| distribution(name, metric)))
-            .map(|section| section.html())
-            .collect();
-        let title = format!("{} on {} nodes", escape(self.layout.protocol), self.layout.topology.nodes.len());
-        format!(
-            "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\">\n\
-             <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-             <title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1><main>\n{sections}</main></html>\n"
-        )
+            .chain(self.metrics.iter().filter_map(|(name, metric)| distribution(name, metric)));
+        page(&format!("{} on {} nodes", self.layout.protocol, self.layout.topology.nodes.len()), sections)
     }
 }

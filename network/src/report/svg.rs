@@ -20,13 +20,33 @@ const RIGHT: f64 = WIDTH - 20.0;
 const TOP: f64 = 12.0;
 const BOTTOM: f64 = HEIGHT - 42.0;
 
-/// An axis with round ticks.
+/// The classes for the series of one [`Plot`]. Each has a colour and a shape of its own.
+pub const SERIES: [&str; 6] = ["s1", "s2", "s3", "s4", "s5", "s6"];
+/// The shape of each, as a sign and as a path from its centre.
+const SHAPES: [(char, &str); 6] = [
+    ('●', "m-3.6 0a3.6 3.6 0 1 0 7.2 0a3.6 3.6 0 1 0-7.2 0"),
+    ('■', "m-3.2-3.2h6.4v6.4h-6.4z"),
+    ('▲', "m0-4.5 4.2 7.5h-8.4z"),
+    ('◆', "m0-4.5 4.5 4.5-4.5 4.5-4.5-4.5z"),
+    ('▼', "m0 4.5 4.2-7.5h-8.4z"),
+    ('✚', "m-1.3-4.3h2.6v3h3v2.6h-3v3h-2.6v-3h-3v-2.6h3z"),
+];
+const ASIDE: [f64; 6] = [0.0, 3.0, -3.0, 6.0, -6.0, 9.0];
+/// How many letters fit along the horizontal axis.
+const LETTERS: usize = 72;
+
+pub(super) fn shape(class: &str) -> (char, &'static str) {
+    SHAPES[SERIES.iter().position(|&known| known == class).unwrap_or(0)]
+}
+
+/// An axis with round ticks, or with words.
 #[derive(Clone, Debug)]
 pub struct Axis {
     title: String,
     step: f64,
     /// Its ticks, as multiples of the step.
     ticks: RangeInclusive<i32>,
+    words: Option<Vec<String>>,
 }
 
 impl Axis {
@@ -45,7 +65,27 @@ impl Axis {
             title: escape(title).to_string(),
             step,
             ticks: first..=((most / step).ceil() as i32).max(first + 1),
+            words: None,
         }
+    }
+
+    /// One that has `words` at 0, 1, 2 and so on. Where they would overlap, they are cut or thinned out.
+    pub fn of_words(title: &str, words: &[impl AsRef<str>]) -> Self {
+        let longest = words.iter().map(|word| word.as_ref().chars().count()).max().unwrap_or(0);
+        let room = (LETTERS / words.len().max(1)).saturating_sub(1).max(longest.min(9));
+        let every = (words.len() * (room + 1)).div_ceil(LETTERS).max(1);
+        let shown = |(at, word): (usize, &str)| match word.chars().count() {
+            _ if at % every != 0 => String::new(),
+            // Paths and lists differ more often at their ends.
+            length if length > room => {
+                ['…'].into_iter().chain(word.chars().skip(length + 1 - room)).collect()
+            }
+            _ => word.to_owned(),
+        };
+        let words = Vec::from_iter(words.iter().map(AsRef::as_ref).enumerate().map(shown));
+        // Half a step of room at each end.
+        let ticks = -1..=2 * words.len().max(1) as i32 - 1;
+        Self { title: escape(title).to_string(), step: 0.5, ticks, words: Some(words) }
     }
 
     fn fraction(&self, value: f64) -> f64 {
@@ -54,14 +94,20 @@ impl Axis {
     }
 
     /// Each tick with its text.
-    fn values(&self) -> impl Iterator<Item = (f64, String)> {
+    fn values(&self) -> Vec<(f64, String)> {
+        if let Some(words) = &self.words {
+            return (0..).map(f64::from).zip(words.iter().map(|word| escape(word).to_string())).collect();
+        }
         let decimals = (-libm::log10(self.step)).ceil().max(0.0) as usize;
         let text = move |value: f64| match self.step {
             _ if value == 0.0 => "0".to_owned(),
-            1e-5..1e6 => format!("{value:.decimals$}"),
+            // Longer texts would run into the title.
+            5e3..5e5 => format!("{}k", value / 1e3),
+            5e5..5e8 => format!("{}M", value / 1e6),
+            1e-4..5e3 => format!("{value:.decimals$}"),
             _ => format!("{value:.1e}"),
         };
-        self.ticks.clone().map(|tick| f64::from(tick) * self.step).map(move |value| (value, text(value)))
+        self.ticks.clone().map(|tick| f64::from(tick) * self.step).map(|value| (value, text(value))).collect()
     }
 }
 
@@ -89,6 +135,21 @@ impl Plot {
             points.into_iter().map(|point| self.at(point)).map(|(x, y)| format!("{x:.1},{y:.1}")).collect();
         points.dedup();
         self.marks += &format!(r#"<polyline class="{}" points="{}"/>"#, escape(class), points.join(" "));
+    }
+
+    /// Adds a mark of one of the [`SERIES`], with a bar over `interval`. `title` shows under the pointer.
+    pub fn mark(&mut self, class: &str, point: (f64, f64), interval: Option<Range<f64>>, title: &str) {
+        let ((x, y), (_, outline)) = (self.at(point), shape(class));
+        // A little aside, so that equal marks do not hide each other.
+        let x = x + SERIES.iter().position(|&known| known == class).map_or(0.0, |at| ASIDE[at]);
+        let bar = |Range { start, end }| {
+            let [low, high] = [start, end].map(|end| self.at((point.0, end)).1);
+            format!(r#"<path class="bar" d="M{x:.1} {low:.1}m-3 0h6m-3 0V{high:.1}m-3 0h6"/>"#)
+        };
+        let (class, title, bar) = (escape(class), escape(title), interval.map(bar).unwrap_or_default());
+        self.marks += &format!(
+            r#"<g class="mark {class}"><title>{title}</title>{bar}<path d="M{x:.1} {y:.1}{outline}"/></g>"#
+        );
     }
 
     /// The chart as SVG. `description` stands in for it where it cannot be seen.

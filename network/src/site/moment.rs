@@ -4,10 +4,10 @@ use std::hash::{Hash, Hasher};
 
 use natcalc_calculus::value::Data;
 use rustc_hash::FxHasher;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// What a node has just done.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Moment {
     Boot,
     Write,

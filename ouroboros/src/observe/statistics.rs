@@ -38,6 +38,9 @@ pub struct Statistics {
     pub messages: u64,
     /// How often an honest node rolled back, by depth.
     pub rollbacks: BTreeMap<u64, u64>,
+    /// The share of honest blocks that an honest node rolled back with at least the
+    /// [confirmations](crate::Monitors::confirmations) of the scenario. `None` if there was no block.
+    pub undone_share: Option<f64>,
     /// How often a node dropped a peer, by reason.
     pub disconnections: BTreeMap<String, u64>,
     /// The first violation of each property.
@@ -154,7 +157,10 @@ impl Chronicle {
                 .filter(|&count| count > 0)
                 .map(|count| total.as_secs_f64() / count as f64)
         };
+        let (honest, least) = (records.iter().filter(|it| !it.adversarial), self.monitors.confirmations);
+        let undone = honest.clone().filter(|record| record.undone_at >= least.unwrap_or(1)).count();
         Statistics {
+            undone_share: Some(honest.count()).filter(|&all| all > 0).map(|all| undone as f64 / all as f64),
             protocol: self.protocol,
             seed: self.layout.seed(),
             nodes: self.nodes.len(),

@@ -16,6 +16,7 @@ use serde_json::json;
 use super::{ExploreArgs, keep};
 use crate::cli::args::CommonArgs;
 use crate::cli::catalogue::{Launch, Plan};
+use crate::cli::crew::Crew;
 use crate::cli::exit::{Failure, Status, print, warn};
 use crate::cli::network::{AnyNetwork, word};
 use crate::cli::progress::{self, Reading};
@@ -79,10 +80,15 @@ impl ExploreArgs {
         let mut chaos = self.chaos.settings(plan.seed, limits(common)).control(control);
         chaos =
             self.max_schedules.into_iter().fold(budget.into_iter().fold(chaos, Chaos::budget), Chaos::runs);
+        #[cfg(feature = "nats")]
+        let (mut chaos, queue) = super::spread::spread(chaos, &self.nats, plan, common)?;
+        #[cfg(not(feature = "nats"))]
+        let queue: Option<Arc<dyn Crew + Send>> = None;
         let (latest, start) = (Arc::new(Mutex::new(Progress::default())), Instant::now());
         let told = latest.clone();
         chaos = chaos
             .progress(move |progress| told.lock().into_iter().for_each(|mut it| it.clone_from(progress)));
+        let hold_up = || queue.as_ref()?.hold_up().map(|cause| format!("; {cause}"));
         let read = || match latest.lock().map(|progress| progress.clone()).unwrap_or_default() {
             Progress { found: Some((property, faults)), .. } => Reading {
                 share: None,
@@ -95,11 +101,11 @@ impl ExploreArgs {
                 ];
                 Reading {
                     share: shares.into_iter().flatten().reduce(f64::max),
-                    text: format!("{runs} runs, no finding"),
+                    text: format!("{runs} runs, no finding{}", hold_up().unwrap_or_default()),
                 }
             }
         };
-        let search = progress::showing(false, read, || network.search(&chaos, scenario))
+        let search = progress::showing(queue.is_some(), read, || network.search(&chaos, scenario))
             .map_err(Failure::bad_input)?;
         warn(&search.warnings);
         let saved = search.finding.as_ref().and_then(|finding| self.keep_scenario(finding));

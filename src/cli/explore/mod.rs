@@ -3,6 +3,8 @@
 mod chaos;
 mod expect;
 mod seeds;
+#[cfg(feature = "nats")]
+mod spread;
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -85,6 +87,9 @@ pub(super) struct ExploreArgs {
     chaos: ChaosArgs,
     #[command(flatten, next_help_heading = "Network")]
     network: NetworkArgs,
+    #[cfg(feature = "nats")]
+    #[command(flatten, next_help_heading = "Many machines")]
+    nats: super::crew::nats::NatsArgs,
 }
 
 pub(super) fn explore(catalogue: &Catalogue, mut arguments: ExploreArgs) -> Result<Status, Failure> {

@@ -5,6 +5,7 @@ pub(crate) mod imports;
 pub(crate) mod nodes;
 pub(crate) mod probe;
 pub(crate) mod scripts;
+pub(crate) mod studies;
 pub(crate) mod terms;
 pub(crate) mod variants;
 

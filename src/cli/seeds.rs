@@ -22,7 +22,7 @@ struct Kept {
     json: Option<String>,
 }
 
-pub(super) fn sweep(
+pub(super) fn simulate(
     catalogue: &Catalogue,
     arguments: &CommonArgs,
     seeds: RangeInclusive<u64>,
