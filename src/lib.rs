@@ -41,6 +41,7 @@
 //! | `cardano` (default) | `ouroboros`, and in it `cardano`: the same node for real, over TCP |
 //! | `cli` (default) | `protocols`, the `natcalc` command, and `Cli` to put your programs in it |
 //! | `cluster` (default) | `cli`, the module `network::cluster` and its commands: each node as an OS process, over TLS |
+//! | `nats` (default) | `cli`, its flag `--nats` and its command `worker`: studies and searches on many machines |
 //! | `view` (default) | `cli`, and its command `view`, which shows a trace in the browser |
 
 #[cfg(feature = "cli")]

@@ -117,3 +117,13 @@ pub(super) fn finish(result: Result<Status, Failure>) -> ExitCode {
     });
     ExitCode::from(status as u8)
 }
+
+/// Clap quotes an argument that it cannot place, and an address may hold a password.
+pub(super) fn print_usage(usage: &clap::Error) {
+    let (text, words) = (usage.to_string(), std::env::args_os().filter_map(|word| word.into_string().ok()));
+    let secrets = words.filter_map(|word| Some(word.split_once("://")?.1.rsplit_once('@')?.0.to_owned()));
+    match secrets.fold(text.clone(), |text, secret| text.replace(&format!("{secret}@"), "…@")) {
+        masked if masked != text => note(masked.trim_end()),
+        _ => drop(usage.print()),
+    }
+}

@@ -66,6 +66,7 @@ fn the_summary_has_students_intervals_and_paired_differences() {
     assert_eq!([&line("blocks", 0)["runs"], &line("blocks", 0)["difference"]], ["5", ""]);
     // A run without a rollback counts as 0, and is not left out.
     assert!(runs[..5].iter().any(|row| row["rollbacks.1"] == "0") && line("rollbacks.1", 0)["runs"] == "5");
+    assert!(folder.text("a/report.html").contains("<h2>rollbacks.1</h2>"));
 }
 
 #[test]
@@ -149,6 +150,12 @@ fn a_run_that_goes_wrong_is_a_failed_row_with_its_command() {
     folder.run(&format!("{study} --max-time 3s")).gave(3, "it took longer than 3s");
     assert_eq!(folder.run(&format!("{study} --max-time 100ms")).gave(3, "100ms").json()["made"], 1);
     assert_eq!(folder.column("b/runs.csv", "verdict"), ["time", "ok"]);
+
+    // And then it stays done, under the first limits too.
+    let study = "unruly sweep unruly --nodes 1 --seeds 0..1 --set protocol.mood=large --out c --json";
+    for (limit, code, made) in [("50MB", 3, 1), ("1GB", 0, 1), ("50MB", 0, 0)] {
+        assert_eq!(folder.run(&format!("{study} --max-memory {limit}")).gave(code, "").json()["made"], made);
+    }
 }
 
 #[test]

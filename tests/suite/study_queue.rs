@@ -197,6 +197,34 @@ fn a_worker_of_another_revision_declines_and_says_why() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn what_is_too_large_for_a_worker_is_made_again_by_the_same_command() {
+    let (nats, study) = (Nats::new(), format!("{TINY} --set protocol.mood=large"));
+    for (memory, code, said) in [("50MB", 3, "more memory than its machine has"), ("1GB", 0, "0 failed")] {
+        let _worker = nats.start(&format!("unruly worker --max-memory {memory}"), "worker");
+        nats.folder.run(&nats.line(&study)).gave(code, said);
+    }
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_copy_of_a_folder_takes_no_answer_of_another_point() {
+    let nats = Nats::new();
+    let study = |size: u32, out: &str| {
+        format!("unruly sweep unruly --nodes 1 --seeds 0..1 --vary protocol.size=1,{size} --out {out}")
+    };
+    nats.folder.run(&study(2, "a")).gave(0, "2 of 2");
+    std::fs::create_dir(nats.folder.path("b")).unwrap();
+    nats.folder.write("b/journal.jsonl", nats.folder.read("a/journal.jsonl"));
+    let first = nats.start(&study(5, "a"), "first");
+    nats.folder.until_said("first", "no worker has a run");
+    drop(first);
+    let _worker = nats.worker("unruly", "", "worker");
+    nats.folder.run(&nats.line(&study(9, "b"))).gave(0, "2 of 2");
+    assert_eq!(nats.folder.column("b/runs.csv", "metrics.<b>size</b>.mean"), ["1.0", "9.0"]);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn large_files_travel_and_failed_rows_are_the_local_ones() {
     let nats = Nats::new();
     let _worker = nats.worker("unruly", "", "worker");
@@ -232,6 +260,9 @@ fn a_server_that_is_missing_or_has_no_jetstream_gets_a_clear_error() {
         nats.server = None;
     }
     assert!(!nats.folder.path("a").exists());
+    for slip in ["nats://me:secret@127.0.0.1".to_owned(), nats.line("--nats-creds SUsecret")] {
+        assert!(!nats.folder.run(&format!("natcalc worker {slip}")).gave(2, "error").err.contains("secret"));
+    }
 }
 
 #[test]

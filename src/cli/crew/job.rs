@@ -120,7 +120,7 @@ pub(in crate::cli) enum Verdict {
     Limit,
     Time,
     Memory,
-    /// No worker could bring it to an end.
+    /// No machine has brought it to an end, though another might.
     Lost,
 }
 

@@ -12,7 +12,7 @@ use std::time::SystemTime;
 
 use super::exit::Failure;
 
-pub(super) use job::{Allowance, Answer, Job, Subject, Task, Text, Verdict};
+pub(super) use job::{Allowance, Answer, Job, Subject, Task, Text, Verdict, hash};
 pub(super) use pool::{Pool, PoolArgs, size};
 pub(super) use runner::serve;
 

@@ -152,8 +152,13 @@ impl Pool {
                 return failure(Verdict::Time, format!("it took longer than {time:?}"));
             } else if self.budget.lock().evicts(ticket, bytes) {
                 return Ok(Attempt::Evicted);
-            } else if bytes > most {
+            } else if allowance.bytes.is_some_and(|limit| bytes > limit) {
                 return failure(Verdict::Memory, "it took more memory than the limit".to_owned());
+            } else if bytes > most {
+                return failure(
+                    Verdict::Lost,
+                    "it took more memory than its machine has for runs".to_owned(),
+                );
             }
         }
     }

@@ -49,12 +49,14 @@ impl Figure {
     }
 }
 
-/// The figures that runs have had, each with whether it is a count, its first value, and whether that changed.
+/// The figures that runs have had.
 #[derive(Default)]
 pub(super) struct Survey(BTreeMap<String, Seen>);
 
 #[derive(Default)]
 struct Seen {
+    runs: usize,
+    /// Whether it is a count, its first value, and whether that has changed.
     number: Option<(bool, Number, bool)>,
     inner: Survey,
 }
@@ -63,6 +65,7 @@ impl Survey {
     pub(super) fn add(&mut self, figures: Map<String, Value>) {
         for (key, value) in figures {
             let seen = self.0.entry(key).or_default();
+            seen.runs += 1;
             match value {
                 Value::Object(inner) => seen.inner.add(inner),
                 Value::Number(number) => {
@@ -78,7 +81,7 @@ impl Survey {
     /// Metrics come first. `taken` are the names of other columns.
     pub(super) fn figures(self, taken: &[&str]) -> Vec<Figure> {
         let mut all = Vec::new();
-        self.list(&[], &mut all);
+        self.list(&[], 0, &mut all);
         all.retain(|figure| !taken.contains(&figure.name.as_str()));
         all.sort_by_key(|figure| {
             ["metrics", "traffic"].map(|first| (figure.path[0] == first) == (first == "traffic"))
@@ -86,13 +89,16 @@ impl Survey {
         all
     }
 
-    fn list(self, above: &[String], all: &mut Vec<Figure>) {
-        for (key, Seen { number, inner }) in self.0 {
+    /// `in_table` is how many runs have had what is `above`.
+    fn list(self, above: &[String], in_table: usize, all: &mut Vec<Figure>) {
+        for (key, Seen { runs, number, inner }) in self.0 {
             let path = [above, &[key]].concat();
-            let figure =
-                |(is_count, _, varies)| Figure { name: path.join("."), path: path.clone(), is_count, varies };
+            let figure = |(is_count, _, varies): (bool, Number, bool)| {
+                let varies = varies || is_count && runs < in_table;
+                Figure { name: path.join("."), path: path.clone(), is_count, varies }
+            };
             all.extend(number.map(figure));
-            inner.list(&path, all);
+            inner.list(&path, runs, all);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What a study has done, as lines of JSON that are only ever added to. The other files are made from it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -9,7 +9,7 @@ use natcalc_calculus::value::plain;
 use serde::{Deserialize, Serialize};
 
 use super::grid::{Grid, Planner};
-use crate::cli::crew::{Allowance, Answer, Job, Subject, Task, Verdict, fresh_name};
+use crate::cli::crew::{Allowance, Answer, Job, Subject, Task, Verdict, fresh_name, hash};
 use crate::cli::exit::{Failure, Status, unwritable, warn};
 
 const FILE: &str = "journal.jsonl";
@@ -166,6 +166,7 @@ impl<'a> Journal<'a> {
     fn read(&mut self, planner: &mut Planner<'_>) -> Result<usize, String> {
         let places = self.grid.varied.iter().map(|it| BTreeMap::from_iter(it.values.iter().zip(0..)));
         let (places, mut line, mut unused) = (Vec::from_iter(places), Vec::new(), 0);
+        let mut limited = BTreeSet::new();
         for row in 1.. {
             line.clear();
             let offset = self.length;
@@ -188,7 +189,20 @@ impl<'a> Journal<'a> {
                     unused = unused.max(run.point.saturating_add(1));
                     match self.slot(run.point, run.seed) {
                         None => self.others += 1,
-                        Some(slot) if self.stands(slot, &run) => self.count(slot, offset, run.answer.verdict),
+                        Some(slot) if self.stands(slot, &run) => {
+                            // What was done under other limits takes the place of a run that met these.
+                            if limited.remove(&slot) {
+                                (self.offsets[slot], self.done, self.failed) =
+                                    (0, self.done - 1, self.failed - 1);
+                            }
+                            if self.offsets[slot] == 0 {
+                                limited.extend(
+                                    (run.allowance.is_some() && run.answer.verdict != Verdict::Ok)
+                                        .then_some(slot),
+                                );
+                                self.count(slot, offset, run.answer.verdict);
+                            }
+                        }
                         Some(_) => {}
                     }
                 }
@@ -257,9 +271,7 @@ impl<'a> Journal<'a> {
     /// A run that met a limit is made again when the limits are others.
     fn stands(&self, slot: usize, run: &Run) -> bool {
         let now = self.subjects[slot / self.grid.seed_count()].allowance;
-        self.offsets[slot] == 0
-            && run.answer.verdict != Verdict::Lost
-            && run.allowance.is_none_or(|it| it == now)
+        run.answer.verdict != Verdict::Lost && run.allowance.is_none_or(|it| it == now)
     }
 
     fn begin(&mut self, mut unused: usize) -> io::Result<()> {
@@ -306,21 +318,31 @@ impl<'a> Journal<'a> {
     pub(super) fn job(&self, point: usize, seed: u64) -> Option<Job> {
         let number = self.numbers[point];
         self.slot(number, seed).filter(|&slot| self.offsets[slot] == 0)?;
-        Some(Job {
-            id: format!("{number}-{seed}"),
-            subject: self.subjects[point].clone(),
-            task: Task::Seed(seed),
-        })
+        Some(Job { id: self.id(point, seed), subject: self.subjects[point].clone(), task: Task::Seed(seed) })
+    }
+
+    /// A copy of the folder shares its queue, and may give the same number to another point.
+    fn id(&self, point: usize, seed: u64) -> String {
+        let Subject { program, scenario, topology, check, .. } = &self.subjects[point];
+        let nature = hash(&serde_json::json!([program, scenario, topology, check]).to_string());
+        format!("{}-{seed}-{nature:.12}", self.numbers[point])
     }
 
     /// An answer that comes twice counts once.
     pub(super) fn record(&mut self, id: &str, answer: Answer) -> Result<(), Failure> {
-        let run = id.split_once('-').and_then(|(number, seed)| number.parse().ok().zip(seed.parse().ok()));
+        let mut parts = id.split('-');
+        let run =
+            parts.next().and_then(|it| it.parse().ok()).zip(parts.next().and_then(|it| it.parse().ok()));
+        let run =
+            run.filter(|(number, seed)| self.points.get(number).is_some_and(|&it| self.id(it, *seed) == id));
         let slot =
             run.and_then(|(number, seed)| self.slot(number, seed)).filter(|&slot| self.offsets[slot] == 0);
         let Some(((point, seed), slot)) = run.zip(slot) else { return Ok(()) };
         let (offset, verdict) = (self.length, answer.verdict);
-        let is_limited = verdict.status() == Status::NoVerdict || verdict == Verdict::Crashed;
+        // A violation hides the limit that its run has met afterwards.
+        let is_cut =
+            verdict == Verdict::Crashed || verdict == Verdict::Violation && answer.figures.is_empty();
+        let is_limited = is_cut || verdict.status() == Status::NoVerdict;
         let allowance = is_limited.then_some(self.subjects[slot / self.grid.seed_count()].allowance);
         self.append(&Line::Run(Run { point, seed, allowance, answer }))
             .map_err(|error| unwritable(&self.path, &error))?;

@@ -98,6 +98,11 @@ impl NatsArgs {
             .flatten()
             .try_for_each(|it| read(it).map(drop))?;
         if let Some(path) = &self.nats_creds {
+            if !path.exists() && path.to_string_lossy().starts_with("SU") {
+                return Err(Failure::bad_input(
+                    "--nats-creds takes the name of a file, and not the seed itself",
+                ));
+            }
             options = match read(path)?.trim() {
                 seed if seed.starts_with("SU") => options.nkey(seed.to_owned()),
                 credentials => options.credentials(credentials).map_err(|_| {

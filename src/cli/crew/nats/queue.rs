@@ -14,8 +14,7 @@ use parking_lot::Mutex;
 
 use super::connect::is_connected;
 use super::{CLAIM, JOBS, Offer, PREFIX, RELEASE, REPLIES, Reply, Server, Trouble, subject};
-use crate::cli::crew::job::hash;
-use crate::cli::crew::{Crew, Done, Job, Jobs, Stop, Subject};
+use crate::cli::crew::{Crew, Done, Job, Jobs, Stop, Subject, hash};
 use crate::cli::exit::{Failure, warn};
 
 /// The most jobs that are on the server at a time, and so the most runs that can be under way.

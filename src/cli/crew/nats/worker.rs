@@ -1,10 +1,11 @@
 //! `worker`: takes the jobs of every study on a server that this binary can run.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use async_nats::jetstream::consumer::PullConsumer;
+use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::object_store::ObjectStore;
 use async_nats::jetstream::{AckKind, Context, Message};
 use clap::Args;
@@ -19,7 +20,7 @@ use tokio::time::{sleep, timeout};
 use super::connect::is_connected;
 use super::{CLAIM, JOBS, NatsArgs, Offer, PREFIX, RELEASE, REPLIES, Reply, Trouble, pull, subject};
 use crate::cli::catalogue::Catalogue;
-use crate::cli::crew::{Answer, Job, Pool, PoolArgs, Text, Verdict};
+use crate::cli::crew::{Answer, Job, Pool, PoolArgs, Text, Verdict, hash};
 use crate::cli::exit::{Failure, Status, note, warn};
 use crate::cli::run::interruptible;
 
@@ -27,6 +28,8 @@ use crate::cli::run::interruptible;
 const PAUSE: Duration = Duration::from_millis(250);
 /// A job that has come to nothing so often is taken to be what kills its workers.
 const DELIVERIES: i64 = 10;
+/// One that is too large for a worker is offered to others so often.
+const OFFERS: i64 = 3;
 /// That of one scenario or topology, and of all that are kept for a study.
 const MOST_BYTES: usize = 256 << 20;
 
@@ -44,6 +47,8 @@ struct Study {
     bucket: ObjectStore,
     /// What has been fetched from it, and the bytes of that.
     texts: Mutex<(BTreeMap<String, Arc<str>>, usize)>,
+    /// How often in a row that has failed, and when to try again. Each try costs a job a delivery.
+    setback: Mutex<(u32, Instant)>,
     /// Is stopped when its stream is gone.
     control: Control,
 }
@@ -55,6 +60,7 @@ struct Worker<'a> {
     control: Control,
     /// `None` for one that it has declined.
     studies: Mutex<BTreeMap<String, Option<Arc<Study>>>>,
+    declined: Mutex<BTreeSet<String>>,
     last_trouble: Mutex<String>,
 }
 
@@ -62,8 +68,9 @@ pub(in crate::cli) fn work(catalogue: &Catalogue, arguments: &WorkerArgs) -> Res
     let server = arguments.nats.connect()?.ok_or_else(|| Failure::bad_input("a worker needs --nats URL"))?;
     let (pool, control) = (Arc::new(Pool::new(&arguments.pool)), interruptible(false));
     note(format_args!("taking runs from {}, {} at a time, until Ctrl-C", server.name, pool.slots));
-    let (studies, last_trouble) = Default::default();
-    let worker = Worker { catalogue, jetstream: &server.jetstream, pool, control, studies, last_trouble };
+    let (studies, declined, last_trouble) = Default::default();
+    let worker =
+        Worker { catalogue, jetstream: &server.jetstream, pool, control, studies, declined, last_trouble };
     server.tokio.block_on(async {
         let result = tokio::select! {
             result = try_join_all((0..worker.pool.slots).map(|_| worker.serve())) => result,
@@ -107,7 +114,13 @@ impl Worker<'_> {
     }
 
     async fn look_around(&self) -> std::convert::Infallible {
+        let mut reminded = Instant::now();
         loop {
+            if reminded.elapsed() > 2 * CLAIM {
+                // A coordinator that has been started again has not heard why.
+                self.studies.lock().retain(|_, study| study.is_some());
+                reminded = Instant::now();
+            }
             self.list().await.err().iter().for_each(|trouble| self.complain(trouble));
             sleep(PAUSE).await;
         }
@@ -140,8 +153,16 @@ impl Worker<'_> {
             _ => Some(format!("the study is of natcalc {release}, and the worker of {RELEASE}")),
         };
         if let Some(cause) = objection {
-            note(format_args!("declining {}: {}", plain(name), plain(&cause)));
-            return self.reply(name, "declined", Reply::Declined(cause)).await.map(|()| None);
+            if self.declined.lock().insert(name.to_owned()) {
+                note(format_args!("declining {}: {}", plain(name), plain(&cause)));
+            }
+            // It is refused while the last one is unread.
+            let (subject, message) = (subject(name, REPLIES, &hash(&cause)), PublishMessage::build());
+            let message = message.payload(serde_json::to_vec(&Reply::Declined(cause))?.into());
+            drop(
+                self.jetstream.send_publish(subject, message.expected_last_subject_sequence(0)).await?.await,
+            );
+            return Ok(None);
         }
         let (jobs, bucket) = (stream.get_consumer(JOBS).await?, self.jetstream.get_object_store(name).await?);
         let programs = Vec::from_iter(programs.into_iter().map(|(program, _)| program)).join(", ");
@@ -151,6 +172,7 @@ impl Worker<'_> {
             jobs,
             bucket,
             texts: Mutex::default(),
+            setback: Mutex::new((0, Instant::now())),
             control: Control::new(),
         }))
     }
@@ -185,6 +207,7 @@ impl Worker<'_> {
         let mut last = String::new();
         while !self.control.is_stopped() {
             let mut studies = Vec::from_iter(self.studies.lock().values().flatten().cloned());
+            studies.retain(|study| study.setback.lock().1 <= Instant::now());
             let first = studies.partition_point(|study| study.name <= last);
             studies.rotate_left(first);
             let mut has_waited = false;
@@ -235,14 +258,20 @@ impl Worker<'_> {
         let stop = move || control.is_stopped() || wanted.is_stopped();
         let answer = match self.read(study, message).await {
             Ok(Ok(job)) => {
+                study.setback.lock().0 = 0;
                 let (pool, stop) = (self.pool.clone(), stop.clone());
                 let performed = tokio::task::spawn_blocking(move || pool.perform(&job, &stop)).await;
                 let Some(answer) = performed.map_err(Failure::bad_input)?? else { return Ok(false) };
+                if answer.verdict == Verdict::Lost && message.info().is_ok_and(|it| it.delivered < OFFERS) {
+                    return Ok(false);
+                }
                 answer
             }
             Ok(Err(problem)) => Answer::failure(Verdict::Lost, problem),
             Err(trouble) => {
                 self.complain(&trouble);
+                let setback = &mut *study.setback.lock();
+                *setback = (setback.0 + 1, Instant::now() + Duration::from_secs(1 << setback.0.min(10)));
                 return Ok(false);
             }
         };
