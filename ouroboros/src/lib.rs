@@ -24,6 +24,11 @@
 //! [`Transactions`] does.
 //! With the feature `cardano`, the module of that name runs the same node over TCP.
 
+#![cfg_attr(
+    not(feature = "cardano"),
+    allow(dead_code, unused_imports, reason = "only a real node needs some parts")
+)]
+
 mod adversary;
 #[cfg(feature = "cardano")]
 pub mod cardano;

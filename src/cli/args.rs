@@ -79,6 +79,13 @@ pub(super) enum Command {
     #[cfg(feature = "cardano")]
     #[command(subcommand)]
     Devnet(super::node::DevnetCommand),
+    /// Hand a transaction to a node of a devnet
+    #[cfg(feature = "cardano")]
+    Submit(super::chain::SubmitArgs),
+    /// Verify or follow the chain of a Cardano testnet
+    #[cfg(feature = "cardano")]
+    #[command(subcommand)]
+    Chain(super::chain::ChainCommand),
     /// List the transitions of a term
     Step(StepArgs),
     /// Decide whether two terms behave alike: exit 0 if so, 1 if not, 3 if undecided

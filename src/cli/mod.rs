@@ -2,6 +2,8 @@
 
 mod args;
 mod catalogue;
+#[cfg(feature = "cardano")]
+mod chain;
 mod check;
 #[cfg(feature = "cluster")]
 mod cluster;
@@ -145,14 +147,14 @@ impl Cli {
     pub fn main(self) -> ExitCode {
         let command =
             self.listing_programs(Arguments::command()).mut_subcommands(|command| match command.get_name() {
-                "step" | "equiv" | "lts" | "node" | "devnet" => command,
+                "step" | "equiv" | "lts" | "node" | "devnet" | "chain" | "submit" => command,
                 _ => self.listing_programs(command),
             });
         let arguments =
             match command.try_get_matches().and_then(|matches| Arguments::from_arg_matches(&matches)) {
                 Ok(arguments) => arguments,
                 Err(usage) => {
-                    drop(usage.print());
+                    exit::print_usage(&usage);
                     return ExitCode::from(usage.exit_code() as u8);
                 }
             };
@@ -185,6 +187,10 @@ impl Cli {
             Command::Node(arguments) => node::node(&arguments),
             #[cfg(feature = "cardano")]
             Command::Devnet(command) => node::devnet(&command),
+            #[cfg(feature = "cardano")]
+            Command::Submit(arguments) => chain::submit(&arguments),
+            #[cfg(feature = "cardano")]
+            Command::Chain(command) => chain::chain(&command),
             Command::Step(arguments) => theory::step(&arguments),
             Command::Equiv(arguments) => theory::equiv(&arguments),
             Command::Lts(arguments) => theory::lts(&arguments),

@@ -246,18 +246,6 @@ pub(super) fn devnet(command: &DevnetCommand) -> Result<Status, Failure> {
             format_args!("the new certificate has the counter {}\n", cardano::renew(folder)?),
             Status::Fine,
         ),
-        DevnetCommand::Verify { folder, json } => {
-            let cardano::Verified { tip, invalid, time, .. } = cardano::verify(folder)?;
-            let problem = invalid
-                .map(|invalid| format!("the block at height {} is invalid: {invalid}", tip.number + 1));
-            let status = if problem.is_some() { Status::Finding } else { Status::Fine };
-            let text = if *json {
-                json!({ "height": tip.number, "hash": tip.hash.to_string(), "problem": problem, "time_s": time.as_secs_f64() }).to_string()
-            } else {
-                problem
-                    .unwrap_or_else(|| format!("ok: all {} blocks are valid, up to {}", tip.number, tip.hash))
-            };
-            print(text + "\n", status)
-        }
+        DevnetCommand::Verify { folder, json } => super::chain::tell(&cardano::verify(folder)?, *json),
     }
 }

@@ -1,45 +1,16 @@
 //! A node among peers that break the rules, and one that keeps them.
 
 use std::io::Write;
-use std::net::TcpListener;
 
 use pallas_codec::minicbor;
-use pallas_network::miniprotocols::chainsync::{self, HeaderContent, Tip};
+use pallas_network::miniprotocols::chainsync::{HeaderContent, Tip};
 use pallas_network::miniprotocols::handshake::RefuseReason;
 use pallas_network::miniprotocols::{Point, blockfetch, keepalive};
 
-use crate::support::Folder;
-use crate::support::nodes::{Handshake, Running, Wire, configure, devnet, proposal};
-
-type Sync = chainsync::Message<HeaderContent>;
-
-const BUSY: &str = "--nodes 1 --relays 1 --slot-ms 20 --active-slot-coefficient 0.5 --history-slots 300";
-
-fn has_reason(event: &serde_json::Value, reason: &str) -> bool {
-    event["reason"].as_str().unwrap().contains(reason)
-}
-
-#[track_caller]
-fn drops(node: &Running, wire: &Wire, reason: &str) {
-    let address = wire.stream.local_addr().unwrap().to_string();
-    let event = node.until("dropped", |event| event["peer"] == address);
-    assert!(has_reason(&event, reason), "{event}");
-}
-
-/// The first headers of the node's chain, with their points.
-fn headers(port: u16, count: usize) -> Vec<(HeaderContent, Point)> {
-    let mut wire = Wire::follow(port);
-    (0..=count).for_each(|_| wire.send(2, Sync::RequestNext));
-    assert!(matches!(wire.receive(2), Sync::RollBackward(Point::Origin, _)));
-    let next = |_| {
-        let Sync::RollForward(header, _) = wire.receive(2) else { panic!() };
-        let mut fields = minicbor::Decoder::new(&header.cbor[2..]);
-        let slot = fields.u64().and_then(|_| fields.u64()).unwrap();
-        let point = Point::Specific(slot, natcalc::ouroboros::Hash::of(&[&header.cbor]).0.to_vec());
-        (header, point)
-    };
-    (0..count).map(next).collect()
-}
+use crate::support::nodes::{
+    BUSY, Handshake, Running, Sync, Wire, behind_a_mock, configure, devnet, drops, has_reason, headers,
+    proposal,
+};
 
 #[test]
 fn the_servers_answer_as_the_specification_says() {
@@ -145,14 +116,7 @@ fn followers_that_stop_reading_cost_little_and_are_limited_in_number() {
     node.until("started", |_| true);
     let chain = headers(port, 100);
     node.until("dropped", |_| true);
-    let peak_kibibytes = || {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", node.child.id())).unwrap();
-        status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<u64>().ok())
-            .unwrap()
-    };
-    let before = peak_kibibytes();
+    let before = node.peak_kibibytes();
 
     // Each asks for 400 MB, and reads none of it.
     let request = minicbor::to_vec(blockfetch::Message::RequestRange {
@@ -166,25 +130,14 @@ fn followers_that_stop_reading_cost_little_and_are_limited_in_number() {
     drops(&node, &deaf[0], "oversized message in block-fetch");
     node.forges_on();
     deaf[1..].iter().for_each(|wire| drops(&node, wire, "it has stopped reading"));
-    assert!(peak_kibibytes() - before < 40 << 10, "{before} KiB, and then {}", peak_kibibytes());
+    assert!(node.peak_kibibytes() - before < 40 << 10, "{before} KiB, and then {}", node.peak_kibibytes());
     node.forges_on();
     headers(port, 1);
 }
 
-/// Two valid headers, and a relay whose only peer is the listener.
-fn behind_a_mock() -> (Folder, Vec<(HeaderContent, Point)>, TcpListener, Running) {
-    let (folder, port) = devnet(BUSY);
-    let source = Running::start(&folder, 0, "");
-    source.until("started", |_| true);
-    let (chain, listener) = (headers(port, 2), TcpListener::bind("127.0.0.1:0").unwrap());
-    configure(&folder, 1, &[listener.local_addr().unwrap().port()], "");
-    let node = Running::start(&folder, 1, "--check");
-    (folder, chain, listener, node)
-}
-
 #[test]
 fn a_bad_peer_is_dropped_with_a_reason_and_tried_again() {
-    let (_folder, chain, listener, node) = behind_a_mock();
+    let (_folder, chain, listener, node) = behind_a_mock(BUSY, 2);
     let tip = || Tip(Point::Origin, 0);
     let forward = |at: usize, change: fn(&mut Vec<u8>)| {
         let HeaderContent { variant, cbor, .. } = &chain[at].0;
@@ -222,7 +175,7 @@ fn a_bad_peer_is_dropped_with_a_reason_and_tried_again() {
 
 #[test]
 fn a_peer_that_has_refused_a_block_is_asked_again_when_it_announces_more() {
-    let (_folder, chain, listener, node) = behind_a_mock();
+    let (_folder, chain, listener, node) = behind_a_mock(BUSY, 2);
     let mut wire = Wire::accept(&listener);
     assert!(matches!(wire.receive(2), Sync::FindIntersect(_)));
     wire.send(2, Sync::IntersectFound(Point::Origin, Tip(Point::Origin, 0)));

@@ -9,14 +9,15 @@ use serde::Serialize;
 use super::NodeError;
 use super::config::{self, Config, LOOPBACK};
 use super::conway::Conway;
-use super::encoding::empty_body;
+use super::encoding::{EMPTY_BODY, block, empty_body};
 use super::error::fault;
 use super::genesis::{self, GenesisFile, Registration, unix_time};
 use super::keys::Keys;
+use super::selection::Selection;
+use super::shelf::Shelf;
 use super::store::Store;
-use super::verifier::pass;
 use crate::InputError;
-use crate::consensus::{Block, Draft, Parameters, Point};
+use crate::consensus::Parameters;
 
 /// As on mainnet, a KES period has 36 hours, and a certificate 62 of them.
 const KES_PERIOD_MS: u64 = 129_600_000;
@@ -66,7 +67,7 @@ impl Default for Devnet {
     }
 }
 
-fn write_toml(path: &Path, contents: &impl Serialize) -> Result<(), InputError> {
+pub(super) fn write_toml(path: &Path, contents: &impl Serialize) -> Result<(), InputError> {
     let text = toml::to_string(contents).map_err(|error| fault(path, error))?;
     fs::write(path, text).map_err(|error| fault(path, format_args!("cannot write it: {error}")))
 }
@@ -136,6 +137,7 @@ impl Devnet {
             kes_period_slots: self.kes_period_slots.unwrap_or(KES_PERIOD_MS / self.slot_ms.max(1)),
             max_kes_evolutions: KES_EVOLUTIONS,
             pools: vec![Registration { name: String::new(), stake: 1, id: [0; 28], vrf: [0; 32] }],
+            public: None,
         };
         genesis.validate().map(|()| genesis)
     }
@@ -165,33 +167,27 @@ impl Devnet {
         let era = Conway::new(genesis);
         let keys = folders.iter().zip(&era.genesis.pools).map(|(folder, pool)| Keys::read(folder, pool));
         let (keys, rules) = (keys.collect::<Result<Vec<Keys>, _>>()?, era.rules());
-        let (store, mut blocks) = (Store::open(&folders[0], era.genesis.hash())?, Vec::new());
-        let (mut nonces, mut parent) = (*rules.origin().nonces(), Point::default());
+        let (store, shelf) = (Store::open(&folders[0], era.genesis.hash())?, Shelf::default());
+        let (mut selection, mut blocks) =
+            (Selection::new(rules.origin().clone(), Default::default()), Vec::new());
         for slot in 0..self.history_slots {
-            let nonce = nonces.tick(rules.parameters(), slot).epoch;
-            if let Some((_, leader)) =
-                (0..).zip(&keys).find(|(pool, keys)| keys.vrf.leads(&era, *pool, nonce, slot))
+            let draft = rules.draft(&selection.chain, slot, empty_body());
+            if slot >= rules.horizon(selection.chain.slot_point()) {
+                return Err(InputError::new(
+                    "the history has 3k/f slots without a block, which ends a chain; raise k",
+                ));
+            } else if let Some((_, leader)) =
+                (0..).zip(&keys).find(|(pool, it)| it.vrf.leads(&era, *pool, draft.nonce, slot))
             {
-                let signed = leader.sign(
-                    &era,
-                    &Draft {
-                        parent,
-                        slot,
-                        nonce,
-                        counter: 0,
-                        body: empty_body(),
-                        attachments: Default::default(),
-                    },
-                );
+                let signed = leader.sign(&era, &draft);
                 let signed =
                     signed.map_err(|_| InputError::new("the history is longer than a certificate lasts"))?;
-                let header = era.header(&signed).map_err(InputError::new)?;
-                pass(&mut nonces, &rules, &header);
-                parent = header.point();
-                blocks.push(Block { header: natcalc_calculus::Shared::new(header), body: empty_body() });
+                let real = shelf.read(&era, block(&signed, &EMPTY_BODY)).map_err(InputError::new)?;
+                selection.adopt(&rules, real.clone());
+                blocks.push(real);
             }
             if blocks.len() == 10_000 || slot + 1 == self.history_slots {
-                store.adopt(std::mem::take(&mut blocks).iter(), parent.number)?;
+                store.adopt(&std::mem::take(&mut blocks), &mut selection)?;
             }
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! `genesis.toml`: what the nodes of a real network agree on.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
@@ -25,6 +25,28 @@ pub(super) struct GenesisFile {
     pub(super) kes_period_slots: u64,
     pub(super) max_kes_evolutions: u64,
     pub(super) pools: Vec<Registration>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) public: Option<Public>,
+}
+
+/// What a network has that is no devnet.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Public {
+    /// That of its Shelley genesis.
+    #[serde(with = "hex")]
+    pub(super) hash: [u8; 32],
+    pub(super) max_body_bytes: u64,
+    /// By epoch.
+    pub(super) stake: BTreeMap<u64, Vec<Stake>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Stake {
+    /// Its place among the pools.
+    pub(super) pool: u32,
+    pub(super) stake: u64,
+    #[serde(with = "hex")]
+    pub(super) vrf: [u8; 32],
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -76,6 +98,9 @@ impl GenesisFile {
 
     /// The first epoch's nonce, and the network's identity. Neither layout nor names enter it.
     pub(super) fn hash(&self) -> Hash {
+        if let Some(public) = &self.public {
+            return Hash(public.hash);
+        }
         let numbers = [
             self.magic.into(),
             self.start_ms,
@@ -92,11 +117,13 @@ impl GenesisFile {
     }
 
     pub(super) fn parameters(&self) -> Parameters {
+        let most = Parameters::default().max_body_bytes;
         Parameters {
             k: self.k,
             active_slot_coefficient: self.active_slot_coefficient,
             slot_length: Duration::from_millis(self.slot_ms),
             epoch_slots: Some(self.epoch_slots),
+            max_body_bytes: self.public.as_ref().map_or(most, |public| public.max_body_bytes.max(most)),
             ..Parameters::default()
         }
     }

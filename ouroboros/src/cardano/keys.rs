@@ -13,8 +13,9 @@ use pallas_primitives::babbage::{HeaderBody, OperationalCert};
 use vrf_dalek::vrf03::{PublicKey03, SecretKey03, VrfProof03};
 use zeroize::Zeroizing;
 
-use super::conway::{Conway, certified_bytes, is_certified, pool_id, vrf_input};
-use super::encoding::{empty_body, encode, signed_header};
+use super::conway::Conway;
+use super::crypto::{certified_bytes, is_certified, pool_id, vrf_input};
+use super::encoding::{encode, signed_header};
 use super::error::fault;
 use super::files::rename;
 use super::genesis::Registration;
@@ -95,7 +96,7 @@ impl VrfKey {
 
     /// Whether the pool leads `slot` under `nonce`.
     pub(super) fn leads(&self, era: &Conway, pool: u32, nonce: Nonce, slot: u64) -> bool {
-        era.leads(pool, &self.prove(&vrf_input(slot, nonce).0).proof_to_hash())
+        era.leads(pool, slot, &self.prove(&vrf_input(slot, nonce).0).proof_to_hash())
     }
 }
 
@@ -119,7 +120,7 @@ pub(super) fn certify(cold: &Seed, kes: &Kes, counter: u64, start: u64) -> Certi
 
 /// The body of the header for `draft`.
 pub(super) fn header_body(draft: &Draft, vrf: &VrfKey, (certificate, cold_key): &Certificate) -> HeaderBody {
-    let (proof, body) = (vrf.prove(&vrf_input(draft.slot, draft.nonce).0), empty_body());
+    let (proof, body) = (vrf.prove(&vrf_input(draft.slot, draft.nonce).0), draft.body);
     HeaderBody {
         block_number: draft.parent.number,
         slot: draft.slot,
@@ -220,7 +221,7 @@ impl Keys {
             |file: &str, cause: &str| Err(fault(&folder.join(file), format_args!("{cause} `{}`", pool.name)));
         if Hash::of(&[vrf.1.as_bytes()]).0 != pool.vrf {
             return wrong(VRF, "this is not the VRF key that the genesis has for");
-        } else if pool_id(&certificate.1) != pool.id || !is_certified(&certificate.1, &certificate.0) {
+        } else if pool_id(&certificate.1) != pool.id || !is_certified(&certificate.1, &certificate.0, true) {
             return wrong(CERTIFICATE, "this certificate is not signed by the cold key of");
         } else if kes.public() != certificate.0.operational_cert_hot_vkey[..] || kes.evolution() >= 64 {
             return wrong(
@@ -249,7 +250,7 @@ impl Keys {
         Ok(kes.clone())
     }
 
-    /// The header for `draft`, with an empty body.
+    /// The header for `draft`, whose body is a real one.
     pub(super) fn sign(&self, era: &Conway, draft: &Draft) -> Result<Vec<u8>, String> {
         let signed = encode(header_body(draft, &self.vrf, &self.certificate));
         Ok(signed_header(&signed, &self.evolve(era, draft.slot)?.sign(&signed)))

@@ -1,7 +1,8 @@
 //! The simulated node, run for real: with Cardano's cryptography, its wire protocol over TCP, and
 //! a store on disk. Only the environment differs.
 //!
-//! This is a prototype. It has no ledger and no transactions, and cannot follow mainnet.
+//! This is a prototype. It has no Cardano ledger: a devnet has our small one, and a [`Testnet`] takes
+//! its stake from a file. It cannot follow mainnet.
 //!
 //! ```no_run
 //! use natcalc_ouroboros::cardano::{Devnet, Node};
@@ -14,8 +15,11 @@
 //! # }
 //! ```
 
+mod chunks;
+mod coins;
 mod config;
 mod conway;
+mod crypto;
 mod devnet;
 mod disk;
 mod encoding;
@@ -24,14 +28,22 @@ mod event;
 mod files;
 mod genesis;
 mod keys;
+mod mempool;
 mod node;
+mod overlay;
 mod peers;
 mod program;
+mod public;
+mod selection;
 mod services;
+mod shelf;
+mod shelley;
 mod store;
+mod submission;
 #[cfg(test)]
 mod tests;
 mod upkeep;
+mod validation;
 mod verifier;
 mod wire;
 
@@ -40,4 +52,7 @@ pub use error::NodeError;
 pub use event::Event;
 pub use node::Node;
 pub use program::NodeProgram;
-pub use upkeep::{Verified, renew, verify};
+pub use public::Testnet;
+pub use submission::{Fate, Submission};
+pub use upkeep::{renew, verify};
+pub use validation::Verified;

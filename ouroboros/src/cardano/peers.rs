@@ -7,10 +7,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use futures::StreamExt;
-use natcalc_calculus::{Chan, Value};
-use natcalc_runtime::{Host, Receiver};
+use natcalc_calculus::Chan;
+use natcalc_runtime::{Error, Host, Receiver};
 use parking_lot::Mutex;
-
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::task::JoinSet;
@@ -18,10 +17,13 @@ use tokio::time::{sleep, timeout};
 
 use super::Event;
 use super::config::Config;
+use super::mempool::Visitor;
+use super::program::Call;
 use super::services::Environment;
 use super::verifier::Verifier;
 use super::wire::{self, Fault, Mux};
-use crate::node::{Connection, ConnectionId, Outgoing, ToSyncClient, ToSyncServer};
+use crate::node::{ConnectionId, Outgoing};
+use crate::transactions::{Message, Posted, Visit};
 
 /// The wait before the next attempt doubles from the first of these to the second. A connection
 /// that lasts as long as the second starts it over.
@@ -33,6 +35,7 @@ const CONNECTING: Duration = Duration::from_secs(10);
 struct Route {
     sync: UnboundedSender<Outgoing>,
     fetch: UnboundedSender<Outgoing>,
+    transactions: UnboundedSender<Message>,
     verdict: UnboundedSender<String>,
 }
 
@@ -40,25 +43,27 @@ pub(super) struct Peers {
     pub(super) environment: Arc<Environment>,
     pub(super) host: Host,
     pub(super) verifier: Verifier,
-    connections: Chan<Connection>,
+    pub(super) switchboard: Chan<Call>,
+    /// The way to the mempool, if there is one.
+    pub(super) visits: Option<UnboundedSender<Visitor>>,
     routes: Mutex<BTreeMap<ConnectionId, Route>>,
     count: AtomicU64,
 }
 
 /// One mini-protocol's way to its process in the node, and back.
-pub(super) struct Line<'a, T> {
+pub(super) struct Line<'a, T = Outgoing> {
     pub(super) peers: &'a Peers,
-    pub(super) inbox: Chan<T>,
-    pub(super) outgoing: UnboundedReceiver<Outgoing>,
+    pub(super) id: ConnectionId,
+    pub(super) outgoing: UnboundedReceiver<T>,
 }
 
-impl<T: Value> Line<'_, T> {
-    pub(super) fn tell(&self, message: T) -> Result<(), Fault> {
-        Ok(self.peers.host.send(&self.inbox, message)?)
+impl<T> Line<'_, T> {
+    pub(super) fn tell<M>(&self, call: fn(ConnectionId, M) -> Call, message: M) -> Result<(), Fault> {
+        Ok(self.peers.host.send(&self.peers.switchboard, call(self.id, message))?)
     }
 
-    pub(super) async fn hear(&mut self) -> Result<Outgoing, Fault> {
-        self.outgoing.recv().await.ok_or_else(|| natcalc_runtime::Error::Ended.into())
+    pub(super) async fn hear(&mut self) -> Result<T, Fault> {
+        self.outgoing.recv().await.ok_or_else(|| Error::Ended.into())
     }
 }
 
@@ -66,13 +71,15 @@ impl Peers {
     pub(super) fn new(
         environment: &Arc<Environment>,
         host: &Host,
-        connections: Chan<Connection>,
+        switchboard: Chan<Call>,
+        visits: Option<UnboundedSender<Visitor>>,
     ) -> std::io::Result<Arc<Self>> {
         Ok(Arc::new(Self {
             environment: environment.clone(),
             host: host.clone(),
             verifier: Verifier::new(&environment.era)?,
-            connections,
+            switchboard,
+            visits,
             routes: Mutex::default(),
             count: AtomicU64::new(0),
         }))
@@ -90,6 +97,22 @@ impl Peers {
                 (Some(route), message) => drop(route.sync.send(message)),
             }
         }
+    }
+
+    /// The same for the mempool's messages, in their order.
+    pub(super) async fn post(self: Arc<Self>, mut posted: Receiver<Posted>) {
+        let (mut early, mut next) = (BTreeMap::new(), 0);
+        while let Some((number, id, message)) = posted.next().await {
+            early.insert(number, (id, message));
+            while let Some((id, message)) = early.remove(&next) {
+                drop(self.routes.lock().get(&id).map(|route| route.transactions.send(message)));
+                next += 1;
+            }
+        }
+    }
+
+    pub(super) fn visit(&self, visitor: Visitor) {
+        drop(self.visits.as_ref().map(|visits| visits.send(visitor)));
     }
 
     /// Follows each configured peer, and serves whoever connects.
@@ -151,16 +174,12 @@ impl Peers {
         let mux = Mux::new(true);
         mux.carry(stream, async {
             wire::handshake::propose(&mux, self.environment.era.genesis.magic).await?;
-            let (sync, fetch, mut seat) =
-                self.join(peer, false, ToSyncClient::Closed, |id, sync, fetch| Connection::Upstream {
-                    id,
-                    sync,
-                    fetch,
-                })?;
+            let (sync, fetch, transactions, mut seat) = self.join(peer, false).await?;
             tokio::select! {
                 ended = seat.verdict() => ended,
                 ended = wire::sync_client::run(&mux, sync) => ended,
                 ended = wire::block_fetch::client(&mux, fetch) => ended,
+                ended = wire::tx_submission::offer(&mux, transactions) => ended,
                 ended = wire::keep_alive::client(&mux) => ended,
             }
         })
@@ -171,72 +190,51 @@ impl Peers {
         let mux = Mux::new(false);
         mux.carry(stream, async {
             wire::handshake::answer(&mux, self.environment.era.genesis.magic).await?;
-            let (sync, fetch, mut seat) =
-                self.join(peer, true, ToSyncServer::Closed, |id, sync, fetch| Connection::Downstream {
-                    id,
-                    sync,
-                    fetch,
-                })?;
+            let (sync, fetch, transactions, mut seat) = self.join(peer, true).await?;
             tokio::select! {
                 ended = seat.verdict() => ended,
                 ended = mux.idleness() => ended,
                 ended = wire::sync_server::run(&mux, sync) => ended,
                 ended = wire::block_fetch::server(&mux, fetch) => ended,
+                ended = wire::tx_submission::pull(&mux, transactions) => ended,
                 ended = wire::keep_alive::server(&mux) => ended,
             }
         })
         .await
     }
 
-    /// Tells the node of a connection. `closed` is what its chain-sync process hears at the end.
-    fn join<S: Value, F: Value>(
-        &self,
-        peer: &str,
-        inbound: bool,
-        closed: S,
-        connection: impl FnOnce(ConnectionId, Chan<S>, Chan<F>) -> Connection,
-    ) -> Result<Joined<'_, S, F>, Fault> {
-        let names = if inbound {
-            ["chain-sync-server", "block-fetch-server"]
-        } else {
-            ["chain-sync-client", "block-fetch-client"]
-        };
-        let (sync, fetch): (Chan<S>, Chan<F>) =
-            (self.host.new_named(names[0])?, self.host.new_named(names[1])?);
-        let (syncs, fetches, verdicts) = (unbounded_channel(), unbounded_channel(), unbounded_channel());
-        let id = ConnectionId(self.count.fetch_add(1, Relaxed));
-        self.routes.lock().insert(id, Route { sync: syncs.0, fetch: fetches.0, verdict: verdicts.0 });
-        let seat = Seat { peers: self, id, farewell: (sync.clone(), closed), verdicts: verdicts.1 };
-        self.host.send(&self.connections, connection(id, sync.clone(), fetch.clone()))?;
+    /// Tells the node of a connection.
+    async fn join(&self, peer: &str, inbound: bool) -> Result<Joined<'_>, Fault> {
+        let (id, done) = (ConnectionId(self.count.fetch_add(1, Relaxed)), self.host.new_channel()?);
+        let ((sync, syncs), (fetch, fetches)) = (unbounded_channel(), unbounded_channel());
+        let ((transactions, posts), (verdict, verdicts)) = (unbounded_channel(), unbounded_channel());
+        self.routes.lock().insert(id, Route { sync, fetch, transactions, verdict });
+        let seat = Seat(Line { peers: self, id, outgoing: verdicts });
+        self.host.send(&self.switchboard, Call::Open(id, inbound, done.clone()))?;
+        self.host.receive(&done).await.ok_or(Error::Ended)?;
         (self.environment.report)(Event::Connected { peer: peer.to_owned(), inbound });
-        Ok((
-            Line { peers: self, inbox: sync, outgoing: syncs.1 },
-            Line { peers: self, inbox: fetch, outgoing: fetches.1 },
-            seat,
-        ))
+        let [sync, fetch] = [syncs, fetches].map(|outgoing| Line { peers: self, id, outgoing });
+        Ok((sync, fetch, Line { peers: self, id, outgoing: posts }, seat))
     }
 }
 
-type Joined<'a, S, F> = (Line<'a, S>, Line<'a, F>, Seat<'a, S>);
+type Joined<'a> = (Line<'a>, Line<'a>, Line<'a, Message>, Seat<'a>);
 
 /// A connection that the node knows of, until this is dropped.
-struct Seat<'a, S: Value> {
-    peers: &'a Peers,
-    id: ConnectionId,
-    farewell: (Chan<S>, S),
-    verdicts: UnboundedReceiver<String>,
-}
+struct Seat<'a>(Line<'a, String>);
 
-impl<S: Value> Seat<'_, S> {
+impl Seat<'_> {
     /// Ends when the node drops the peer.
     async fn verdict(&mut self) -> Result<Infallible, Fault> {
-        Err(Fault::Consensus(self.verdicts.recv().await.unwrap_or_default()))
+        Err(Fault::Consensus(self.0.hear().await?))
     }
 }
 
-impl<S: Value> Drop for Seat<'_, S> {
+impl Drop for Seat<'_> {
     fn drop(&mut self) {
-        self.peers.routes.lock().remove(&self.id);
-        drop(self.peers.host.send(&self.farewell.0, self.farewell.1.clone()));
+        let Line { peers, id, .. } = self.0;
+        peers.routes.lock().remove(&id);
+        peers.visit((Visit::Closed(id), Vec::new()));
+        drop(peers.host.send(&peers.switchboard, Call::Close(id)));
     }
 }

@@ -6,29 +6,34 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use futures::channel::oneshot;
-use natcalc_calculus::{Clock, Service, Shared};
+use natcalc_calculus::{Clock, Service};
 use natcalc_runtime::{Error, Host};
 use parking_lot::Mutex;
+use tokio::sync::watch;
 
-use super::Event;
 use super::conway::Conway;
-use super::encoding::empty_body;
 use super::keys::Keys;
+use super::shelf::Shelf;
 use super::store::Store;
+use super::{Event, coins, encoding};
 use crate::InputError;
-use crate::consensus::{Block, Chain, Draft, Header, Nonce, Rules};
+use crate::consensus::{Block, Body, Chain, Draft, Nonce, Rules, SlotPoint};
 use crate::node::Services;
+use crate::transactions::Batch;
 
 pub(super) struct Environment {
     pub(super) era: Arc<Conway>,
     /// Equal to the program's, but apart from them.
     pub(super) rules: Rules,
     pub(super) store: Store,
+    pub(super) shelf: Shelf,
     /// The pool's index with its keys, unless the node is a relay.
     pub(super) pool: Option<(u32, Keys)>,
     pub(super) last_forged: Mutex<Option<u64>>,
-    /// The tip of the node's chain, a little late.
-    pub(super) tip: Mutex<Option<Shared<Header>>>,
+    /// The node's chain, a little late.
+    pub(super) chain: watch::Sender<Chain>,
+    /// The store's anchor. What lies up to there is served from the disk.
+    pub(super) settled: Mutex<(u64, SlotPoint)>,
     pub(super) report: Box<dyn Fn(Event) + Send + Sync>,
     /// Takes the error if the store cannot be written, since redb then takes no more writes. It is
     /// the last field, so its drop says that the store is closed.
@@ -36,10 +41,8 @@ pub(super) struct Environment {
 }
 
 impl Environment {
-    /// The node's chain, as far as that is known here.
     pub(super) fn chain(&self) -> Chain {
-        let tip = self.tip.lock().as_ref().and_then(|tip| self.rules.recall(tip));
-        tip.unwrap_or_else(|| self.rules.origin().clone())
+        self.chain.borrow().clone()
     }
 
     /// The node's time, in nanoseconds.
@@ -56,7 +59,7 @@ impl Environment {
             lottery: host.new_named("lottery")?,
             signer: host.new_named("signer")?,
             disk: host.new_named("disk")?,
-            connections: host.new_named("connections")?,
+            connections: host.new_channel()?,
             network: host.new_named("network")?,
         };
         // A timer may outlive the run, and must not keep the store open.
@@ -98,6 +101,19 @@ impl Environment {
         let ((pool, keys), slot) =
             (self.pool.as_ref()?, self.next_lead(draft.nonce, draft.slot..draft.slot + 1)?);
         let sign = || {
+            let parent = self.shelf.block(&draft.parent).map(|real| real.block.header.slot_point());
+            let parent = parent.or_else(|| self.chain().find(&draft.parent).map(Chain::slot_point));
+            if parent.is_none_or(|parent| slot >= self.rules.horizon(parent)) {
+                return Err(
+                    "its chain ends more than 3k/f slots ago, so nobody can know who leads".to_owned()
+                );
+            }
+            let listed = draft.attachments.get::<Batch>().into_iter().flat_map(|batch| &batch.0);
+            let held: Option<Vec<_>> =
+                listed.map(|transaction| self.shelf.transaction(transaction.id)).collect();
+            let held = held.ok_or("a transaction has left its mempool meanwhile")?;
+            let parts =
+                coins::parts(&Vec::from_iter(held.iter().filter_map(|it| Some(&it.contents.get()?.0[..]))));
             if let Some(last) = self.chain().find(&draft.parent).map(|parent| parent.counter(*pool))
                 && !(last..=last.saturating_add(1)).contains(&keys.counter())
             {
@@ -117,10 +133,13 @@ impl Environment {
                 drop(self.broken.lock().take().map(|broken| broken.send(error)));
                 reason
             })?;
-            self.era.header(&keys.sign(&self.era, draft)?).map_err(|error| error.to_string())
+            let header = keys.sign(&self.era, &Draft { body: encoding::body(&parts), ..draft.clone() })?;
+            self.shelf.read(&self.era, encoding::block(&header, &parts)).map_err(|error| error.to_string())
         };
-        let header = sign().map_err(|reason| (self.report)(Event::Missed { slot, reason })).ok()?;
+        let real = sign().map_err(|reason| (self.report)(Event::Missed { slot, reason })).ok()?;
+        let Block { header, body } = real.block.clone();
+        self.shelf.keep(&real);
         (self.report)(Event::Forged { height: header.number, slot, hash: header.hash.to_string() });
-        Some(Block { header: Shared::new(header), body: empty_body() })
+        Some(Block { header, body: Body { contents: draft.body.contents, ..body } })
     }
 }

@@ -3,52 +3,76 @@
 //! | table | holds |
 //! | --- | --- |
 //! | `about` | `format`, `genesis` (its hash) and `forged` (the last slot), numbers as 8 big-endian bytes |
+//! | | `anchor` (its height, nonces and counters) and `spent` (a bit for each coin), as CBOR after its hash |
 //! | `blocks` | for each height, `[era, block]` as block-fetch sends it |
+//!
+//! Format 1 has no anchor and no transactions. It becomes format 2 with the first block that is added.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::io::ErrorKind;
+use std::ops::RangeInclusive;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use redb::backends::InMemoryBackend;
+use natcalc_calculus::Shared;
 use redb::{
-    Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageBackend, StorageError,
-    TableDefinition,
+    Builder, Database, DatabaseError, ReadOnlyTable, ReadTransaction, ReadableDatabase, ReadableTable,
+    StorageError, TableDefinition,
 };
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::conway::Conway;
-use super::encoding::empty_block;
+use super::encoding::split_block;
 use super::error::fault;
 use super::files::rename;
+use super::overlay::Overlay;
+use super::selection::Selection;
+use super::shelf::{Real, Shelf};
 use crate::InputError;
-use crate::consensus::{Block, Hash};
+use crate::consensus::{Anchor, Hash, Header, Nonces, Rules, SlotPoint};
 
 const FILE: &str = "chain.redb";
 /// The version that this release writes, and the latest that it reads.
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
+/// Every page of a file up to this size is checked at a start. For a larger one that would take too long.
+const CHECKED_BYTES: u64 = 4 << 20;
 
 const ABOUT: TableDefinition<&str, &[u8]> = TableDefinition::new("about");
 const BLOCKS: TableDefinition<u64, &[u8]> = TableDefinition::new("blocks");
 
-type Cause = Box<dyn std::error::Error>;
+pub(super) type Cause = Box<dyn std::error::Error>;
+/// An anchor, with its height in place of its header.
+type StoredAnchor = (u64, Nonces, BTreeMap<u32, u64>);
 
 pub(super) struct Store {
     path: PathBuf,
     database: Database,
 }
 
-/// What a store holds.
-#[derive(Default)]
+/// What a node starts from.
 pub(super) struct Contents {
-    /// They link up, but are not validated.
-    pub(super) blocks: Vec<Block>,
+    pub(super) selection: Selection,
     pub(super) last_forged: Option<u64>,
 }
 
-/// The chain is read once, so a cache would only hold it twice.
-fn builder() -> Builder {
+/// The stored blocks at one moment.
+pub(super) struct Blocks(ReadOnlyTable<u64, &'static [u8]>);
+
+/// The system caches the file too, so a large cache would only hold it twice.
+fn builder(is_checked: bool) -> Builder {
     let mut builder = Builder::new();
-    builder.set_cache_size(4 << 20).set_check_integrity_on_open(true);
+    builder.set_cache_size(2 << 20).set_check_integrity_on_open(is_checked);
     builder
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Cause {
+    format!(
+        "this is no store, or it is damaged ({cause}); move it away, and the node fetches the chain again"
+    )
+    .into()
 }
 
 fn explain(error: DatabaseError) -> Cause {
@@ -62,60 +86,151 @@ fn explain(error: DatabaseError) -> Cause {
         {
             format!("cannot open it: {error}").into()
         }
-        error => format!(
-            "this is no store, or it is damaged ({error}); move it away, and the node fetches the chain again"
-        )
-        .into(),
+        error => damaged(error),
     }
+}
+
+/// redb may panic at a damaged page that it has not checked.
+fn guarded<T>(path: &Path, work: impl FnOnce() -> Result<T, Cause>) -> Result<T, InputError> {
+    let result =
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(damaged("a page is unreadable")));
+    result.map_err(|cause| fault(path, cause))
 }
 
 fn number(bytes: &[u8]) -> Result<u64, Cause> {
-    Ok(u64::from_be_bytes(bytes.try_into().map_err(|_| "the store is damaged: a number is not one")?))
+    Ok(u64::from_be_bytes(bytes.try_into().map_err(|_| damaged("a number is not one"))?))
 }
 
-impl Contents {
-    /// Reads the store in `folder`, if there is one, and changes nothing.
-    pub(super) fn read(folder: &Path, era: &Conway) -> Result<Self, InputError> {
-        let path = folder.join(FILE);
-        let read = || match builder().open_read_only(&path) {
-            // Its node was killed. Recovery writes, so it is done on a copy.
-            Err(DatabaseError::RepairAborted) => {
-                let (bytes, copy) = (fs::read(&path)?, InMemoryBackend::new());
-                copy.set_len(bytes.len() as u64).and_then(|()| copy.write(0, &bytes))?;
-                drop(bytes);
-                Self::of(&builder().create_with_backend(copy).map_err(explain)?, era)
-            }
-            opened => Self::of(&opened.map_err(explain)?, era),
-        };
-        if path.exists() { read().map_err(|cause| fault(&path, cause)) } else { Ok(Self::default()) }
-    }
+fn sealed(value: &impl Serialize) -> Result<Vec<u8>, Cause> {
+    let mut bytes = Vec::new();
+    ciborium::into_writer(value, &mut bytes)?;
+    Ok([&Hash::of(&[&bytes]).0[..], &bytes].concat())
+}
 
-    fn of(database: &impl ReadableDatabase, era: &Conway) -> Result<Self, Cause> {
-        let transaction = database.begin_read()?;
-        let about = transaction.open_table(ABOUT).map_err(|_| "this is a database, but no node's store")?;
-        let entry = |key: &str| about.get(key).map(|found| found.map(|bytes| bytes.value().to_vec()));
-        let (format, genesis) =
-            (number(&entry("format")?.unwrap_or_default())?, entry("genesis")?.unwrap_or_default());
+fn unsealed<T: DeserializeOwned>(bytes: Vec<u8>) -> Result<T, Cause> {
+    let whole = bytes.split_first_chunk().filter(|(hash, rest)| Hash::of(&[rest]).0 == **hash);
+    whole
+        .and_then(|(_, rest)| ciborium::from_reader(rest).ok())
+        .ok_or_else(|| damaged("its anchor has changed"))
+}
+
+fn entry(transaction: &ReadTransaction, key: &str) -> Result<Option<Vec<u8>>, Cause> {
+    let about = transaction.open_table(ABOUT).map_err(|_| "this is a database, but no node's store")?;
+    Ok(about.get(key)?.map(|bytes| bytes.value().to_vec()))
+}
+
+/// Reads the store in `folder`, if there is one, and changes nothing.
+fn inspect<T>(
+    folder: &Path,
+    genesis: Hash,
+    is_thorough: bool,
+    read: impl FnOnce(&ReadTransaction) -> Result<T, Cause>,
+) -> Result<Option<T>, InputError> {
+    let path = folder.join(FILE);
+    let Ok(metadata) = path.metadata() else { return Ok(None) };
+    let of = |transaction: ReadTransaction| {
+        let entry = |key: &str| entry(&transaction, key).map(Option::unwrap_or_default);
+        let (format, theirs) = (number(&entry("format")?)?, entry("genesis")?);
         if format > FORMAT {
             return Err(format!("the store has format version {format}, and this natcalc reads up to {FORMAT}: use a newer natcalc").into());
-        } else if genesis != era.genesis.hash().0 {
+        } else if theirs != genesis.0 {
             return Err(format!(
-                "the store is from another genesis ({:.16}) than genesis.toml ({:.16}); restore that genesis, or move the store away",
-                hex::encode(genesis),
-                era.genesis.hash()
+                "the store is from another genesis ({:.16}) than this node's ({genesis:.16}); restore that genesis, or move the store away",
+                hex::encode(theirs),
             )
             .into());
         }
-        let mut blocks: Vec<Block> = Vec::new();
-        for (height, entry) in (1..).zip(transaction.open_table(BLOCKS)?.iter()?) {
-            let parent = blocks.last().map_or_else(Hash::default, |parent| parent.header.hash);
-            let is_whole = |Block { header, body }: &Block| {
-                (header.number, header.parent, header.body_hash) == (height, parent, body.hash())
-            };
-            let block = era.block(entry?.1.value()).ok().filter(is_whole);
-            blocks.push(block.ok_or_else(|| format!("the store is damaged at height {height}"))?);
+        read(&transaction).map(Some)
+    };
+    let builder = builder(is_thorough || metadata.len() <= CHECKED_BYTES);
+    guarded(&path, || match builder.open_read_only(&path) {
+        // Its node was killed, and recovery writes.
+        Err(DatabaseError::RepairAborted) => {
+            let database = builder.create_with_backend(Overlay::on(&path)?).map_err(explain)?;
+            of(database.begin_read()?)
         }
-        Ok(Self { blocks, last_forged: entry("forged")?.as_deref().map(number).transpose()? })
+        opened => {
+            let database = opened.map_err(explain)?;
+            of(database.begin_read()?)
+        }
+    })
+}
+
+/// Gives `read` all blocks of the store in `folder`, after checking each of its pages.
+pub(super) fn scan<T>(
+    folder: &Path,
+    genesis: Hash,
+    read: impl FnOnce(&mut dyn Iterator<Item = Result<Vec<u8>, InputError>>) -> T,
+) -> Result<Option<T>, InputError> {
+    inspect(folder, genesis, true, |transaction| {
+        let table = transaction.open_table(BLOCKS)?;
+        let unreadable = |error| fault(&folder.join(FILE), error);
+        Ok(read(&mut table.iter()?.map(|entry| Ok(entry.map_err(unreadable)?.1.value().to_vec()))))
+    })
+}
+
+impl Contents {
+    /// Reads the blocks above the anchor. Their hashes link them to the tip, and that is verified.
+    pub(super) fn read(folder: &Path, era: &Arc<Conway>, shelf: &Shelf) -> Result<Self, InputError> {
+        let rules = era.rules();
+        let contents = inspect(folder, era.genesis.hash(), false, |transaction| {
+            let (blocks, mut anchor) = (Blocks(transaction.open_table(BLOCKS)?), rules.origin().clone());
+            let damaged_at = |height: u64| damaged(format_args!("at height {height}"));
+            if let Some((height, nonces, counters)) =
+                entry(transaction, "anchor")?.map(unsealed::<StoredAnchor>).transpose()?
+            {
+                let header = Shared::new(blocks.header(era, height)?);
+                anchor = anchor.anchored(Anchor { header, nonces, counters });
+            }
+            let spent = entry(transaction, "spent")?.map(unsealed).transpose()?.unwrap_or_default();
+            let mut selection = Selection::new(anchor, spent);
+            for entry in blocks.0.range(selection.anchor.height() + 1..)? {
+                let (chain, real) = (&selection.chain, shelf.read(era, entry?.1.value().to_vec()).ok());
+                let real =
+                    real.filter(|it| it.has_its_body() && Rules::check_link(chain, &it.block.header).is_ok());
+                let real = real.ok_or_else(|| damaged_at(chain.height() + 1))?;
+                selection.adopt(&rules, real);
+            }
+            if let (Some(tip), chain) = (selection.chain.tip(), &selection.chain) {
+                let verdict = era.reconsider(tip, chain.nonces().epoch, tip.counter);
+                verdict.map_err(|invalid| damaged(format_args!("its last block is invalid: {invalid}")))?;
+            }
+            Ok(Self {
+                selection,
+                last_forged: entry(transaction, "forged")?.as_deref().map(number).transpose()?,
+            })
+        })?;
+        let empty = || Selection::new(rules.origin().clone(), Default::default());
+        Ok(contents.unwrap_or_else(|| Self { selection: empty(), last_forged: None }))
+    }
+}
+
+impl Blocks {
+    pub(super) fn range(&self, heights: RangeInclusive<u64>) -> Result<Vec<Vec<u8>>, Cause> {
+        self.0.range(heights)?.map(|entry| Ok(entry?.1.value().to_vec())).collect()
+    }
+
+    pub(super) fn header(&self, era: &Conway, height: u64) -> Result<Header, Cause> {
+        let read =
+            |bytes: &[u8]| split_block(bytes).and_then(|(number, header, _)| era.header(header, number)).ok();
+        let header = self.0.get(height)?.and_then(|bytes| read(bytes.value()));
+        header
+            .filter(|header| header.number == height)
+            .ok_or_else(|| damaged(format_args!("at height {height}")))
+    }
+
+    /// The height of `point`, if it is among the first `count` blocks.
+    pub(super) fn locate(&self, era: &Conway, point: SlotPoint, count: u64) -> Result<Option<u64>, Cause> {
+        let (mut low, mut high) = (1, count);
+        while low <= high {
+            let header = self.header(era, low.midpoint(high))?;
+            match header.slot.cmp(&point.slot) {
+                std::cmp::Ordering::Less => low = header.number + 1,
+                std::cmp::Ordering::Greater => high = header.number - 1,
+                std::cmp::Ordering::Equal => return Ok((header.hash == point.hash).then_some(header.number)),
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -127,9 +242,22 @@ impl Store {
             if !path.exists() {
                 create(&path, genesis)?;
             }
-            builder().open(&path).map_err(explain)
+            builder(false).open(&path).map_err(explain)
         };
-        Ok(Self { database: open().map_err(|cause| fault(&path, cause))?, path })
+        Ok(Self { database: guarded(&path, open)?, path })
+    }
+
+    pub(super) fn create(folder: &Path, genesis: Hash) -> Result<Self, InputError> {
+        let path = folder.join(FILE);
+        if path.exists() {
+            Err(fault(&path, "the node has a store already"))
+        } else {
+            Self::open(folder, genesis)
+        }
+    }
+
+    pub(super) fn read<T>(&self, read: impl FnOnce(&Blocks) -> Result<T, Cause>) -> Result<T, InputError> {
+        guarded(&self.path, || read(&Blocks(self.database.begin_read()?.open_table(BLOCKS)?)))
     }
 
     /// One transaction, which is on the disk when this returns.
@@ -139,12 +267,12 @@ impl Store {
     ) -> Result<(), InputError> {
         let commit = || -> Result<(), Cause> {
             let mut transaction = self.database.begin_write()?;
-            // Else recovery takes a damaged last commit for an unfinished one, and drops it.
-            transaction.set_two_phase_commit(true);
+            // Else recovery reads the whole file, and takes a damaged last commit for an unfinished one.
+            transaction.set_quick_repair(true);
             change(&transaction)?;
             Ok(transaction.commit()?)
         };
-        commit().map_err(|cause| fault(&self.path, format_args!("cannot write it: {cause}")))
+        guarded(&self.path, || commit().map_err(|cause| format!("cannot write it: {cause}").into()))
     }
 
     pub(super) fn record_forged(&self, slot: u64) -> Result<(), InputError> {
@@ -153,18 +281,21 @@ impl Store {
         })
     }
 
-    /// Puts each block at its height, in order, and ends the chain at `height`.
-    pub(super) fn adopt<'a>(
-        &self,
-        blocks: impl Iterator<Item = &'a Block>,
-        height: u64,
-    ) -> Result<(), InputError> {
+    /// Puts each block at its height, in order. `selection` has adopted them.
+    pub(super) fn adopt(&self, blocks: &[Arc<Real>], selection: &mut Selection) -> Result<(), InputError> {
         self.write(|transaction| {
-            let mut table = transaction.open_table(BLOCKS)?;
-            for Block { header, .. } in blocks {
-                table.insert(header.number, &empty_block(&header.encoding)[..])?;
+            let (mut table, mut about) = (transaction.open_table(BLOCKS)?, transaction.open_table(ABOUT)?);
+            for real in blocks {
+                table.insert(real.block.header.number, &real.bytes[..])?;
             }
-            Ok(table.retain_in(height + 1.., |_, _| false)?)
+            about.insert("format", &FORMAT.to_be_bytes()[..])?;
+            if let Some(Anchor { header, nonces, counters }) = selection.anchor.anchor() {
+                about.insert("anchor", &sealed(&(header.number, nonces, counters))?[..])?;
+            }
+            if std::mem::take(&mut selection.has_spent_more) {
+                about.insert("spent", &sealed(&selection.spent)?[..])?;
+            }
+            Ok(table.retain_in(selection.chain.height() + 1.., |_, _| false)?)
         })
     }
 }
@@ -173,7 +304,7 @@ impl Store {
 fn create(path: &Path, genesis: Hash) -> Result<(), Cause> {
     let new = path.with_extension("new");
     drop(fs::remove_file(&new));
-    let database = builder().create(&new)?;
+    let database = builder(false).create(&new)?;
     let transaction = database.begin_write()?;
     transaction.open_table(BLOCKS)?;
     for (key, value) in [("format", &FORMAT.to_be_bytes()[..]), ("genesis", &genesis.0)] {

@@ -6,12 +6,14 @@ use pallas_codec::minicbor::{self, Decoder};
 use pallas_network::miniprotocols::chainsync::{BlockContent, HeaderContent};
 use serde_json::Value;
 
-use super::conway::{Conway, check_proof, kes_holds, pool_id, vrf_output};
+use super::conway::{Conway, Verdicts, check_proof};
+use super::crypto::{ORDER, is_certified, kes_holds, number, pool_id, vrf_output};
 use super::encoding::{empty_body, encode, item, parse_block, parse_header, signed_header};
 use super::genesis::{GenesisFile, Registration};
 use super::keys::{Kes, Keys, Seed, VrfKey, certify, header_body};
+use super::shelf::Shelf;
 use super::verifier::pass;
-use crate::consensus::{Draft, Era, Hash, Invalid, Nonce, Nonces, Point};
+use crate::consensus::{CONWAY, Draft, Era, Hash, Invalid, Nonce, Nonces, Point};
 
 fn data(path: &str) -> Vec<u8> {
     std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/cardano").join(path)).unwrap()
@@ -40,6 +42,7 @@ fn mainnet(pools: Vec<Registration>) -> GenesisFile {
         kes_period_slots: 129_600,
         max_kes_evolutions: 62,
         pools,
+        public: None,
     }
 }
 
@@ -114,7 +117,7 @@ fn the_haskell_headers_get_the_right_verdict_for_the_right_reason() {
             "MutateCounterOver1" => Err(Invalid::CounterTooLarge),
             other => panic!("{other}"),
         };
-        let (header, nonce) = (era.header(&encoding).unwrap(), nonce(&context["nonce"]));
+        let (header, nonce) = (era.header(&encoding, CONWAY).unwrap(), nonce(&context["nonce"]));
         assert_eq!(
             era.authenticate(&header, nonce, counter.as_u64().unwrap()),
             expected,
@@ -123,7 +126,7 @@ fn the_haskell_headers_get_the_right_verdict_for_the_right_reason() {
         );
         if expected.is_ok() {
             // Forged again from the secret keys, it has the same bytes.
-            let theirs = parse_header(&encoding).unwrap().body;
+            let theirs = parse_header(&encoding, CONWAY).unwrap().body;
             let mut kes = Kes::generate(Seed::default());
             kes.0[..608].copy_from_slice(&bytes::<608>(&context["kesSignKey"]));
             let start = theirs.operational_cert.operational_cert_kes_period;
@@ -157,7 +160,7 @@ fn the_mainnet_header_verifies_with_enough_stake_only() {
         let (stake, total) = (context[stake].as_u64().unwrap(), context["totalStake"].as_u64().unwrap());
         let issuer = pool(bytes(&context["poolId"]), bytes(&context["vrfKeyHash"]), stake);
         let era = Conway::new(mainnet(vec![issuer, pool([0; 28], [0; 32], total - stake)]));
-        let header = era.header(&encoding).unwrap();
+        let header = era.header(&encoding, CONWAY).unwrap();
         assert_eq!(era.authenticate(&header, nonce(&context["epochNonce"]), header.counter), expected);
         assert_eq!(era.authenticate(&header, Nonce::default(), header.counter), Err(Invalid::Proof));
     }
@@ -167,7 +170,9 @@ fn the_mainnet_header_verifies_with_enough_stake_only() {
 #[ignore = "reads ../shared/data"]
 fn the_preprod_headers_verify_with_their_nonces_across_an_epoch_boundary() {
     let (context, era) = (&json("real-headers/context.json")["preprod"], Conway::new(mainnet(Vec::new())));
-    let read = |file: &Value| era.header(&data(&format!("real-headers/{}", file.as_str().unwrap()))).unwrap();
+    let read = |file: &Value| {
+        era.header(&data(&format!("real-headers/{}", file.as_str().unwrap())), CONWAY).unwrap()
+    };
     let rows = context["noncesAfterHeader"].as_array().unwrap();
     // Preprod's epochs do not begin at multiples of their length, since its first four were Byron's.
     let (offset, mut last) =
@@ -191,9 +196,9 @@ fn the_preprod_headers_verify_with_their_nonces_across_an_epoch_boundary() {
             [nonces.epoch, nonces.candidate, nonces.evolving],
             ["epochNonce", "candidate", "evolving"].map(|key| nonce(&row[key]))
         );
-        let parsed = parse_header(&header.encoding).unwrap();
+        let parsed = parse_header(&header.encoding, CONWAY).unwrap();
         assert_eq!(
-            (era.check_signatures(header.issuer, &parsed), check_proof(&parsed.body, nonces.epoch)),
+            (era.check_signatures(header.issuer, &parsed, true), check_proof(&parsed.body, nonces.epoch)),
             (Ok(()), Ok(()))
         );
         last = header;
@@ -208,16 +213,19 @@ fn the_real_blocks_pass_their_links_bodies_certificates_and_signatures() {
         (data("chain/01836.chunk"), Conway::new(mainnet(Vec::new())), Vec::<Point>::new());
     let mut decoder = Decoder::new(&chunk);
     while decoder.position() < chunk.len() {
-        let (_, encoding, body) = parse_block(item(&mut decoder).unwrap()).unwrap();
-        let header = era.header(encoding).unwrap();
+        let (_, encoding, parts) = parse_block(item(&mut decoder).unwrap()).unwrap();
+        let body = super::encoding::body(&parts);
+        let header = era.header(encoding, CONWAY).unwrap();
         assert!(
             points
                 .last()
                 .is_none_or(|parent| (parent.number + 1, parent.hash) == (header.number, header.parent))
         );
         assert_eq!((body.hash(), body.size), (header.body_hash, header.body_size));
-        assert_eq!(body.valid, body == empty_body());
-        assert_eq!(era.check_signatures(header.issuer, &parse_header(encoding).unwrap()), Ok(()));
+        assert_eq!(
+            era.check_signatures(header.issuer, &parse_header(encoding, CONWAY).unwrap(), true),
+            Ok(())
+        );
         points.push(header.point());
     }
     assert_eq!(points.len(), 913);
@@ -229,8 +237,8 @@ fn the_golden_encodings_are_read() {
     let era = Conway::new(mainnet(Vec::new()));
     let header: HeaderContent = minicbor::decode(&data("golden/Header_Conway")).unwrap();
     let block: BlockContent = minicbor::decode(&data("golden/Block_Conway")).unwrap();
-    let block = era.block(&block.0).unwrap();
-    assert_eq!((header.variant, era.header(&header.cbor).unwrap().hash), (6, block.header.hash));
+    let block = Shelf::default().read(&era, block.0).unwrap().block.clone();
+    assert_eq!((header.variant, era.header(&header.cbor, CONWAY).unwrap().hash), (6, block.header.hash));
     assert_eq!((block.body.hash(), block.body.valid), (block.header.body_hash, false));
     let babbage: BlockContent = minicbor::decode(&data("golden/Block_Babbage")).unwrap();
     assert!(era.block(&babbage.0).unwrap_err().to_string().contains("not Conway"));
@@ -248,13 +256,13 @@ fn a_changed_header_is_refused_and_a_used_key_cannot_go_back() {
     let sign = |keys: &Keys, slot| keys.sign(&era, &rules.draft(rules.origin(), slot, empty_body()));
     let verdict = |era: &std::sync::Arc<Conway>, bytes: &[u8]| {
         let rules = era.rules();
-        era.header(bytes)
+        era.header(bytes, CONWAY)
             .ok()
             .map(|header| rules.extend(rules.origin(), &natcalc_calculus::Shared::new(header)).err())
     };
     let signed = sign(&keys, 35).unwrap();
     assert_eq!(
-        (verdict(&era, &signed), pool_id(&parse_header(&signed).unwrap().body.issuer_vkey)),
+        (verdict(&era, &signed), pool_id(&parse_header(&signed, CONWAY).unwrap().body.issuer_vkey)),
         (Some(None), registration.id)
     );
     for at in 0..signed.len() {
@@ -285,7 +293,96 @@ fn a_header_from_two_peers_gives_one_link() {
         .sign(&era, &rules.draft(rules.origin(), 0, empty_body()))
         .unwrap();
     let [one, two] = [(); 2].map(|()| {
-        rules.extend(rules.origin(), &natcalc_calculus::Shared::new(era.header(&signed).unwrap())).unwrap()
+        rules
+            .extend(rules.origin(), &natcalc_calculus::Shared::new(era.header(&signed, CONWAY).unwrap()))
+            .unwrap()
     });
     assert!(one.fill(empty_body(), &Default::default()) && two.block().is_some());
+}
+
+type Edit = fn(&mut Vec<Vec<u8>>);
+
+/// The verdicts of Cardano and of release 0.1 on a first header whose fields have been edited. Its signature is of
+/// the edited body, or of that as Cardano would write it.
+fn verdicts(edit: Edit, signs_its_own_bytes: bool) -> [bool; 2] {
+    let (vrf, kes) = (VrfKey::new(&[1; 32]), Kes::generate(Seed::new([2; 32])));
+    let certificate = certify(&Seed::new([3; 32]), &kes, 0, 0);
+    let pools = vec![pool(pool_id(&certificate.1), Hash::of(&[vrf.1.as_bytes()]).0, 1)];
+    let genesis = GenesisFile { active_slot_coefficient: 1.0, ..mainnet(pools) };
+    let rules = Conway::new(genesis.clone()).rules();
+    let plain = encode(header_body(&rules.draft(rules.origin(), 5, empty_body()), &vrf, &certificate));
+    let mut fields = Vec::from_iter(super::encoding::items(&plain).unwrap().into_iter().map(<[u8]>::to_vec));
+    fields.insert(0, vec![0x8a]);
+    edit(&mut fields);
+    let edited = fields.concat();
+    let header = signed_header(&edited, &kes.sign(if signs_its_own_bytes { &edited } else { &plain }));
+    let accepts = |verdicts: Verdicts| {
+        let era = Conway::giving(genesis.clone(), verdicts);
+        let (rules, header) = (era.rules(), era.header(&header, CONWAY).map(natcalc_calculus::Shared::new));
+        header.is_ok_and(|header| rules.extend(rules.origin(), &header).is_ok())
+    };
+    let both = [Verdicts::Cardano, Verdicts::Lenient].map(accepts);
+    assert_eq!(accepts(Verdicts::Either), both.contains(&true), "a store must keep what either has taken");
+    both
+}
+
+#[test]
+fn a_proof_with_the_groups_order_added_to_its_scalar_is_refused() {
+    let add: Edit = |fields| {
+        let scalar = fields[6].last_chunk_mut::<32>().unwrap();
+        let (high, low) = number(scalar).unwrap();
+        let (low, carry) = low.overflowing_add(ORDER.1);
+        scalar
+            .copy_from_slice([low, high + ORDER.0 + u128::from(carry)].map(u128::to_le_bytes).as_flattened());
+    };
+    assert_eq!([verdicts(|_| (), true), verdicts(add, true)], [[true, true], [false, true]]);
+}
+
+#[test]
+fn the_kes_signature_is_of_the_body_as_cardano_would_write_it() {
+    let padded: Edit = |fields| fields[1] = vec![0x18, 0];
+    assert_eq!([verdicts(padded, true), verdicts(padded, false)], [[false, true], [true, false]]);
+    let unmeasured: Edit = |fields| (fields[0][0] = 0x9f, fields.push(vec![0xff])).0;
+    assert_eq!([verdicts(unmeasured, true), verdicts(unmeasured, false)], [[false, false], [true, false]]);
+}
+
+#[test]
+fn surplus_fields_and_unknown_versions_are_refused() {
+    let certificate: Edit = |fields| (fields[9][0] += 1, fields[9].push(0)).0;
+    let draw: Edit = |fields| (fields[6][0] += 1, fields[6].push(0)).0;
+    let version: Edit = |fields| fields[10] = encode((99, 0));
+    for edit in [certificate, draw, version] {
+        assert_eq!([verdicts(edit, true), verdicts(edit, false)], [[false, true], [false, false]]);
+    }
+    assert_eq!(verdicts(|fields| fields[10] = encode((13, 0)), true), [true, true]);
+}
+
+#[test]
+fn a_cold_key_of_small_order_certifies_nothing() {
+    let (mut certificate, _) = certify(&Seed::new([3; 32]), &Kes::generate(Seed::new([2; 32])), 0, 0);
+    let neutral: [u8; 32] = std::array::from_fn(|at| u8::from(at == 0));
+    certificate.operational_cert_sigma = [neutral, [0; 32]].concat().into();
+    assert!(!is_certified(&neutral, &certificate, true));
+}
+
+#[test]
+fn shortened_chains_free_old_blocks_and_still_meet() {
+    let rules = crate::Rules::new::<crate::Praos>(Conway::new(mainnet(Vec::new())).genesis.genesis().into())
+        .within(40);
+    let grow = |chain: &crate::Chain, gap: u64| {
+        let draft = rules.draft(chain, chain.slot_point().slot + gap, empty_body());
+        rules.follow(chain, &natcalc_calculus::Shared::new(rules.sign(0, &[0; 32], &draft)))
+    };
+    let trunk =
+        Vec::from_iter(std::iter::successors(Some(rules.origin().clone()), |it| Some(grow(it, 1))).take(200));
+    assert!(trunk[100..].iter().all(|chain| (40..=52).contains(&chain.above(0).count())));
+    for (fork, length, ahead) in (100..130).flat_map(|fork| [(fork, 1, 30), (fork, 30, 1), (fork, 17, 25)]) {
+        let (branch, ours) =
+            ((0..length).fold(trunk[fork].clone(), |chain, _| grow(&chain, 2)), &trunk[fork + ahead]);
+        assert_eq!([ours.intersection(&branch), branch.intersection(ours)], [&trunk[fork]; 2]);
+    }
+    assert_eq!(
+        (trunk[199].intersection(&trunk[100]).height(), trunk[199].find(&trunk[100].point())),
+        (0, None)
+    );
 }

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use super::conway::Conway;
-use crate::consensus::{Block, Era, Hash, Header, Nonce, Nonces, Rules};
+use crate::consensus::{Era, Hash, Header, Nonce, Nonces, Rules};
 
 type Job = Box<dyn FnOnce() + Send>;
 
@@ -35,15 +35,6 @@ pub(super) fn cores() -> usize {
 pub(super) fn pass(nonces: &mut Nonces, rules: &Rules, header: &Header) -> Nonce {
     *nonces = nonces.tick(rules.parameters(), header.slot).absorb(rules.parameters(), header);
     nonces.epoch
-}
-
-/// Each block of a chain, with its epoch's nonce.
-pub(super) fn with_nonces<'a>(
-    rules: &'a Rules,
-    blocks: &'a [Block],
-) -> impl Iterator<Item = (&'a Header, Nonce)> {
-    let mut nonces = *rules.origin().nonces();
-    blocks.iter().map(move |block| (&*block.header, pass(&mut nonces, rules, &block.header)))
 }
 
 /// The counter is left to whoever knows the chain.

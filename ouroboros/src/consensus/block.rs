@@ -90,6 +90,9 @@ pub struct Header {
     /// Cardano's CBOR, from which all the above is read. A simulated header has none.
     #[serde(with = "serde_bytes")]
     pub(crate) encoding: Vec<u8>,
+    /// The number of its era in a real block, if that is before Conway.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) era: Option<u8>,
     #[serde(skip)]
     pub(crate) memo: Memo,
 }

@@ -13,7 +13,8 @@ use super::{Attachments, Block, Body, Hash, Header, Nonce, Point, SlotPoint};
 
 /// A chain whose headers have been validated. Cloning it is cheap.
 ///
-/// It can be sent between the processes of a node, but not to the environment or a peer.
+/// It can be sent between the processes of a node, but not to the environment or a peer. In a real
+/// node it holds only the latest blocks, and the parent of the oldest is the empty chain.
 #[derive(Clone)]
 pub struct Chain(Arc<Link>);
 
@@ -26,8 +27,18 @@ struct Link {
     nonces: Nonces,
     /// The last certificate counter of each pool, unless that is 0.
     counters: Arc<BTreeMap<u32, u64>>,
-    /// The header's hash fixes the body, so whoever sets it sets the same.
-    body: OnceLock<(Body, Attachments)>,
+    body: Arc<Filling>,
+}
+
+/// The header's hash fixes the body, so whoever sets it sets the same.
+pub(super) type Filling = OnceLock<(Body, Attachments)>;
+
+/// All that it takes to go on from a block without those before it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Anchor {
+    pub(crate) header: Shared<Header>,
+    pub(crate) nonces: Nonces,
+    pub(crate) counters: BTreeMap<u32, u64>,
 }
 
 struct Top {
@@ -54,6 +65,8 @@ pub(crate) struct Memo {
 #[derive(Default)]
 pub(super) struct Chains {
     links: FxHashMap<Hash, Weak<Link>>,
+    /// Where chains are shortened, a block has several links, which share its body.
+    fillings: FxHashMap<Hash, Weak<Filling>>,
     /// The size at which the dead are swept out next.
     sweep_at: usize,
 }
@@ -63,10 +76,17 @@ impl Chains {
         self.links.get(tip)?.upgrade().map(Chain)
     }
 
+    pub(super) fn filling(&mut self, block: Hash) -> Arc<Filling> {
+        let filling = self.fillings.get(&block).and_then(Weak::upgrade).unwrap_or_default();
+        self.fillings.insert(block, Arc::downgrade(&filling));
+        filling
+    }
+
     /// `chain`, or the same one from before. `header` is its tip, and remembers the result.
     pub(super) fn intern(&mut self, chain: Chain, header: &Header, rules: &Hash) -> Chain {
         if self.links.len() >= self.sweep_at {
             self.links.retain(|_, link| link.strong_count() > 0);
+            self.fillings.retain(|_, filling| filling.strong_count() > 0);
             self.sweep_at = 64 + 2 * self.links.len();
         }
         let chain = self.get(&header.hash).unwrap_or(chain);
@@ -90,7 +110,7 @@ impl Chain {
             top: None,
             nonces,
             counters: Arc::default(),
-            body: OnceLock::new(),
+            body: Arc::default(),
         }))
     }
 
@@ -100,16 +120,41 @@ impl Chain {
         header.memo.chain.get().filter(|(under, _)| under == rules)?.1.upgrade().map(Self)
     }
 
-    pub(super) fn push(&self, header: &Shared<Header>, nonces: Nonces) -> Self {
-        let once = self.jump();
-        let twice = once.jump();
-        let jump = if self.height() - once.height() == once.height() - twice.height() { twice } else { self };
-        let top = Some(Top { header: header.clone(), parent: self.clone(), jump: jump.clone() });
+    pub(super) fn push(&self, header: &Shared<Header>, nonces: Nonces, body: Arc<Filling>) -> Self {
         let mut counters = self.0.counters.clone();
         if header.counter != self.counter(header.issuer) {
             Arc::make_mut(&mut counters).insert(header.issuer, header.counter);
         }
-        Self(Arc::new(Link { point: header.point(), top, nonces, counters, body: OnceLock::new() }))
+        Self(Arc::new(Link { point: header.point(), top: self.under(header), nonces, counters, body }))
+    }
+
+    fn under(&self, header: &Shared<Header>) -> Option<Top> {
+        let once = self.jump();
+        let twice = once.jump();
+        let jump = if self.height() - once.height() == once.height() - twice.height() { twice } else { self };
+        Some(Top { header: header.clone(), parent: self.clone(), jump: jump.clone() })
+    }
+
+    /// A copy of the last `blocks`, which keeps no older one alive.
+    pub(super) fn shortened(&self, blocks: u64) -> Self {
+        let kept = Vec::from_iter(self.above(self.height().saturating_sub(blocks)));
+        kept.into_iter().rev().fold(self.prefix(0).clone(), |below, block| {
+            let Link { point, nonces, counters, body, .. } = &*block.0;
+            let (top, counters) = (block.tip().and_then(|tip| below.under(tip)), counters.clone());
+            Self(Arc::new(Link { point: *point, top, nonces: *nonces, counters, body: body.clone() }))
+        })
+    }
+
+    #[cfg(feature = "cardano")]
+    pub(crate) fn anchor(&self) -> Option<Anchor> {
+        let (header, counters) = (self.tip()?.clone(), BTreeMap::clone(&self.0.counters));
+        Some(Anchor { header, nonces: self.0.nonces, counters })
+    }
+
+    /// The chain of `anchor`, from the empty one.
+    pub(crate) fn anchored(&self, Anchor { header, nonces, counters }: Anchor) -> Self {
+        let (top, counters, body) = (self.under(&header), counters.into(), Arc::default());
+        Self(Arc::new(Link { point: header.point(), top, nonces, counters, body }))
     }
 
     /// The counter of the pool's last operational certificate on this chain.
@@ -197,7 +242,9 @@ impl Chain {
     pub fn intersection(&self, other: &Self) -> &Self {
         let (mut ours, mut theirs) = (self.prefix(other.height()), other.prefix(self.height()));
         while ours != theirs {
-            (ours, theirs) = if ours.jump() == theirs.jump() {
+            // Chains that have been shortened at different heights jump differently.
+            (ours, theirs) = if ours.jump() == theirs.jump() || ours.jump().height() != theirs.jump().height()
+            {
                 (ours.parent(), theirs.parent())
             } else {
                 (ours.jump(), theirs.jump())

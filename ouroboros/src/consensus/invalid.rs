@@ -49,6 +49,15 @@ pub enum Invalid {
     /// Its issuer does not lead the slot.
     #[error("its issuer does not lead the slot")]
     NotLeader,
+    /// Its era is before its parent's.
+    #[error("its era is before its parent's")]
+    Era,
+    /// It is too long after its parent for a node to know who leads its slot.
+    #[error("its slot is more than 3k/f after its parent's")]
+    Horizon,
+    /// The body that came with it is another.
+    #[error("its body does not have the hash and the size that it names")]
+    Body,
     /// It fails the protocol's own check.
     #[error("{0}")]
     Other(String),

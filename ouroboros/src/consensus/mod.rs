@@ -15,9 +15,12 @@ mod selection;
 pub use attachment::{Attach, Attachment, Attachments};
 pub(crate) use block::SlotPoint;
 pub use block::{Block, Body, Hash, Header, Point};
+pub(crate) use chain::Anchor;
 pub use chain::Chain;
 pub use crypto::{Crypto, KeyedHash, Vrf};
 pub(crate) use era::Era;
+#[cfg(feature = "cardano")]
+pub(crate) use era::{BABBAGE, CONWAY};
 pub use genesis::{Genesis, Parameters, Pool};
 pub use invalid::Invalid;
 pub use nonce::Nonce;

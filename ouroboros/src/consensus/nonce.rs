@@ -1,7 +1,8 @@
-//! Epoch nonces, evolved as Cardano's Conway era does.
+//! Epoch nonces, evolved as Cardano does.
 
 use serde::{Deserialize, Serialize};
 
+use super::era::{BABBAGE, CONWAY};
 use super::{Hash, Header, Parameters};
 
 /// The randomness of an epoch. The default is the neutral nonce.
@@ -19,7 +20,7 @@ impl Nonce {
 }
 
 /// The nonces after a chain's tip.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Nonces {
     /// The number of the tip's epoch.
     pub(crate) number: u64,
@@ -59,11 +60,19 @@ impl Nonces {
 
     /// Takes in a header of the slot that was last ticked to.
     pub(crate) fn absorb(mut self, parameters: &Parameters, header: &Header) -> Self {
-        let contribution = Hash::of(&[&Hash::of(&[b"N", &header.vrf.output]).0]);
+        let contribution = match header.era() {
+            ..BABBAGE => Hash::of(&[&header.vrf.output]),
+            _ => Hash::of(&[&Hash::of(&[b"N", &header.vrf.output]).0]),
+        };
+        let window = if header.era() < CONWAY {
+            parameters.stability_window()
+        } else {
+            parameters.randomness_window()
+        };
         self.evolving = self.evolving.combine(Nonce(Some(contribution)));
         self.lab = Nonce((header.number > 1).then_some(header.parent));
         let next_epoch = self.number.saturating_add(1).saturating_mul(parameters.epoch_length());
-        if header.slot.saturating_add(parameters.randomness_window()) < next_epoch {
+        if header.slot.saturating_add(window) < next_epoch {
             self.candidate = self.evolving;
         }
         self

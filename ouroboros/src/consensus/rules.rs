@@ -8,7 +8,7 @@ use natcalc_calculus::Shared;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::chain::Chains;
+use super::chain::{Chains, Filling};
 use super::nonce::Nonces;
 use super::{
     Attachments, Block, Body, Chain, Crypto, Era, Genesis, Hash, Header, Invalid, Nonce, Parameters, Point,
@@ -25,6 +25,8 @@ pub struct Rules {
     crypto: Box<dyn Crypto>,
     /// Takes the place of `crypto` and `leads`.
     era: Option<Arc<dyn Era>>,
+    /// How many blocks a chain keeps at least, unless it keeps all.
+    window: Option<u64>,
     leads: fn(&Genesis, Ticket) -> bool,
     check_header: fn(&Genesis, &Chain, &Header) -> Result<(), String>,
     check_body: fn(&Genesis, &Block) -> bool,
@@ -67,6 +69,7 @@ impl Rules {
             chains: Mutex::default(),
             crypto: P::crypto(),
             era: None,
+            window: None,
             leads: P::leads,
             check_header: P::check_header,
             check_body: P::check_body,
@@ -148,6 +151,7 @@ impl Rules {
             signature: Vec::new(),
             hash: Hash::default(),
             encoding: Vec::new(),
+            era: None,
             memo: Default::default(),
         };
         header.signature = self.crypto.sign(secret, &header.signed_bytes());
@@ -169,9 +173,7 @@ impl Rules {
     }
 
     fn validate(&self, chain: &Chain, header: &Shared<Header>) -> Result<Chain, Invalid> {
-        Invalid::Number.unless(header.number == chain.height() + 1)?;
-        Invalid::Slot.unless(chain.tip().is_none_or(|tip| tip.slot < header.slot))?;
-        Invalid::Parent.unless(header.parent == chain.point().hash)?;
+        Self::check_link(chain, header)?;
         Invalid::BodySize.unless(header.body_size <= self.parameters().max_body_bytes)?;
         let (nonces, last) =
             (chain.nonces().tick(self.parameters(), header.slot), chain.counter(header.issuer));
@@ -189,8 +191,39 @@ impl Rules {
             }
         }
         (self.check_header)(&self.genesis, chain, header).map_err(Invalid::Other)?;
-        let longer = chain.push(header, nonces.absorb(self.parameters(), header));
-        Ok(self.chains.lock().intern(longer, header, &self.identity))
+        Ok(self.register(chain, header))
+    }
+
+    pub(crate) fn check_link(chain: &Chain, header: &Header) -> Result<(), Invalid> {
+        Invalid::Number.unless(header.number == chain.height() + 1)?;
+        Invalid::Slot.unless(chain.tip().is_none_or(|tip| tip.slot < header.slot))?;
+        Invalid::Parent.unless(header.parent == chain.point().hash)?;
+        Invalid::Era.unless(chain.tip().is_none_or(|tip| tip.era() <= header.era()))
+    }
+
+    fn register(&self, chain: &Chain, header: &Shared<Header>) -> Chain {
+        let body = self.window.map(|_| self.chains.lock().filling(header.hash));
+        let longer = self.push(chain, header, body.unwrap_or_default());
+        self.chains.lock().intern(longer, header, &self.identity)
+    }
+
+    /// Now and then a chain goes on from a copy of its window, so the older blocks are freed once all
+    /// who hold it have moved on.
+    fn push(&self, chain: &Chain, header: &Shared<Header>, body: Arc<Filling>) -> Chain {
+        let nonces = chain.nonces().tick(self.parameters(), header.slot).absorb(self.parameters(), header);
+        match self
+            .window
+            .filter(|&window| header.number > window && header.number.is_multiple_of(window / 4 + 1))
+        {
+            Some(window) => chain.shortened(window).push(header, nonces, body),
+            None => chain.push(header, nonces, body),
+        }
+    }
+
+    /// Appends a block that was validated before it was stored, perhaps under other rules.
+    pub(crate) fn restore(&self, chain: &Chain, block: &Block, contents: &Attachments) -> Option<Chain> {
+        Self::check_link(chain, &block.header).ok()?;
+        Some(self.register(chain, &block.header)).filter(|chain| chain.fill(block.body, contents))
     }
 
     fn is_authentic(&self, header: &Header, nonce: Nonce) -> bool {
@@ -250,8 +283,19 @@ impl Rules {
         header.memo.authentic.get_or_init(|| (self.identity, nonce));
     }
 
-    /// The chain of a header that these rules, or their equals, have validated.
-    pub(crate) fn recall(&self, header: &Header) -> Option<Chain> {
-        Chain::recall(header, &self.identity)
+    /// These rules for chains that keep only their last `blocks`, and up to a quarter more.
+    pub(crate) fn within(self, blocks: u64) -> Self {
+        Self { window: Some(blocks), ..self }
+    }
+
+    /// Appends a header on trust, for whoever only watches a node. The result has no bodies.
+    pub(crate) fn follow(&self, chain: &Chain, header: &Shared<Header>) -> Chain {
+        self.push(chain, header, Arc::default())
+    }
+
+    /// The first slot for which the leaders are not known after `block`.
+    pub(crate) fn horizon(&self, block: super::SlotPoint) -> u64 {
+        let next = if block == Default::default() { 0 } else { block.slot.saturating_add(1) };
+        next.saturating_add(self.parameters().stability_window())
     }
 }

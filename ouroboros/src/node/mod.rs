@@ -32,7 +32,7 @@ use std::sync::Arc;
 
 use natcalc_calculus::{Chan, Process, fail, new_named, stop};
 
-use crate::consensus::{Attachment, Attachments, Block, Body, Chain, Rules};
+use crate::consensus::{Anchor, Attachment, Attachments, Block, Body, Chain, Rules};
 
 pub(crate) use accept::accept;
 pub(crate) use announcer::{Feed, announcer};
@@ -89,19 +89,36 @@ pub(crate) struct Inheritance {
     /// Later than every slot in which the node may already have forged.
     pub(crate) first_slot: u64,
     pub(crate) stored: Vec<(Block, Attachments)>,
+    pub(crate) footing: Footing,
     pub(crate) records: Vec<Attachment>,
     pub(crate) outside: Surroundings,
+}
+
+/// What the stored blocks stand on.
+#[expect(clippy::large_enum_variant, reason = "it lasts for one boot")]
+pub(crate) enum Footing {
+    /// The origin, and they are validated again.
+    Whole,
+    /// The origin or an anchor, and they are trusted as that is.
+    Trusted(Option<Anchor>),
 }
 
 impl From<Boot> for Inheritance {
     fn from(Boot { pool, first_slot, stored, services }: Boot) -> Self {
         let stored = stored.into_iter().map(|block| (block, Attachments::default())).collect();
-        Self { pool, first_slot, stored, records: Vec::new(), outside: Surroundings::Host(services) }
+        Self {
+            pool,
+            first_slot,
+            stored,
+            footing: Footing::Whole,
+            records: Vec::new(),
+            outside: Surroundings::Host(services),
+        }
     }
 }
 
-/// Reads the stored chain, and starts the store and the fetch decision. `plug` starts the parts of a
-/// node in a network, and `conduct` adds the rest.
+/// Reads the stored chain, and starts the store and the fetch decision. `plug` starts the node's
+/// parts, and `conduct` adds the rest.
 pub(crate) fn boot(
     rules: Arc<Rules>,
     settings: Settings,
@@ -109,10 +126,12 @@ pub(crate) fn boot(
     plug: impl FnOnce(&mut Ports) -> Process + Clone + Send + 'static,
     conduct: impl FnOnce(Start) -> Process + Clone + Send + 'static,
 ) -> Process {
-    let Inheritance { pool, first_slot, stored, records, outside } = inheritance.into();
-    let Some(chain) = stored
-        .iter()
-        .try_fold(rules.origin().clone(), |chain, (block, contents)| rules.append(&chain, block, contents))
+    let Inheritance { pool, first_slot, stored, footing, records, outside } = inheritance.into();
+    let (origin, is_trusted) = (rules.origin().clone(), matches!(footing, Footing::Trusted(_)));
+    let append = if is_trusted { Rules::restore } else { Rules::append };
+    let base = if let Footing::Trusted(Some(anchor)) = footing { origin.anchored(anchor) } else { origin };
+    let Some(chain) =
+        stored.iter().try_fold(base, |chain, (block, contents)| append(&rules, &chain, block, contents))
     else {
         return fail("its stored chain is not valid");
     };
@@ -120,20 +139,17 @@ pub(crate) fn boot(
     new_named("store", move |store: Chan<ToStore>| {
         new_named("decision", move |decision| {
             new_named("feed", move |feed| {
-                let (parts, plugs) = match &outside {
-                    Surroundings::Network(wired) => {
-                        let praos = PraosNode(Arc::new((
-                            rules.clone(),
-                            wired.clone(),
-                            store.clone(),
-                            settings.slots,
-                        )));
-                        let mut ports =
-                            Ports { praos, chain: chain.clone(), records, plugs: Plugs::default() };
-                        (plug(&mut ports), ports.plugs)
-                    }
-                    Surroundings::Host(_) => Default::default(),
+                let praos = match &outside {
+                    Surroundings::Network(wired) => Some(PraosNode(Arc::new((
+                        rules.clone(),
+                        wired.clone(),
+                        store.clone(),
+                        settings.slots,
+                    )))),
+                    Surroundings::Host(_) => None,
                 };
+                let mut ports = Ports { praos, chain: chain.clone(), records, plugs: Plugs::default() };
+                let (parts, plugs) = (plug(&mut ports), ports.plugs);
                 let node = Arc::new(Context { rules, settings, outside, plugs, store, decision, feed });
                 store::store(&node, chain.clone()).label("store")
                     | decision::decision(&node, chain.clone()).label("decision")

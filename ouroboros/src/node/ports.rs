@@ -94,7 +94,8 @@ impl Forging {
 /// Each takes a closure that gives the process to run, as a rule a send to the part's own inbox.
 /// Those of several parts run in the order of the parts.
 pub struct Ports {
-    pub(super) praos: PraosNode,
+    /// A real node has none, and no part but its mempool.
+    pub(super) praos: Option<PraosNode>,
     pub(super) chain: Chain,
     pub(super) records: Vec<Attachment>,
     pub(super) plugs: Plugs,
@@ -103,7 +104,7 @@ pub struct Ports {
 impl Ports {
     /// The node, to keep for later.
     pub fn praos(&self) -> &PraosNode {
-        &self.praos
+        self.praos.as_ref().expect("parts boot only in a network")
     }
 
     /// The chain that it starts with.

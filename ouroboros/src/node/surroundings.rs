@@ -86,7 +86,11 @@ impl Context {
         let Wired { pool, secret, costs, cores, disk, events, .. } = match &self.outside {
             Network(wired) => wired,
             Host(host) => {
-                let (drafts, contents): (Vec<Draft>, Vec<Attachments>) = drafts.into_iter().unzip();
+                // A real header has no attachments, so they tell the signer what to put in the body.
+                let told = |(draft, contents): (Draft, Attachments)| {
+                    (Draft { attachments: contents.clone(), ..draft }, contents)
+                };
+                let (drafts, contents): (Vec<Draft>, Vec<Attachments>) = drafts.into_iter().map(told).unzip();
                 return host
                     .signer
                     .request(drafts, move |blocks| then(blocks.into_iter().zip(contents).collect()));

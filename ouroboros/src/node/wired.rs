@@ -8,8 +8,8 @@ use natcalc_network::{Connection, Cores, Disk, Io, Lane, Lanes, Peer, Peers, Per
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ConnectionId, FetchReply, Inheritance, Outgoing, Range, Stored, Surroundings, SyncReply, SyncRequest,
-    ToFetchClient, ToSyncClient,
+    ConnectionId, FetchReply, Footing, Inheritance, Outgoing, Range, Stored, Surroundings, SyncReply,
+    SyncRequest, ToFetchClient, ToSyncClient,
 };
 use crate::consensus::{Attach, Attachment, Attachments, Block, Parameters, Point};
 
@@ -130,6 +130,7 @@ impl Wired {
             pool: wired.pool,
             first_slot,
             stored,
+            footing: Footing::Whole,
             records,
             outside: Surroundings::Network(wired),
         };

@@ -7,8 +7,9 @@
 use std::collections::VecDeque;
 
 use natcalc_calculus::{Process, parallel, stop};
-use natcalc_network::{ConnectionId, Lane};
+use natcalc_network::ConnectionId;
 
+use super::home::Home;
 use super::queue::Queue;
 use super::submission::{Message, Offer, Offers, Table};
 use super::{IdSet, Ledger};
@@ -108,7 +109,7 @@ impl Inbound {
     /// Asks for the open offers that fit in `room` bytes, and for more offers where none is left.
     pub(super) fn pull(
         &mut self,
-        lane: &Lane<Message>,
+        home: &mut Home,
         queue: &Queue<impl Ledger>,
         room: u64,
         window: u32,
@@ -126,7 +127,7 @@ impl Inbound {
         parallel(concerned.map(|at| {
             let source = &self.sources.rows[at];
             if !source.is_asked_for_ids && (for_all || offerer == Some(at) || queue.knows(source.awaited)) {
-                self.look_at(at, lane, queue, room, window)
+                self.look_at(at, home, queue, room, window)
             } else {
                 stop()
             }
@@ -136,7 +137,7 @@ impl Inbound {
     fn look_at(
         &mut self,
         at: usize,
-        lane: &Lane<Message>,
+        home: &mut Home,
         queue: &Queue<impl Ledger>,
         room: u64,
         window: u32,
@@ -159,14 +160,14 @@ impl Inbound {
         });
         let mut process = stop();
         if !asked.is_empty() {
-            process = lane.send(connection, Message::RequestTxs(asked.iter().map(|&(id, _)| id).collect()));
+            process = home.send(connection, Message::RequestTxs(asked.iter().map(|&(id, _)| id).collect()));
             source.dealings.requests.push_back((asked, 0));
         }
         match source.dealings.open.last() {
             Some(&(last, _)) => source.awaited = last,
             None => {
                 (source.is_asked_for_ids, source.dealings.open) = (true, Offers::new());
-                process |= lane.send(connection, Message::RequestTxIds(window));
+                process |= home.send(connection, Message::RequestTxIds(window));
             }
         }
         process

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Process, Value, new};
-use natcalc_network::{Io, Node, Peer, PeerChange};
+use natcalc_network::{ConnectionId, Io, Node, Peer, PeerChange};
 use serde::{Deserialize, Serialize};
 
 use super::submission::Message;
@@ -11,7 +11,7 @@ use super::{Batch, Transaction};
 use crate::consensus::{Attachment, Chain};
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum ToMempool {
+pub(crate) enum ToMempool {
     From(Peer, Message),
     Peers(PeerChange),
     Tip(Chain),
@@ -28,6 +28,18 @@ pub(super) enum ToMempool {
     Receive(Vec<Transaction>, Chan<()>),
     Judge(Chain, Attachment, Chan<bool>),
     Learn(Attachment),
+    /// From a host. The answer confirms it, or lists what was asked for.
+    Host(Visit, Chan<Vec<u32>>),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Visit {
+    /// A follower has started TxSubmission.
+    Opened(ConnectionId),
+    Said(ConnectionId, Message),
+    Closed(ConnectionId),
+    /// Asks for the ids of the transactions that it holds.
+    Held,
 }
 
 /// The mempool of a node, for its other parts. Each `batch` is an attachment of a [`Batch`].

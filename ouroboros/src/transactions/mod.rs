@@ -1,6 +1,7 @@
 //! Transactions, as a part beside a Praos node: a load, TxSubmission, a mempool and a ledger.
 
 mod figures;
+mod home;
 mod id_set;
 mod inbound;
 mod ledger;
@@ -25,12 +26,13 @@ use crate::node::Ports;
 use crate::variant::{Base, Ouroboros, Part};
 use id_set::IdSet;
 use load::Load;
-use mempool::ToMempool;
 use monitor::Monitor;
-use submission::Message;
 
 pub use ledger::{Batch, Endorsed, Inputs, Ledger, Transaction};
 pub use mempool::Mempool;
+pub(crate) use mempool::ToMempool;
+pub(crate) use submission::Message;
+pub(crate) use {home::Posted, mempool::Visit, server::hosted};
 
 /// Every other lane goes first.
 const PRIORITY: u8 = 200;
@@ -56,6 +58,12 @@ struct Settings {
 }
 
 impl Settings {
+    fn unloaded(capacity: u64) -> Self {
+        let (start, window) = (Duration::ZERO, Keys::default().tx_window);
+        let load = Load { start, gap_ns: 0.0, count: 0, bytes: 0, conflicts: 0.0, shares: vec![0.0] };
+        Self { load, capacity, window, check: Duration::ZERO, reapply_ms_per_kb: 0.0 }
+    }
+
     fn reapplying(&self, bytes: u64) -> Duration {
         milliseconds(self.reapply_ms_per_kb * bytes as f64 / 1e3)
     }

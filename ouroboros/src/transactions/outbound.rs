@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use natcalc_calculus::{Process, parallel, stop};
-use natcalc_network::{ConnectionId, Lane};
+use natcalc_network::ConnectionId;
 
 use super::Ledger;
+use super::home::Home;
 use super::queue::Queue;
 use super::submission::{Message, Table};
 
@@ -54,7 +55,7 @@ impl Outbound {
     }
 
     /// Answers the requests that wait, as far as there is anything new for them.
-    pub(super) fn offer(&mut self, lane: &Lane<Message>, queue: &Queue<impl Ledger>) -> Process {
+    pub(super) fn offer(&mut self, home: &mut Home, queue: &Queue<impl Ledger>) -> Process {
         let has_grown = std::mem::replace(&mut self.tickets, queue.tickets) != queue.tickets;
         let asker = self.asker.take().map_or(0..0, |at| at..at + 1);
         let Table { connections, rows } = &mut self.takers;
@@ -68,7 +69,7 @@ impl Outbound {
             let Some(last) = new.last() else { return stop() };
             (taker.offered.end, taker.wanted) = (last.ticket + 1, 0);
             let offers = new.iter().map(|entry| (entry.transaction.id, entry.transaction.bytes));
-            lane.send(connections[at], Message::TxIds(offers.collect()))
+            home.send(connections[at], Message::TxIds(offers.collect()))
         }))
     }
 }

@@ -51,8 +51,9 @@ fn try_apply(ledger: &mut impl Ledger, transaction: &Transaction) -> bool {
 }
 
 impl<L: Ledger> Queue<L> {
-    pub(super) fn new(chain: &Chain, batches: BTreeMap<Hash, Attachment>) -> Self {
-        let (at_tip, ahead, entries, known) = Default::default();
+    /// `at_tip` is the ledger before the blocks that `chain` has.
+    pub(super) fn new(chain: &Chain, at_tip: L, batches: BTreeMap<Hash, Attachment>) -> Self {
+        let (ahead, entries, known) = Default::default();
         let mut queue = Self {
             tip: chain.prefix(0).clone(),
             at_tip,

@@ -4,18 +4,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use natcalc_calculus::{Chan, Clock, Process, stop, with};
-use natcalc_network::{Cores, Io, Lane, Node, NodeId, Peer, PeerChange, Side};
+use natcalc_network::{ConnectionId, Io, Node, NodeId, PeerChange, Side};
 use serde::{Serialize, Serializer};
 
+use super::home::{Home, Posted};
 use super::inbound::Inbound;
-use super::mempool::ToMempool;
+use super::mempool::{ToMempool, Visit};
 use super::monitor::Report;
 use super::outbound::Outbound;
 use super::queue::Queue;
 use super::submission::Message;
-use super::{Batch, IdSet, Ledger, Mempool, Settings, Transaction};
+use super::{Batch, IdSet, Inputs, Ledger, Mempool, Settings, Transaction};
 use crate::consensus::{Attachment, Chain};
-use crate::node::{Ports, PraosNode};
+use crate::node::Ports;
 
 /// How often requests are looked at, while there are any.
 const TICK: Duration = Duration::from_secs(1);
@@ -24,11 +25,9 @@ const TICK: Duration = Duration::from_secs(1);
 struct Server<L> {
     settings: Arc<Settings>,
     me: NodeId,
-    praos: PraosNode,
+    home: Home,
     inbox: Chan<ToMempool>,
-    lane: Lane<Message>,
     clock: Clock,
-    cores: Cores,
     queue: Queue<L>,
     inbound: Inbound,
     outbound: Outbound,
@@ -56,8 +55,30 @@ impl<L: Ledger> Serialize for Server<L> {
 }
 
 pub(super) fn mempool<L: Ledger, N: Node>(settings: Arc<Settings>, io: &Io<N>, ports: &mut Ports) -> Process {
-    let Some(mempool) = Mempool::of(io) else { return stop() };
-    let inbox = mempool.0.clone();
+    let Some(Mempool(inbox)) = Mempool::of(io) else { return stop() };
+    let praos = ports.praos().clone();
+    let left = praos.genesis().parameters().slot_start(praos.last_slot()).saturating_sub(io.booted_at());
+    let home = Home::Network { praos, lane: io.lane(), cores: io.cores().clone() };
+    let server = Server::new(settings, io.me(), (home, &inbox, io.clock()), L::default(), ports);
+    let timers = server.wake(io.booted_at())
+        | io.clock().after(left, with!(inbox, move |_| inbox.send(ToMempool::End)));
+    (timers | inbox.serve_visible(server, Server::handle)).label("mempool")
+}
+
+/// That of a real node, which has no load of its own. `ledger` is as it was before the node's blocks.
+pub(crate) fn hosted(
+    capacity: u64,
+    (outbox, inbox, clock): (Chan<Posted>, &Chan<ToMempool>, &Clock),
+    ledger: Inputs,
+    ports: &mut Ports,
+) -> Process {
+    let surroundings = (Home::Host { outbox, sent: 0 }, inbox, clock);
+    let server = Server::new(Arc::new(Settings::unloaded(capacity)), 0, surroundings, ledger, ports);
+    inbox.serve_visible(server, Server::handle).label("mempool")
+}
+
+fn plug(inbox: &Chan<ToMempool>, ports: &mut Ports) {
+    let mempool = Mempool(inbox.clone());
     ports.follow_chain(with!(inbox, move |chain| inbox.send(ToMempool::Tip(chain))));
     ports.follow_peers(with!(inbox, move |change| inbox.send(ToMempool::Peers(change))));
     ports.add_check(with!(inbox, move |chain, verdict| inbox.send(ToMempool::Block(chain, verdict))));
@@ -73,60 +94,54 @@ pub(super) fn mempool<L: Ledger, N: Node>(settings: Arc<Settings>, io: &Io<N>, p
             next.send(forging)
         })
     });
-    let (first, praos) = (settings.load.next_of(io.me(), 0), ports.praos().clone());
-    let left = praos.genesis().parameters().slot_start(praos.last_slot()).saturating_sub(io.booted_at());
-    let server: Server<L> = Server {
-        queue: Queue::new(
-            ports.chain(),
-            ports.stored::<Batch>().map(|batch| (batch.hash(), batch.clone())).collect(),
-        ),
-        me: io.me(),
-        inbox: inbox.clone(),
-        lane: io.lane(),
-        clock: io.clock().clone(),
-        cores: io.cores().clone(),
-        inbound: Inbound::default(),
-        outbound: Outbound::default(),
-        is_ticking: false,
-        checking: Default::default(),
-        next_due: first,
-        next_waiting: first,
-        settings,
-        praos,
-    };
-    let timers = server.wake(io.booted_at())
-        | io.clock().after(left, with!(inbox, move |_| inbox.send(ToMempool::End)));
-    (timers | inbox.serve_visible(server, Server::handle)).label("mempool")
 }
 
 impl<L: Ledger> Server<L> {
+    fn new(
+        settings: Arc<Settings>,
+        me: NodeId,
+        (home, inbox, clock): (Home, &Chan<ToMempool>, &Clock),
+        ledger: L,
+        ports: &mut Ports,
+    ) -> Self {
+        plug(inbox, ports);
+        let batches = ports.stored::<Batch>().map(|batch| (batch.hash(), batch.clone())).collect();
+        let first = settings.load.next_of(me, 0);
+        Self {
+            queue: Queue::new(ports.chain(), ledger, batches),
+            inbox: inbox.clone(),
+            clock: clock.clone(),
+            inbound: Inbound::default(),
+            outbound: Outbound::default(),
+            is_ticking: false,
+            checking: Default::default(),
+            next_due: first,
+            next_waiting: first,
+            settings,
+            me,
+            home,
+        }
+    }
+
     fn handle(&mut self, message: ToMempool) -> Process {
         let direct = match message {
-            ToMempool::From(peer, message) => self.hear(peer, message),
+            ToMempool::From(peer, message) => self.hear(peer.connection, message),
             ToMempool::Peers(PeerChange::Up(new)) if new.peer.side == Side::Follower => {
-                self.inbound.open(new.peer.connection);
-                stop()
+                self.visit(Visit::Opened(new.peer.connection))
             }
             ToMempool::Peers(PeerChange::Up(_)) => stop(),
-            ToMempool::Peers(PeerChange::Down(peer)) => {
-                self.inbound.close(peer.connection);
-                self.outbound.close(peer.connection);
-                stop()
+            ToMempool::Peers(PeerChange::Down(peer)) => self.visit(Visit::Closed(peer.connection)),
+            ToMempool::Host(Visit::Held, answer) => {
+                answer.send(self.queue.from(0).iter().map(|entry| entry.transaction.id).collect())
             }
+            ToMempool::Host(visit, answer) => self.visit(visit) | answer.send(Vec::new()),
             ToMempool::Tip(chain) => {
                 self.queue.follow(chain);
-                self.praos
+                self.home
                     .report(Report::Size { transactions: self.queue.len() as u64, bytes: self.queue.bytes })
             }
             ToMempool::Due(now) => self.submit(now),
-            ToMempool::Checked(transactions) => {
-                for transaction in transactions {
-                    self.checking.0.remove(transaction.id);
-                    self.checking.1 -= u64::from(transaction.bytes);
-                    self.queue.push(transaction);
-                }
-                stop()
-            }
+            ToMempool::Checked(transactions) => self.checked(transactions),
             ToMempool::Tick => {
                 self.is_ticking = false;
                 self.inbound.tick();
@@ -146,28 +161,50 @@ impl<L: Ledger> Server<L> {
             ToMempool::Judge(parent, batch, answer) => {
                 let valid = self.queue.extend_validly(&parent, Batch::of(&batch));
                 let bytes = batch.get::<Batch>().map_or(0, Batch::bytes);
-                self.cores.spend(self.settings.reapplying(bytes), move || answer.send(valid))
+                self.home.spend(self.settings.reapplying(bytes), move || answer.send(valid))
             }
             ToMempool::Learn(batch) => {
                 self.queue.batches.insert(batch.hash(), batch.clone());
-                self.praos.store(batch.hash(), batch)
+                self.home.store(batch)
             }
         };
         direct | self.admit_waiting() | self.diffuse()
     }
 
-    fn hear(&mut self, peer: Peer, message: Message) -> Process {
-        let (from, window) = (peer.connection, self.settings.window);
+    fn visit(&mut self, visit: Visit) -> Process {
+        match visit {
+            Visit::Opened(connection) => self.inbound.open(connection),
+            Visit::Said(from, message) => return self.hear(from, message),
+            Visit::Closed(connection) => {
+                self.inbound.close(connection);
+                self.outbound.close(connection);
+            }
+            Visit::Held => {}
+        }
+        stop()
+    }
+
+    fn checked(&mut self, transactions: Vec<Transaction>) -> Process {
+        for transaction in transactions {
+            self.checking.0.remove(transaction.id);
+            self.checking.1 -= u64::from(transaction.bytes);
+            self.queue.push(transaction);
+        }
+        stop()
+    }
+
+    fn hear(&mut self, from: ConnectionId, message: Message) -> Process {
+        let window = self.settings.window;
         match message {
             Message::RequestTxIds(count) => self.outbound.request_ids(from, count.min(window)),
             Message::TxIds(mut offers) => {
                 offers.truncate(window as usize);
                 if self.inbound.offered(from, offers, &self.queue) {
-                    return self.lane.send(from, Message::RequestTxIds(window));
+                    return self.home.send(from, Message::RequestTxIds(window));
                 }
             }
             Message::RequestTxs(ids) => {
-                return self.lane.send(from, self.outbound.request_txs(from, &ids, &self.queue));
+                return self.home.send(from, self.outbound.request_txs(from, &ids, &self.queue));
             }
             Message::Txs(transactions) if self.inbound.answered(from) => {
                 return self.receive(transactions.into_vec(), stop());
@@ -199,12 +236,17 @@ impl<L: Ledger> Server<L> {
             }
             fits
         });
-        self.cores.spend(cost, with!(self.inbox, move || inbox.send(ToMempool::Checked(transactions)) | then))
+        if let Home::Host { .. } = self.home {
+            // The host keeps the bytes only of what is in the queue by the time that it asks.
+            return self.checked(transactions) | then;
+        }
+        self.home.spend(cost, with!(self.inbox, move || inbox.send(ToMempool::Checked(transactions)) | then))
     }
 
     fn diffuse(&mut self) -> Process {
-        let pulled = self.inbound.pull(&self.lane, &self.queue, self.room(), self.settings.window);
-        let mut process = pulled | self.outbound.offer(&self.lane, &self.queue);
+        let room = self.room();
+        let pulled = self.inbound.pull(&mut self.home, &self.queue, room, self.settings.window);
+        let mut process = pulled | self.outbound.offer(&mut self.home, &self.queue);
         if self.inbound.claimed_bytes > 0 && !std::mem::replace(&mut self.is_ticking, true) {
             process |= self.clock.after(TICK, with!(self.inbox, move |_| inbox.send(ToMempool::Tick)));
         }
@@ -218,7 +260,7 @@ impl<L: Ledger> Server<L> {
             own.into_iter().flat_map(|batch| &batch.0).filter(|included| !self.queue.knows(included.id));
         let cost =
             self.settings.check * new.count() as u32 + self.settings.reapplying(own.map_or(0, Batch::bytes));
-        self.cores.spend(cost, move || verdict.send(valid))
+        self.home.spend(cost, move || verdict.send(valid))
     }
 
     fn wake(&self, now: Duration) -> Process {
@@ -238,7 +280,7 @@ impl<L: Ledger> Server<L> {
             );
             self.next_due = load.next_of(self.me, self.next_due + 1);
         }
-        self.praos.report(Report::Submitted(submitted)) | self.wake(now)
+        self.home.report(Report::Submitted(submitted)) | self.wake(now)
     }
 
     fn admit_waiting(&mut self) -> Process {
@@ -268,7 +310,7 @@ impl<L: Ledger> Server<L> {
                 && (queue.at_tip.accepts(&transaction) || !L::SPENDS_INPUTS);
             is_queued || id >= self.next_waiting || self.checking.0.contains(id)
         });
-        self.praos.report(Report::Holding {
+        self.home.report(Report::Holding {
             tip: queue.tip.point(),
             due_before: self.next_due,
             held: held.collect(),

@@ -17,7 +17,7 @@ pub(super) type Offer = (u32, u32);
 pub(super) type Offers = SmallVec<[Offer; 3]>;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Message {
+pub(crate) enum Message {
     /// Acknowledges all offers so far, and waits for up to so many more.
     RequestTxIds(u32),
     TxIds(Offers),

@@ -8,6 +8,8 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
 use pallas_codec::minicbor::{self, Decode, Decoder, Encode};
+use pallas_network::miniprotocols::Point;
+use pallas_network::miniprotocols::chainsync::{self, HeaderContent};
 use pallas_network::miniprotocols::handshake::{self, VersionTable, n2n::VersionData};
 use serde_json::Value;
 
@@ -90,6 +92,11 @@ impl Running {
         self.all("adopted").last().map_or(0, |event| number(event, "height"))
     }
 
+    #[cfg(target_os = "linux")]
+    pub(crate) fn peak_kibibytes(&self) -> u64 {
+        peak_kibibytes(self.child.id()).unwrap()
+    }
+
     /// Waits until it has forged again.
     pub(crate) fn forges_on(&self) {
         let slot = self.all("forged").last().map_or(0, |event| number(event, "slot"));
@@ -144,6 +151,7 @@ impl Wire {
     fn new(stream: TcpStream, mode: u16) -> Self {
         stream
             .set_read_timeout(Some(PATIENCE))
+            .and_then(|()| stream.set_nodelay(true))
             .and_then(|()| stream.set_write_timeout(Some(PATIENCE)))
             .unwrap();
         Self { stream, mode, unread: Default::default() }
@@ -163,6 +171,13 @@ impl Wire {
 
     /// Takes a node's connection, and does the handshake.
     pub(crate) fn accept(listener: &TcpListener) -> Self {
+        let mut wire = Self::greeted(listener);
+        wire.send(0, Handshake::Accept(14, VersionData::new(42, true, Some(0), Some(false))));
+        wire
+    }
+
+    /// Takes a node's connection and its proposal.
+    pub(crate) fn greeted(listener: &TcpListener) -> Self {
         listener.set_nonblocking(true).unwrap();
         let accepted = (0..PATIENCE.as_millis() / 10).find_map(|_| {
             std::thread::sleep(Duration::from_millis(10));
@@ -171,7 +186,6 @@ impl Wire {
         let mut wire = Self::new(accepted.unwrap().0, 0x8000);
         wire.stream.set_nonblocking(false).unwrap();
         assert!(matches!(wire.receive(0), Handshake::Propose(_)));
-        wire.send(0, Handshake::Accept(14, VersionData::new(42, true, Some(0), Some(false))));
         wire
     }
 
@@ -204,4 +218,56 @@ impl Wire {
             self.unread[usize::from(head[5])].extend(payload);
         }
     }
+}
+
+pub(crate) type Sync = chainsync::Message<HeaderContent>;
+
+pub(crate) const BUSY: &str =
+    "--nodes 1 --relays 1 --slot-ms 20 --active-slot-coefficient 0.5 --history-slots 300";
+
+pub(crate) fn has_reason(event: &serde_json::Value, reason: &str) -> bool {
+    event["reason"].as_str().unwrap().contains(reason)
+}
+
+#[track_caller]
+pub(crate) fn drops(node: &Running, wire: &Wire, reason: &str) {
+    let address = wire.stream.local_addr().unwrap().to_string();
+    let event = node.until("dropped", |event| event["peer"] == address);
+    assert!(has_reason(&event, reason), "{event}");
+}
+
+/// The first headers of the node's chain, with their points.
+pub(crate) fn headers(port: u16, count: usize) -> Vec<(HeaderContent, Point)> {
+    let mut wire = Wire::follow(port);
+    (0..=count).for_each(|_| wire.send(2, Sync::RequestNext));
+    assert!(matches!(wire.receive(2), Sync::RollBackward(Point::Origin, _)));
+    let next = |_| {
+        let Sync::RollForward(header, _) = wire.receive(2) else { panic!() };
+        let mut fields = minicbor::Decoder::new(&header.cbor[2..]);
+        let slot = fields.u64().and_then(|_| fields.u64()).unwrap();
+        let point = Point::Specific(slot, natcalc::ouroboros::Hash::of(&[&header.cbor]).0.to_vec());
+        (header, point)
+    };
+    (0..count).map(next).collect()
+}
+
+/// Valid headers, and a relay whose only peer is the listener.
+pub(crate) fn behind_a_mock(
+    flags: &str,
+    count: usize,
+) -> (Folder, Vec<(HeaderContent, Point)>, TcpListener, Running) {
+    let (folder, port) = devnet(flags);
+    let source = Running::start(&folder, 0, "");
+    source.until("started", |_| true);
+    let (chain, listener) = (headers(port, count), TcpListener::bind("127.0.0.1:0").unwrap());
+    configure(&folder, 1, &[listener.local_addr().unwrap().port()], "");
+    let node = Running::start(&folder, 1, "--check");
+    (folder, chain, listener, node)
+}
+
+/// `None` once the process has ended.
+#[cfg(target_os = "linux")]
+pub(crate) fn peak_kibibytes(process: u32) -> Option<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok())
 }

@@ -4,31 +4,32 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::time::Duration;
 
+use natcalc_calculus::Shared;
 use pallas_network::miniprotocols::blockfetch::Message;
 use tokio::time::{Instant, sleep_until};
 
-use super::{BLOCK_FETCH, Fault, Mux, SMALL, from_wire, to_wire};
-use crate::cardano::encoding::empty_block;
+use super::archive::Archive;
+use super::{BLOCK_FETCH, Fault, LARGE, Mux, SMALL, from_wire, to_wire};
+use crate::cardano::encoding::split_block;
 use crate::cardano::peers::Line;
-use crate::consensus::Block;
+use crate::cardano::program::Call;
+use crate::consensus::{Block, Hash, Header};
 use crate::node::{FetchReply, LONGEST_RANGE, Outgoing, Range, ToFetchClient};
 
 const TIME: Duration = Duration::from_secs(60);
-const BLOCK_LIMIT: usize = 2_500_000;
 /// How many requests may be unanswered.
 const PIPELINE: usize = 100;
 
-pub(in crate::cardano) async fn client(
-    mux: &Mux,
-    mut line: Line<'_, ToFetchClient>,
-) -> Result<Infallible, Fault> {
+/// A batch that has begun: how many blocks have come, and the last.
+type Batch = (u64, Option<Shared<Header>>);
+
+pub(in crate::cardano) async fn client(mux: &Mux, mut line: Line<'_>) -> Result<Infallible, Fault> {
     let mut asked: VecDeque<Range> = VecDeque::new();
-    // How many blocks of the first range have come, once its batch has begun, and whether its last has.
-    let (mut batch, mut deadline): (Option<(u64, bool)>, Instant) = (None, Instant::now());
+    let (mut batch, mut deadline): (Option<Batch>, Instant) = (None, Instant::now());
     loop {
         let message = tokio::select! {
             biased;
-            message = mux.receive(BLOCK_FETCH, if batch.is_some() { BLOCK_LIMIT } else { SMALL }) => message?,
+            message = mux.receive(BLOCK_FETCH, if batch.is_some() { LARGE } else { SMALL }) => message?,
             request = line.hear(), if asked.len() < PIPELINE => {
                 let Outgoing::FetchRequest(range) = request? else { continue };
                 if asked.is_empty() {
@@ -42,28 +43,45 @@ pub(in crate::cardano) async fn client(
         };
         deadline = Instant::now() + TIME;
         let range = *asked.front().ok_or(Fault::OutOfTurn(BLOCK_FETCH))?;
+        let is_whole =
+            |last: &Option<Shared<Header>>| last.as_ref().is_some_and(|it| it.slot_point() == range.to);
         let reply;
         (batch, reply) = match (batch, message) {
-            (None, Message::StartBatch) => (Some((0, false)), None),
-            (Some((count @ ..LONGEST_RANGE, false)), Message::Block { body }) => {
-                let block = (line.peers.environment.era.block(&body))
-                    .map_err(|error| Fault::Malformed(BLOCK_FETCH, error.to_string()))?;
-                (Some((count + 1, block.header.slot_point() == range.to)), Some(FetchReply::Block(block)))
+            (None, Message::StartBatch) => (Some((0, None)), None),
+            (None, Message::NoBlocks) => (None, Some(FetchReply::NoBlocks(range))),
+            (Some((_, last)), Message::BatchDone) if is_whole(&last) => (None, None),
+            (Some(_), Message::BatchDone) => {
+                return Err(Fault::Consensus("it sent too few blocks".to_owned()));
             }
-            (Some((_, true)), Message::BatchDone) => (None, None),
-            (None, Message::NoBlocks) | (Some(_), Message::BatchDone) => {
-                (None, Some(FetchReply::NoBlocks(range)))
+            (Some((count, last)), Message::Block { body }) => {
+                let environment = &line.peers.environment;
+                let real = environment.shelf.read(&environment.era, body);
+                let real = real.map_err(|error| Fault::Malformed(BLOCK_FETCH, error.to_string()))?;
+                let header = &real.block.header;
+                let follows =
+                    |last: &Shared<Header>| (header.number, header.parent) == (last.number + 1, last.hash);
+                if is_whole(&last) || count == LONGEST_RANGE {
+                    return Err(Fault::Consensus("it sent too many blocks".to_owned()));
+                } else if !last.as_ref().map_or(header.slot_point() == range.from, follows) {
+                    return Err(Fault::Consensus("it sent a wrong block".to_owned()));
+                } else if real.has_its_body() {
+                    environment.shelf.keep(&real);
+                }
+                let reply = FetchReply::Filled(real.block.clone(), real.contents.clone());
+                (Some((count + 1, Some(header.clone()))), Some(reply))
             }
             _ => return Err(Fault::OutOfTurn(BLOCK_FETCH)),
         };
         if batch.is_none() {
             asked.pop_front();
         }
-        reply.into_iter().try_for_each(|reply| line.tell(ToFetchClient::Reply(Box::new(reply))))?;
+        reply
+            .into_iter()
+            .try_for_each(|it| line.tell(Call::FetchClient, ToFetchClient::Reply(Box::new(it))))?;
     }
 }
 
-pub(in crate::cardano) async fn server(mux: &Mux, mut line: Line<'_, Range>) -> Result<Infallible, Fault> {
+pub(in crate::cardano) async fn server(mux: &Mux, mut line: Line<'_>) -> Result<Infallible, Fault> {
     loop {
         let message = mux.receive(BLOCK_FETCH, SMALL).await?;
         mux.set_running(BLOCK_FETCH, !matches!(message, Message::ClientDone));
@@ -82,29 +100,69 @@ pub(in crate::cardano) async fn server(mux: &Mux, mut line: Line<'_, Range>) -> 
     }
 }
 
-/// A long range is looked up piece by piece, as fast as the peer reads.
-async fn stream(mux: &Mux, line: &mut Line<'_, Range>, range: Range) -> Result<(), Fault> {
-    let mut blocks = look_up(line, range).await?;
-    mux.send(BLOCK_FETCH, if blocks.is_empty() { Message::NoBlocks } else { Message::StartBatch }).await;
-    while let Some(last) = blocks.last().map(|block| block.header.slot_point()) {
-        for block in &blocks {
-            mux.send(BLOCK_FETCH, Message::Block { body: empty_block(&block.header.encoding) }).await;
-        }
-        blocks =
-            if last == range.to { Vec::new() } else { look_up(line, Range { from: last, ..range }).await? };
-        blocks.drain(..blocks.len().min(1));
-        if blocks.is_empty() {
-            mux.send(BLOCK_FETCH, Message::BatchDone).await;
-        }
+/// A long range is looked up piece by piece, as fast as the peer reads: in the store, and then in the node.
+async fn stream(mux: &Mux, line: &mut Line<'_>, range: Range) -> Result<(), Fault> {
+    let archive = Archive(&line.peers.environment);
+    let (first, last) = (archive.locate(&[range.from]).await?, archive.locate(&[range.to]).await?);
+    let mut blocks = match (first, last) {
+        (Some((_, 1..)), None) => look_up(line, Range { from: range.to, ..range }).await?,
+        (None, _) => look_up(line, range).await?,
+        (Some(_), _) => Vec::new(),
+    };
+    if blocks.is_empty()
+        && !first.zip(last).is_some_and(|((_, first), (_, last))| (1..=last).contains(&first))
+    {
+        mux.send(BLOCK_FETCH, Message::NoBlocks).await;
+        return Ok(());
     }
+    mux.send(BLOCK_FETCH, Message::StartBatch).await;
+    if let Some((_, mut next)) = first {
+        // The end of the range may have been stored meanwhile.
+        let end =
+            last.map(|(_, height)| height).or(blocks.first().map(|block| block.header.number)).unwrap_or(0);
+        while let stored = archive.height().min(end).min(next + LONGEST_RANGE - 1)
+            && next <= stored
+        {
+            for body in archive.blocks(next..=stored).await? {
+                mux.send(BLOCK_FETCH, Message::Block { body }).await;
+            }
+            next = stored + 1;
+        }
+        blocks = match archive.headers(next - 1..=next - 1).await?.pop() {
+            Some(sent) => after(line, &sent, range).await?,
+            None => Vec::new(),
+        };
+    }
+    while let Some(last) = blocks.last().map(|block| block.header.clone()) {
+        for block in &blocks {
+            let Some(body) = bytes(archive, &block.header).await? else { break };
+            mux.send(BLOCK_FETCH, Message::Block { body }).await;
+        }
+        blocks = after(line, &last, range).await?;
+    }
+    mux.send(BLOCK_FETCH, Message::BatchDone).await;
     Ok(())
 }
 
-/// Only empty bodies can be sent, since no other is kept.
-async fn look_up(line: &mut Line<'_, Range>, range: Range) -> Result<Vec<Block>, Fault> {
-    line.tell(range)?;
-    Ok(match line.hear().await? {
-        Outgoing::Blocks(_, blocks) if blocks.iter().all(|block| block.body.valid) => blocks,
-        _ => Vec::new(),
-    })
+async fn bytes(archive: Archive<'_>, header: &Header) -> Result<Option<Vec<u8>>, Fault> {
+    if let Some(real) = archive.0.shelf.block(&header.point()) {
+        return Ok(Some(real.bytes.clone()));
+    }
+    let is_it = |bytes: &Vec<u8>| split_block(bytes).is_ok_and(|(_, it, _)| Hash::of(&[it]) == header.hash);
+    Ok(archive.blocks(header.number..=header.number).await?.pop().filter(is_it))
+}
+
+/// The next blocks of `range`, once `sent` has been.
+async fn after(line: &mut Line<'_>, sent: &Header, range: Range) -> Result<Vec<Block>, Fault> {
+    if sent.slot_point() == range.to {
+        return Ok(Vec::new());
+    }
+    let mut blocks = look_up(line, Range { from: sent.slot_point(), ..range }).await?;
+    blocks.retain(|block| block.header.number > sent.number);
+    Ok(blocks)
+}
+
+async fn look_up(line: &mut Line<'_>, range: Range) -> Result<Vec<Block>, Fault> {
+    line.tell(Call::FetchServer, range)?;
+    Ok(if let Outgoing::Blocks(_, blocks) = line.hear().await? { blocks } else { Vec::new() })
 }

@@ -32,7 +32,11 @@ pub(in crate::cardano) async fn client(mux: &Mux) -> Result<Infallible, Fault> {
 
 pub(in crate::cardano) async fn server(mux: &Mux) -> Result<Infallible, Fault> {
     loop {
-        let message = mux.receive_within(KEEP_ALIVE, SMALL, mux.if_running(KEEP_ALIVE, REQUEST_TIME)).await?;
+        // It begins with any other protocol, so no peer can hold a place in silence.
+        let message = tokio::select! {
+            message = mux.receive(KEEP_ALIVE, SMALL) => message?,
+            () = mux.busy_for(REQUEST_TIME) => return Err(Fault::Timeout(KEEP_ALIVE, REQUEST_TIME)),
+        };
         mux.set_running(KEEP_ALIVE, !matches!(message, Message::Done));
         match message {
             Message::KeepAlive(cookie) => mux.send(KEEP_ALIVE, Message::ResponseKeepAlive(cookie)).await,

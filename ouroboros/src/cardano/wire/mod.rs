@@ -3,12 +3,15 @@
 //! The messages and their codecs are pallas's. Its multiplexer and its agents have no timeouts,
 //! limits or pipelining, so those are here. Each agent runs until its connection has a fault.
 
+mod archive;
 pub(super) mod block_fetch;
 pub(super) mod handshake;
 pub(super) mod keep_alive;
 mod mux;
+pub(super) mod submit;
 pub(super) mod sync_client;
 pub(super) mod sync_server;
+pub(super) mod tx_submission;
 
 use std::io;
 use std::time::Duration;
@@ -18,10 +21,9 @@ use pallas_network::miniprotocols::Point;
 use crate::consensus::{Hash, SlotPoint};
 pub(super) use mux::Mux;
 
-/// Conway's number in chain-sync.
-const HEADER_ERA: u8 = 6;
-/// The size limit of most messages.
+/// The size limit of most messages, and of those that carry blocks or transactions.
 const SMALL: usize = 65_535;
+const LARGE: usize = 2_500_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct MiniProtocol {
@@ -60,6 +62,8 @@ pub(super) enum Fault {
     Handshake(String),
     #[error("{0}")]
     Consensus(String),
+    #[error("the store cannot serve it: {0}")]
+    Store(#[from] crate::InputError),
     #[error(transparent)]
     Run(#[from] natcalc_runtime::Error),
 }
@@ -83,5 +87,6 @@ fn from_wire(protocol: MiniProtocol, point: Point) -> Result<SlotPoint, Fault> {
     let hash = hash
         .try_into()
         .map_err(|_| Fault::Malformed(protocol, "a hash does not have 32 bytes".to_owned()))?;
-    Ok(SlotPoint { slot, hash: Hash(hash) })
+    // Only `[]` is the origin. This would be ours, so it becomes another point that no chain has.
+    Ok(SlotPoint { slot: if hash == [0; 32] { u64::MAX } else { slot }, hash: Hash(hash) })
 }

@@ -47,12 +47,12 @@ pub(in crate::cardano) struct Mux {
 
 impl Mux {
     pub(in crate::cardano) fn new(is_initiator: bool) -> Self {
-        // Only a client receives blocks. A real node also opens tx-submission, and then waits for us.
+        // Only a client receives blocks. Only a server receives transactions.
         let capacities = [
             (HANDSHAKE, 5_760),
             (CHAIN_SYNC, 462_000),
-            (BLOCK_FETCH, if is_initiator { 230_686_940 } else { 462_000 }),
-            (TX_SUBMISSION, if is_initiator { 0 } else { 16 }),
+            (BLOCK_FETCH, if is_initiator { 23_068_694 } else { 462_000 }),
+            (TX_SUBMISSION, 721_424),
             (KEEP_ALIVE, 1_408),
         ];
         Self {
@@ -72,28 +72,28 @@ impl Mux {
         }
     }
 
-    /// Moves bytes both ways for `agents`, until they or the connection have a fault.
-    pub(in crate::cardano) async fn carry(
+    /// Moves bytes both ways for `agents`, until they end or the connection has a fault.
+    pub(in crate::cardano) async fn carry<T>(
         &self,
         mut stream: TcpStream,
-        agents: impl Future<Output = Result<Infallible, Fault>>,
-    ) -> Result<Infallible, Fault> {
+        agents: impl Future<Output = Result<T, Fault>>,
+    ) -> Result<T, Fault> {
         stream.set_nodelay(true)?;
         // The system takes more only when much of its buffer is free. With a large one, a slow
         // reader would look like one that has stopped.
         socket2::SockRef::from(&stream).set_send_buffer_size(BACKLOG)?;
         let (reader, mut writer) = stream.split();
-        let Err(fault) = tokio::select! {
+        let ended = tokio::select! {
             biased;
             ended = agents => ended,
-            ended = self.write(&mut writer) => ended,
-            ended = self.read(reader) => ended,
+            Err(fault) = self.write(&mut writer) => Err(fault),
+            Err(fault) = self.read(reader) => Err(fault),
         };
-        // A refusal is still to go out.
-        if matches!(fault, Fault::Handshake(_)) {
+        // A refusal or a farewell is still to go out.
+        if matches!(ended, Ok(_) | Err(Fault::Handshake(_))) {
             drop(writer.try_write(&self.egress.lock()));
         }
-        Err(fault)
+        ended
     }
 
     async fn write(&self, mut writer: impl AsyncWrite + Unpin) -> Result<Infallible, Fault> {
@@ -130,7 +130,10 @@ impl Mux {
         let number = word & !RESPONDER;
         let ingress = self.ingress.iter().find(|ingress| ingress.protocol.number == number);
         let ingress = ingress.ok_or_else(|| Fault::Mux(format!("there is no mini-protocol {number}")))?;
-        if (word & RESPONDER != 0) != self.is_initiator {
+        // In a simultaneous open, both ends begin as the initiator.
+        if (word & RESPONDER != 0) != self.is_initiator
+            && !(self.is_initiator && ingress.protocol == HANDSHAKE)
+        {
             return Err(Fault::Mux("a segment has the wrong mode bit".to_owned()));
         } else if length == 0 {
             return Err(Fault::Mux("a segment is empty".to_owned()));
@@ -234,6 +237,12 @@ impl Mux {
         });
     }
 
+    /// Ends when some mini-protocol has run for `time`, counted from now at the earliest.
+    pub(super) async fn busy_for(&self, time: Duration) {
+        drop(self.running.subscribe().wait_for(|&bits| bits != 0).await);
+        sleep(time).await;
+    }
+
     /// Ends when no mini-protocol has run for a while.
     pub(in crate::cardano) async fn idleness(&self) -> Result<Infallible, Fault> {
         let mut running = self.running.subscribe();
@@ -262,8 +271,11 @@ impl Ingress {
         let mut decoder = Decoder::new(&bytes[..length]);
         let message = decoder.decode().map_err(malformed)?;
         // The codecs do not look at the length of a message's array.
-        if decoder.position() < length && bytes[decoder.position()..length] != [0xff] {
-            return Err(Fault::Malformed(self.protocol, "a message has too many fields".to_owned()));
+        if decoder.position() < length || bytes[0] == 0x9f {
+            return Err(Fault::Malformed(
+                self.protocol,
+                "a message has too many fields, or no length".to_owned(),
+            ));
         }
         queue.drain(..length);
         Ok(Some(message))

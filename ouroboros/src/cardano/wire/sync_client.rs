@@ -1,17 +1,24 @@
 //! The chain-sync client, between the wire and the node's process. Its requests are pipelined.
+//!
+//! A header is held back until the node's own chain is near enough, which also bounds the memory that a
+//! peer's chain can take.
 
+use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::time::Duration;
 
 use natcalc_calculus::Shared;
 use pallas_network::miniprotocols::chainsync::{self, HeaderContent};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep_until, timeout};
 
-use super::{CHAIN_SYNC, Fault, HEADER_ERA, Mux, SMALL, from_wire, to_wire};
-use crate::cardano::encoding::encode;
+use super::{CHAIN_SYNC, Fault, Mux, SMALL, from_wire, to_wire};
+use crate::cardano::conway::LOOKAHEAD;
+use crate::cardano::encoding::{encode, known_era};
 use crate::cardano::peers::Line;
+use crate::cardano::program::Call;
+use crate::cardano::services::Environment;
 use crate::cardano::verifier::pass;
-use crate::consensus::Nonces;
+use crate::consensus::{Chain, Header, Nonces, SlotPoint};
 use crate::node::{Outgoing, SyncReply, SyncRequest, ToSyncClient};
 
 type Message = chainsync::Message<HeaderContent>;
@@ -48,29 +55,94 @@ impl State {
     }
 }
 
-pub(in crate::cardano) async fn run(
-    mux: &Mux,
-    mut line: Line<'_, ToSyncClient>,
-) -> Result<Infallible, Fault> {
+/// What is known here of the peer's chain.
+#[derive(Default)]
+struct Candidate {
+    /// The points among which it was to find an intersection.
+    offered: Vec<SlotPoint>,
+    /// The last block that the node is known to have too, and the peer's headers after that.
+    common: SlotPoint,
+    ahead: VecDeque<SlotPoint>,
+    /// Those after its tip, while they are known.
+    nonces: Option<Nonces>,
+}
+
+impl Candidate {
+    /// Whether the node can judge `header`, once it has `chain`.
+    fn is_near(&mut self, environment: &Environment, chain: &Chain, header: &Header) -> bool {
+        let oldest = chain.prefix(environment.rules.immutable_height(chain)).slot_point();
+        while let Some(shared) =
+            self.ahead.pop_front_if(|it| it.slot < oldest.slot || chain.locate(it).is_some())
+        {
+            self.common = shared;
+        }
+        header.slot < environment.rules.horizon(self.common) && header.number <= chain.height() + LOOKAHEAD
+    }
+
+    /// Waits until the node can take `reply`, and refuses what Cardano's client does.
+    async fn admit(&mut self, environment: &Environment, reply: &SyncReply) -> Result<(), Fault> {
+        let refuse = |cause: &str| Err(Fault::Consensus(cause.to_owned()));
+        let (chain, tip) = (environment.chain(), self.ahead.back().copied().unwrap_or(self.common));
+        let oldest = chain.prefix(environment.rules.immutable_height(&chain)).slot_point();
+        let is_too_deep =
+            |point: SlotPoint| point != oldest && (point.slot < oldest.slot || point == Default::default());
+        match reply {
+            SyncReply::Intersect(None) => {}
+            SyncReply::Intersect(Some(point)) if !self.offered.contains(point) => {
+                return refuse("it found an intersection that was not offered");
+            }
+            SyncReply::RollBackward(point) if **point == tip => {}
+            SyncReply::RollBackward(point) if is_too_deep(**point) => {
+                return refuse("it rolled back past the last k blocks");
+            }
+            SyncReply::Intersect(Some(point)) | SyncReply::RollBackward(point) => {
+                self.ahead.truncate(self.ahead.iter().position(|it| it == &**point).map_or(0, |at| at + 1));
+                self.common = if self.ahead.is_empty() { **point } else { self.common };
+                self.nonces = chain.locate(point).map(|chain| *chain.nonces());
+            }
+            SyncReply::RollForward(header) => {
+                // The node drops a peer at once for a header from the future.
+                if header.slot
+                    <= environment.era.genesis.slot_now() + 1 + 2000 / environment.era.genesis.slot_ms
+                {
+                    let mut chains = environment.chain.subscribe();
+                    // Nothing else is read meanwhile, so the wait must end.
+                    let near = chains.wait_for(|chain| self.is_near(environment, chain, header));
+                    if timeout(waiting_time(), near).await.is_err() {
+                        return refuse("its header stayed too far ahead of this node's chain");
+                    }
+                }
+                self.ahead.push_back(header.slot_point());
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(in crate::cardano) async fn run(mux: &Mux, mut line: Line<'_>) -> Result<Infallible, Fault> {
     let (mut state, mut since, mut time) = (State::Idle, Instant::now(), REPLY_TIME);
-    let (mut replies, mut nonces) = (0, None);
+    let (mut replies, mut candidate) = (0, Candidate::default());
     loop {
         tokio::select! {
             biased;
             message = mux.receive(CHAIN_SYNC, SMALL) => {
                 let message = message?;
                 state = state.next(&message).ok_or(Fault::OutOfTurn(CHAIN_SYNC))?;
-                (since, time) = (Instant::now(), if matches!(state, State::MustReply(_)) { waiting_time() } else { REPLY_TIME });
                 if let Some(reply) = translate(&line, message)? {
-                    deliver(&line, replies, reply, &mut nonces);
+                    candidate.admit(&line.peers.environment, &reply).await?;
+                    deliver(&line, replies, reply, &mut candidate.nonces);
                     replies += 1;
                 }
+                (since, time) = (Instant::now(), if matches!(state, State::MustReply(_)) { waiting_time() } else { REPLY_TIME });
             }
             request = line.hear() => {
                 if state == State::Idle {
                     since = Instant::now();
                 }
                 let Outgoing::SyncRequest(request) = request? else { continue };
+                if let SyncRequest::FindIntersect(points) = &request {
+                    candidate.offered.clone_from(points);
+                }
                 state = ask(mux, state, request).await;
             }
             () = sleep_until(since + time), if state != State::Idle => return Err(Fault::Timeout(CHAIN_SYNC, time)),
@@ -95,7 +167,7 @@ async fn ask(mux: &Mux, state: State, request: SyncRequest) -> State {
     }
 }
 
-fn translate(line: &Line<'_, ToSyncClient>, message: Message) -> Result<Option<SyncReply>, Fault> {
+fn translate(line: &Line<'_>, message: Message) -> Result<Option<SyncReply>, Fault> {
     let malformed = |cause: String| Fault::Malformed(CHAIN_SYNC, cause);
     Ok(Some(match message {
         Message::IntersectFound(point, _) => {
@@ -103,17 +175,13 @@ fn translate(line: &Line<'_, ToSyncClient>, message: Message) -> Result<Option<S
         }
         Message::IntersectNotFound(_) => SyncReply::Intersect(None),
         Message::RollBackward(point, _) => SyncReply::RollBackward(Box::new(from_wire(CHAIN_SYNC, point)?)),
-        Message::RollForward(HeaderContent { variant: HEADER_ERA, cbor, .. }, _) => {
-            let header = line
-                .peers
-                .environment
-                .era
-                .header(&cbor)
-                .map_err(|error| malformed(format!("in a header, {error}")))?;
-            SyncReply::RollForward(Shared::new(header))
-        }
-        Message::RollForward(header, _) => {
-            return Err(malformed(format!("a header is of era {}, and not Conway", header.variant)));
+        Message::RollForward(HeaderContent { variant, cbor, .. }, _) => {
+            // Here Byron counts once.
+            let era = known_era(variant.saturating_add(1));
+            let header = era.and_then(|era| line.peers.environment.era.header(&cbor, era));
+            SyncReply::RollForward(Shared::new(
+                header.map_err(|error| malformed(format!("in a header, {error}")))?,
+            ))
         }
         _ => return Ok(None),
     }))
@@ -121,19 +189,12 @@ fn translate(line: &Line<'_, ToSyncClient>, message: Message) -> Result<Option<S
 
 /// `nonces` are those of the peer's chain, while they are known. Replies are numbered, so it does
 /// not matter which header is verified first.
-fn deliver(line: &Line<'_, ToSyncClient>, number: u64, reply: SyncReply, nonces: &mut Option<Nonces>) {
+fn deliver(line: &Line<'_>, number: u64, reply: SyncReply, nonces: &mut Option<Nonces>) {
     let environment = &line.peers.environment;
-    let header = match &reply {
-        SyncReply::RollForward(header) => Some(header.clone()),
-        SyncReply::Intersect(Some(point)) | SyncReply::RollBackward(point) => {
-            *nonces = environment.chain().locate(point).map(|chain| *chain.nonces());
-            None
-        }
-        SyncReply::Intersect(None) => None,
-    };
-    let (host, inbox, message) =
-        (line.peers.host.clone(), line.inbox.clone(), ToSyncClient::Reply(number, reply, environment.now()));
-    let tell = move || drop(host.send(&inbox, message));
+    let header = if let SyncReply::RollForward(header) = &reply { Some(header.clone()) } else { None };
+    let call = Call::SyncClient(line.id, ToSyncClient::Reply(number, reply, environment.now()));
+    let (host, switchboard) = (line.peers.host.clone(), line.peers.switchboard.clone());
+    let tell = move || drop(host.send(&switchboard, call));
     let Some(header) = header else { return tell() };
     let nonce = nonces.as_mut().map(|nonces| pass(nonces, &environment.rules, &header));
     line.peers.verifier.submit(header, nonce, tell);
