@@ -9,8 +9,8 @@ use std::process::{Child, Command, Stdio};
 use support::{Measured, Result, side_by_side, wanted};
 
 const NATCALC: &str = env!("CARGO_BIN_EXE_natcalc");
-/// Twelve runs of about a second.
-const LONG: &str = "praos --nodes 200 --slots 4000 --vary body-bytes=1000,90000 --seeds 0..6";
+/// Twenty runs of about a second.
+const LONG: &str = "praos --nodes 200 --slots 6000 --vary body-bytes=1000,90000 --seeds 0..10";
 const ROUNDS: usize = 5;
 
 /// It is ended with the benchmark.

@@ -83,6 +83,12 @@ pub(in crate::cli) fn work(catalogue: &Catalogue, arguments: &WorkerArgs) -> Res
 }
 
 impl Study {
+    async fn end(&self) {
+        while !self.control.is_stopped() {
+            sleep(PAUSE / 10).await;
+        }
+    }
+
     async fn fill(&self, text: &mut Text) -> Result<(), Trouble> {
         if let Some(body) = self.texts.lock().0.get(&text.name) {
             text.body = body.clone();
@@ -213,7 +219,12 @@ impl Worker<'_> {
             let mut has_waited = false;
             for (at, study) in studies.iter().enumerate() {
                 let patience = (at + 1 == studies.len()).then_some(PAUSE);
-                match pull(&study.jobs, patience).await {
+                // A server leaves a request to a study that is over unanswered.
+                let pulled = tokio::select! {
+                    pulled = pull(&study.jobs, patience) => pulled,
+                    () = study.end() => continue,
+                };
+                match pulled {
                     Ok(Some(message)) => {
                         self.take(study, &message).await?;
                         (last, has_waited) = (study.name.clone(), true);
