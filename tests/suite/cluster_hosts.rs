@@ -121,7 +121,7 @@ fn strangers_and_bad_peers_cost_only_their_connection() {
 
     let text = until(|| {
         Some(metrics(port + 6))
-            .filter(|it| it.contains("natcalc_metric_count") && !it.contains("commits\"} 0"))
+            .filter(|it| it.contains("natcalc_metric_count") && !it.contains("commits\"} 0\n"))
     });
     assert!(text.contains("# TYPE natcalc_peers gauge\nnatcalc_peers{node=\"node-2\"} 1\n"), "{text}");
     assert!(

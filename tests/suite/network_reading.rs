@@ -71,8 +71,10 @@ fn what_would_be_dropped_is_an_error() {
 
     let mut scenario = scenario(None, "faults = [{ kind = 'reordering' }]", "");
     scenario.set("faults.0.from=0.5s").unwrap();
+    assert!(Network::<Probe>::new().trial(&scenario, 0).is_ok());
+    scenario.set("faults.1.from=0.5s").unwrap();
     let error = Network::<Probe>::new().trial(&scenario, 0).err().unwrap().to_string();
-    assert!(error.starts_with("`faults`: one item of a list cannot be set"), "{error}");
+    assert!(error.starts_with("`faults`: this list has no such item"), "{error}");
 }
 
 fn warnings(scenario: &Scenario) -> Vec<String> {

@@ -100,6 +100,10 @@ fn on_preview_a_fresh_node_syncs_is_killed_resumes_and_serves_on() {
     };
     reach(&fresh, 30_000);
     fresh.kill();
+    // A pool that comes first in the stake file changes the number of every other.
+    let mut stake: serde_json::Value = serde_json::from_slice(&folder.read("net/node-1/stake.json")).unwrap();
+    stake["0"]["00".repeat(28)] = serde_json::json!({ "stake": 1, "vrf": "00".repeat(32) });
+    folder.write("net/node-1/stake.json", stake.to_string());
     let again = Running::start(&folder, 1, "");
     assert!((fresh.height()..59_315).contains(&number(&again.until("started", |_| true), "height")));
     reach(&again, 59_315);

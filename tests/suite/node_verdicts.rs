@@ -177,6 +177,11 @@ fn the_handshake_agrees_only_to_what_is_used_and_takes_four_fields() {
     ] {
         assert!(matches!(answer(data), Handshake::Refuse(RefuseReason::HandshakeDecodeError(14, _))));
     }
+    for first in [14, 15] {
+        let (mut wire, data) = (Wire::connect(port), [0x84, 0x18, 42, 0xf5, 0, 0xf4]);
+        wire.send_bytes(0, &[&[0x82, 0, 0xa2, first], &data[..], &[14], &data].concat());
+        drops(&node, &wire, "its versions do not rise");
+    }
 }
 
 #[test]

@@ -145,9 +145,9 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misread> {
         let is_index = |(key, _): &Entry| key.layer > 0 && key.text.parse::<usize>().is_ok();
         match &self.0.value {
-            Value::Table(entries) if entries.iter().any(is_index) => {
-                Err(Misread::custom("one item of a list cannot be set: give the whole list, as in `KEY=[…]`"))
-            }
+            Value::Table(entries) if entries.iter().any(is_index) => Err(Misread::custom(
+                "this list has no such item: count from 0, or give all of it, as in `KEY=[…]`",
+            )),
             _ => self.deserialize_any(visitor),
         }
     }

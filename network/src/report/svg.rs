@@ -134,7 +134,9 @@ impl Plot {
         let mut points: Vec<String> =
             points.into_iter().map(|point| self.at(point)).map(|(x, y)| format!("{x:.1},{y:.1}")).collect();
         points.dedup();
-        self.marks += &format!(r#"<polyline class="{}" points="{}"/>"#, escape(class), points.join(" "));
+        if !points.is_empty() {
+            self.marks += &format!(r#"<polyline class="{}" points="{}"/>"#, escape(class), points.join(" "));
+        }
     }
 
     /// Adds a mark of one of the [`SERIES`], with a bar over `interval`. `title` shows under the pointer.

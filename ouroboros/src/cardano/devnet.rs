@@ -187,7 +187,7 @@ impl Devnet {
                 blocks.push(real);
             }
             if blocks.len() == 10_000 || slot + 1 == self.history_slots {
-                store.adopt(&std::mem::take(&mut blocks), &mut selection)?;
+                store.adopt(&era, &std::mem::take(&mut blocks), &mut selection)?;
             }
         }
         Ok(())

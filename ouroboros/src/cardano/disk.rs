@@ -48,7 +48,7 @@ fn write(environment: &Environment, blocks: &[Block], selection: &mut Selection)
     let reals = reals.ok_or_else(|| InputError::new("the node has selected a block that never came"))?;
     reals.iter().for_each(|real| selection.adopt(rules, real.clone()));
     environment.chain.send_replace(selection.chain.clone());
-    store.adopt(&reals, selection)?;
+    store.adopt(&environment.era, &reals, selection)?;
     *environment.settled.lock() = (selection.anchor.height(), selection.anchor.slot_point());
     shelf.clear_up_to(selection.anchor.height());
     Ok(())

@@ -44,6 +44,7 @@ pub(super) async fn attend(
             else => return,
         };
         if is_due {
+            let _leaving = std::mem::take(&mut *environment.shelf.leaving.lock());
             let Some(held) = ask(Visit::Held).await else { return };
             (kept, bytes) =
                 (held.into_iter().filter_map(|id| environment.shelf.transaction(id)).collect(), 0);

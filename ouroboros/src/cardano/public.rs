@@ -115,7 +115,7 @@ impl Testnet {
         let mut selection = Selection::new(rules.origin().clone(), Default::default());
         Ok(self.pass(chunks, progress, |blocks| {
             blocks.iter().for_each(|real| selection.adopt(&rules, real.clone()));
-            store.adopt(&blocks, &mut selection)
+            store.adopt(&self.era, &blocks, &mut selection)
         })?)
     }
 }

@@ -58,6 +58,8 @@ pub(super) struct Shelf {
     /// Those above the store's anchor, forks included.
     blocks: Mutex<BTreeMap<Point, Arc<Real>>>,
     register: Mutex<Register>,
+    /// The transactions of cleared blocks. A rollback may have returned some to the mempool.
+    pub(super) leaving: Mutex<Vec<Arc<Heard>>>,
 }
 
 impl Shelf {
@@ -115,6 +117,8 @@ impl Shelf {
     }
 
     pub(super) fn clear_up_to(&self, height: u64) {
-        self.blocks.lock().extract_if(..Point::floor(height + 1), |_, _| true).for_each(drop);
+        for (_, real) in self.blocks.lock().extract_if(..Point::floor(height + 1), |_, _| true) {
+            self.leaving.lock().extend_from_slice(&real.transactions);
+        }
     }
 }

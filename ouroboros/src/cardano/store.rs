@@ -3,7 +3,7 @@
 //! | table | holds |
 //! | --- | --- |
 //! | `about` | `format`, `genesis` (its hash) and `forged` (the last slot), numbers as 8 big-endian bytes |
-//! | | `anchor` (its height, nonces and counters) and `spent` (a bit for each coin), as CBOR after its hash |
+//! | | `anchor` (its height, nonces and counters by pool id) and `spent` (a bit for each coin), as CBOR after its hash |
 //! | `blocks` | for each height, `[era, block]` as block-fetch sends it |
 //!
 //! Format 1 has no anchor and no transactions. It becomes format 2 with the first block that is added.
@@ -44,8 +44,8 @@ const ABOUT: TableDefinition<&str, &[u8]> = TableDefinition::new("about");
 const BLOCKS: TableDefinition<u64, &[u8]> = TableDefinition::new("blocks");
 
 pub(super) type Cause = Box<dyn std::error::Error>;
-/// An anchor, with its height in place of its header.
-type StoredAnchor = (u64, Nonces, BTreeMap<u32, u64>);
+/// An anchor, with its height in place of its header. Pools go by id, since a stake file may be edited.
+type StoredAnchor = (u64, Nonces, BTreeMap<[u8; 28], u64>);
 
 pub(super) struct Store {
     path: PathBuf,
@@ -180,6 +180,14 @@ impl Contents {
                 entry(transaction, "anchor")?.map(unsealed::<StoredAnchor>).transpose()?
             {
                 let header = Shared::new(blocks.header(era, height)?);
+                let pools = BTreeMap::from_iter(era.genesis.pools.iter().map(|pool| pool.id).zip(0..));
+                let numbered = |(id, counter): ([u8; 28], u64)| match pools.get(&id) {
+                    Some(&pool) => Ok((pool, counter)),
+                    None => {
+                        Err(format!("it has blocks of pool {}, which the stake file lacks", hex::encode(id)))
+                    }
+                };
+                let counters = counters.into_iter().map(numbered).collect::<Result<_, _>>()?;
                 anchor = anchor.anchored(Anchor { header, nonces, counters });
             }
             let spent = entry(transaction, "spent")?.map(unsealed).transpose()?.unwrap_or_default();
@@ -282,7 +290,12 @@ impl Store {
     }
 
     /// Puts each block at its height, in order. `selection` has adopted them.
-    pub(super) fn adopt(&self, blocks: &[Arc<Real>], selection: &mut Selection) -> Result<(), InputError> {
+    pub(super) fn adopt(
+        &self,
+        era: &Conway,
+        blocks: &[Arc<Real>],
+        selection: &mut Selection,
+    ) -> Result<(), InputError> {
         self.write(|transaction| {
             let (mut table, mut about) = (transaction.open_table(BLOCKS)?, transaction.open_table(ABOUT)?);
             for real in blocks {
@@ -290,7 +303,11 @@ impl Store {
             }
             about.insert("format", &FORMAT.to_be_bytes()[..])?;
             if let Some(Anchor { header, nonces, counters }) = selection.anchor.anchor() {
-                about.insert("anchor", &sealed(&(header.number, nonces, counters))?[..])?;
+                let named =
+                    |(pool, counter): (u32, u64)| Some((era.genesis.pools.get(pool as usize)?.id, counter));
+                let anchor: StoredAnchor =
+                    (header.number, nonces, counters.into_iter().filter_map(named).collect());
+                about.insert("anchor", &sealed(&anchor)?[..])?;
             }
             if std::mem::take(&mut selection.has_spent_more) {
                 about.insert("spent", &sealed(&selection.spent)?[..])?;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use pallas_codec::minicbor::decode::{Decode, Decoder, Error};
 use pallas_codec::utils::AnyCbor;
 use pallas_network::miniprotocols::handshake::{self, RefuseReason, VersionTable};
 
@@ -9,6 +10,25 @@ use super::{Fault, HANDSHAKE, Mux};
 
 /// The data of an unknown version may have any form.
 type Message = handshake::Message<AnyCbor>;
+
+/// A message whose versions rise, as Cardano demands. The codec does not keep their order.
+struct Ordered(Message);
+
+impl<'b> Decode<'b, ()> for Ordered {
+    fn decode(decoder: &mut Decoder<'b>, (): &mut ()) -> Result<Self, Error> {
+        let (mut table, message, mut last) = (decoder.clone(), decoder.decode()?, None);
+        if matches!(message, Message::Propose(_)) {
+            table.array().and_then(|_| table.skip())?;
+            for _ in 0..table.map()?.ok_or_else(|| Error::message("its versions have no length"))? {
+                if last.replace(table.u64()?) >= last {
+                    return Err(Error::message("its versions do not rise"));
+                }
+                table.skip()?;
+            }
+        }
+        Ok(Self(message))
+    }
+}
 
 /// Highest first.
 const VERSIONS: [u64; 2] = [15, 14];
@@ -59,7 +79,8 @@ fn choose(mut proposed: VersionTable<AnyCbor>, magic: u32) -> Result<(u64, bool)
 
 pub(in crate::cardano) async fn propose(mux: &Mux, magic: u32) -> Result<(), Fault> {
     mux.send(HANDSHAKE, Message::Propose(table(magic))).await;
-    let agreed = match mux.receive_within(HANDSHAKE, LIMIT, TIME).await? {
+    let Ordered(answer) = mux.receive_within(HANDSHAKE, LIMIT, TIME).await?;
+    let agreed = match answer {
         Message::Accept(version, data) if VERSIONS.contains(&version) => {
             let (theirs, ..) = read(data).map_err(|error| Fault::Malformed(HANDSHAKE, error))?;
             if theirs == magic { Ok(()) } else { Err(other_network(theirs, magic)) }
@@ -79,7 +100,7 @@ pub(in crate::cardano) async fn propose(mux: &Mux, magic: u32) -> Result<(), Fau
 }
 
 pub(in crate::cardano) async fn answer(mux: &Mux, magic: u32) -> Result<(), Fault> {
-    let Message::Propose(proposed) = mux.receive_within(HANDSHAKE, LIMIT, TIME).await? else {
+    let Ordered(Message::Propose(proposed)) = mux.receive_within(HANDSHAKE, LIMIT, TIME).await? else {
         return Err(Fault::OutOfTurn(HANDSHAKE));
     };
     let (reply, complaint) = match choose(proposed, magic) {
