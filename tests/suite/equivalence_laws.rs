@@ -277,9 +277,8 @@ fn a_failed_assertion_shows_the_experiment() {
 }
 
 #[test]
-#[ignore = "reads ../shared/laws.tsv"]
 fn the_table_of_laws_gets_its_verdicts() {
-    let (table, folder) = (std::fs::read_to_string(project("../shared/laws.tsv")).unwrap(), Folder::new());
+    let (table, folder) = (std::fs::read_to_string(project("tests/laws/laws.tsv")).unwrap(), Folder::new());
     let rows: Vec<[&str; 8]> =
         table.lines().skip(1).map(|line| Vec::from_iter(line.split('\t')).try_into().unwrap()).collect();
     assert_eq!(rows.len(), 40);
