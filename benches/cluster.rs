@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::Command;
 
 use serde_json::Value;
-use support::{Result, example, mean_and_error, wanted};
+use support::{Result, example, mean_and_error, outside_data, wanted};
 
 /// The seconds until 50%, 80%, 90% and all of IOHK's nodes had adopted a block.
 const ADOPTED: [(&str, f64); 4] = [("p50", 0.68), ("p80", 1.05), ("p90", 1.07), ("p100", 1.16)];
@@ -95,10 +95,9 @@ fn main() -> Result<()> {
     if wanted("own") {
         own()?;
     }
-    let topology = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/topologies/cluster-52.yaml");
-    if !topology.exists() {
-        println!("{} is not there, so IOHK's cluster is left out", topology.display());
-    } else if wanted("iohk") {
+    if wanted("iohk")
+        && let Some(topology) = outside_data("topologies/cluster-52.yaml")
+    {
         iohk(&topology)?;
     }
     Ok(())

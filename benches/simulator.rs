@@ -2,29 +2,27 @@
 //! `earlier`, `length`, `size`.
 //!
 //! `SIM_CLI` names the `sim-cli` executable of IOHK's sim-rs, and `NATCALC_EARLIER` that of an
-//! earlier natcalc.
+//! earlier natcalc. All parts but `size` need the topology of 750 nodes in `NATCALC_DATA`.
 
 #[path = "support/sim_rs.rs"]
 mod sim_rs;
 mod support;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use serde_json::Value;
 use sim_rs::SimRs;
-use support::{Measured, Result, side_by_side, wanted};
+use support::{Measured, Result, outside_data, side_by_side, sim_rs_config, wanted};
 
 /// How long sim-rs is given for Leios.
 const PATIENCE: Duration = Duration::from_secs(600);
 
-fn shared(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path)
-}
+const MAINNET: &str = "topologies/mainnet-750.yaml";
 
 fn topology() -> PathBuf {
-    shared("data/topologies/mainnet-750.yaml")
+    outside_data(MAINNET).expect("`main` has found it")
 }
 
 fn simulate(program: &str, slots: u64, flags: &str) -> Command {
@@ -43,7 +41,7 @@ fn on_mainnet(program: &str, slots: u64, flags: &str) -> Command {
 /// Leios with the parameters and the load that sim-rs is given.
 fn loaded_leios(slots: u64, flags: &str) -> Command {
     let mut command = on_mainnet("leios", slots, flags);
-    command.arg("--sim-rs-config").arg(shared("peers/sim-rs-leios.yaml"));
+    command.arg("--sim-rs-config").arg(sim_rs_config("leios"));
     command.stderr(Stdio::null());
     command
 }
@@ -88,7 +86,7 @@ fn seed_like(theirs: &Measured, command: impl Fn(&str) -> Command) -> Result<Str
 
 fn praos(peer: &SimRs) -> Result<()> {
     println!("Praos, 750 nodes, 3,600 slots");
-    let theirs = || peer.command(&topology(), 3600, &shared("peers/sim-rs-praos.yaml"));
+    let theirs = || peer.command(&topology(), 3600, &sim_rs_config("praos"));
     let seed = seed_like(&side_by_side(1, &mut [theirs()])?[0], |flags| on_mainnet("praos", 3600, flags))?;
     let runs = side_by_side(3, &mut [on_mainnet("praos", 3600, &seed), theirs()])?;
     report(&format!("natcalc {seed}"), &runs[0])?;
@@ -99,7 +97,7 @@ fn praos(peer: &SimRs) -> Result<()> {
 
 fn leios(peer: &SimRs) -> Result<()> {
     println!("Leios, 750 nodes, 200 kB/s");
-    let (slots, theirs) = peer.for_at_most(PATIENCE, &topology(), &shared("peers/sim-rs-leios.yaml"))?;
+    let (slots, theirs) = peer.for_at_most(PATIENCE, &topology(), &sim_rs_config("leios"))?;
     println!("  sim-rs, {slots} slots: {}", sim_rs::describe(&theirs));
     let seed = seed_like(&theirs, |flags| loaded_leios(slots, flags))?;
     let ours = &side_by_side(1, &mut [loaded_leios(slots, &seed)])?[0];
@@ -168,8 +166,7 @@ fn main() -> Result<()> {
     if wanted("size") {
         size()?;
     }
-    if !topology().exists() {
-        println!("{} is not there, so the parts that need it are left out", topology().display());
+    if outside_data(MAINNET).is_none() {
         return Ok(());
     }
     type Part = fn() -> Result<()>;

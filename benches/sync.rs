@@ -1,5 +1,5 @@
 //! A real node. `sync`: how fast a fresh one syncs the preview testnet from one peer, against `chain verify`; it
-//! needs the chunks in `NATCALC_PREVIEW`. `level`: its memory and its start, at two lengths of a devnet's chain.
+//! needs the chunks in `NATCALC_DATA`. `level`: its memory and its start, at two lengths of a devnet's chain.
 
 mod support;
 
@@ -10,7 +10,7 @@ use std::process::{Child, Command, Stdio};
 use std::time::Instant;
 
 use serde_json::Value;
-use support::{Result, wanted};
+use support::{Result, outside_data, wanted};
 
 const ROUNDS: usize = 5;
 
@@ -53,10 +53,9 @@ fn free_port() -> Result<u16> {
     Ok(TcpListener::bind("127.0.0.1:0")?.local_addr()?.port())
 }
 
-fn sync(chunks: &str) -> Result<()> {
+fn sync(data: &Path, chunks: &str) -> Result<()> {
     let (folder, [source, fresh]) = (tempfile::tempdir()?, [free_port()?, free_port()?]);
-    let (folder, data) =
-        (folder.path(), Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/cardano/preview"));
+    let folder = folder.path();
     let chain = |line: &str, more: &[&str]| -> Result<Value> {
         let mut command = natcalc(folder, &format!("chain {line} --json"));
         command
@@ -114,10 +113,11 @@ fn level() -> Result<()> {
 }
 
 fn main() -> Result<()> {
-    match std::env::var("NATCALC_PREVIEW") {
-        Ok(chunks) if wanted("sync") => sync(&std::fs::canonicalize(chunks)?.to_string_lossy())?,
-        Ok(_) => {}
-        Err(_) => println!("NATCALC_PREVIEW is not set, so the preview testnet is left out"),
+    if wanted("sync")
+        && let Some(chunks) = outside_data("cardano/preview/chunks")
+        && let Some(data) = outside_data("cardano/preview")
+    {
+        sync(&data, &chunks.to_string_lossy())?;
     }
     if wanted("level") { level() } else { Ok(()) }
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 
 use natcalc::network::Topology;
 use serde_json::Value;
-use support::{Result, mean_and_error, wanted};
+use support::{Result, mean_and_error, outside_data, sim_rs_config, wanted};
 
 /// Few, since each run of that table takes a core for about 25 minutes.
 const TABLE_SEEDS: u64 = 2;
@@ -109,9 +109,9 @@ fn as_in_the_cip(topology: &Topology) -> Value {
     serde_json::json!({ "nodes": Value::Object((0..).zip(&topology.nodes).map(node).collect()) })
 }
 
-fn table(shared: &Path) -> Result<()> {
+fn table(topology: &Path) -> Result<()> {
     let file = tempfile::NamedTempFile::with_suffix(".yaml")?;
-    let topology = Topology::open(shared.join("data/topologies/mainnet-750.yaml"))?;
+    let topology = Topology::open(topology)?;
     serde_json::to_writer(&file, &as_in_the_cip(&topology))?;
     for load in ["150000", "250000", "350000"] {
         let flags = [
@@ -131,9 +131,8 @@ fn table(shared: &Path) -> Result<()> {
     Ok(())
 }
 
-fn sim_rs(shared: &Path) -> Result<()> {
-    let [topology, config] =
-        ["data/topologies/default-100.yaml", "peers/sim-rs-leios.yaml"].map(|file| shared.join(file));
+fn sim_rs(topology: &Path) -> Result<()> {
+    let config = sim_rs_config("leios");
     for (name, seeds, slots, header) in
         [("A", 6, "600", "protocol.header-slots=1"), ("B", 24, "300", "protocol.header-slots=2")]
     {
@@ -152,19 +151,21 @@ fn sim_rs(shared: &Path) -> Result<()> {
 }
 
 fn main() -> Result<()> {
-    let shared = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
     if wanted("theory") {
         theory()?;
     }
     if wanted("peras") {
         peras()?;
     }
-    if !shared.exists() {
-        println!("{} is not there, so the parts that need it are left out", shared.display());
-        return Ok(());
+    if wanted("sim-rs")
+        && let Some(topology) = outside_data("topologies/default-100.yaml")
+    {
+        sim_rs(&topology)?;
     }
-    if wanted("sim-rs") {
-        sim_rs(&shared)?;
+    if wanted("table")
+        && let Some(topology) = outside_data("topologies/mainnet-750.yaml")
+    {
+        table(&topology)?;
     }
-    if wanted("table") { table(&shared) } else { Ok(()) }
+    Ok(())
 }

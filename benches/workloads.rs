@@ -1,7 +1,6 @@
 //! The runtime beside its peers, with and without a trace. Parts: `peers`, `tracing`, `cores`, `memory`.
 //!
-//! `PEERS` names a folder with executables `tokio`, `go`, `erlang` and `ghc`, each of which is
-//! called as `PEER WORKLOAD SIZE` and prints its result.
+//! `PEERS` names the folder into which `benches/peers/build` has put the peers.
 
 mod support;
 

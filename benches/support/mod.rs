@@ -58,6 +58,23 @@ pub(crate) fn wanted(name: &str) -> bool {
     named.is_empty() || named.iter().any(|word| word == name)
 }
 
+/// A file or folder of other people's data. If it is missing, this says so.
+pub(crate) fn outside_data(path: &str) -> Option<PathBuf> {
+    let found =
+        std::env::var_os("NATCALC_DATA").and_then(|folder| Path::new(&folder).join(path).canonicalize().ok());
+    if found.is_none() {
+        println!(
+            "NATCALC_DATA names no folder with {path}, so what needs that is left out; see tests/README.md"
+        );
+    }
+    found
+}
+
+/// The file that makes sim-rs simulate `protocol`.
+pub(crate) fn sim_rs_config(protocol: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("benches/peers/sim-rs-{protocol}.yaml"))
+}
+
 /// Builds an example as the benchmarks are built, and gives its binary.
 pub(crate) fn example(name: &str) -> Result<PathBuf> {
     if !Command::new(env!("CARGO"))

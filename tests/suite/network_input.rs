@@ -221,7 +221,7 @@ fn clean_files_and_generated_networks_get_no_warning() {
 }
 
 #[test]
-#[ignore = "needs the topologies in ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_outside_topologies_get_no_warning() {
     let files = Vec::from_iter(std::fs::read_dir(outside_data("topologies")).unwrap());
     assert!(files.len() >= 4);

@@ -1,4 +1,4 @@
-//! The chain of the preview testnet. `NATCALC_PREVIEW` names the folder of its first 300 chunks.
+//! The chain of the preview testnet. The outside data has its first 300 chunks.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -10,12 +10,11 @@ use crate::support::{Folder, outside_data};
 
 /// A folder with the genesis and the stake, and that of the chunks.
 fn preview() -> (Folder, PathBuf) {
-    let (folder, chunks) =
-        (Folder::new(), std::env::var_os("NATCALC_PREVIEW").expect("NATCALC_PREVIEW is set"));
+    let folder = Folder::new();
     for file in ["shelley-genesis.json", "stake.json"] {
         folder.write(file, fs::read(outside_data("cardano/preview").join(file)).unwrap());
     }
-    (folder, fs::canonicalize(chunks).unwrap())
+    (folder, outside_data("cardano/preview/chunks"))
 }
 
 const FILES: &str = "--genesis shelley-genesis.json --stake stake.json --json";
@@ -25,7 +24,7 @@ fn verify(chunks: &Path) -> String {
 }
 
 #[test]
-#[ignore = "reads ../shared/data, and the chunks in NATCALC_PREVIEW"]
+#[ignore = "needs the outside data in NATCALC_DATA, with the preview testnet's chunks"]
 fn on_preview_all_headers_verify_under_our_own_nonces() {
     let (folder, chunks) = preview();
     let found = folder.run(&verify(&chunks)).gave(0, "").json();
@@ -36,7 +35,7 @@ fn on_preview_all_headers_verify_under_our_own_nonces() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data, and the chunks in NATCALC_PREVIEW"]
+#[ignore = "needs the outside data in NATCALC_DATA, with the preview testnet's chunks"]
 fn on_preview_a_wrong_stake_or_a_flipped_bit_is_found() {
     let (folder, chunks) = preview();
     // Babbage begins with chunk 60.
@@ -82,7 +81,7 @@ fn on_preview_a_wrong_stake_or_a_flipped_bit_is_found() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data, and the chunks in NATCALC_PREVIEW"]
+#[ignore = "needs the outside data in NATCALC_DATA, with the preview testnet's chunks"]
 fn on_preview_a_fresh_node_syncs_is_killed_resumes_and_serves_on() {
     let ((folder, chunks), port) = (preview(), free_ports());
     let init = |node: u16, more: &str| {

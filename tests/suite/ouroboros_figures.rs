@@ -87,7 +87,7 @@ fn a_private_chain_sometimes_wins_and_less_often_the_deeper_it_must_reach() {
 }
 
 #[test]
-#[ignore = "needs the outside data in ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn a_private_chain_stays_under_the_published_upper_bound() {
     let mut table =
         csv::Reader::from_path(outside_data("cardano/settlement/praos-30pct-first100.csv")).unwrap();
@@ -100,7 +100,7 @@ fn a_private_chain_stays_under_the_published_upper_bound() {
 }
 
 #[test]
-#[ignore = "needs the outside data in ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn adoption_times_are_within_six_percent_of_the_real_clusters() {
     let measured = "slots = 45540\nbody-bytes = 87884\nforge-ms = 129.75\nheader-check-ms = 1.41\n\
                     body-check-ms = 84.61\npipelining = true";
@@ -112,7 +112,7 @@ fn adoption_times_are_within_six_percent_of_the_real_clusters() {
 }
 
 #[test]
-#[ignore = "needs the outside data in ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_real_topologies_are_read_whole() {
     let read = |name| Topology::read(outside_data(&format!("topologies/{name}.yaml"))).unwrap();
     let mainnet = read("mainnet-750");
@@ -123,7 +123,7 @@ fn the_real_topologies_are_read_whole() {
 }
 
 #[test]
-#[ignore = "needs the outside data in ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn a_real_topology_runs_on_tokio_and_its_trace_checks_and_shows() {
     let folder = Folder::new();
     let topology =

@@ -257,7 +257,7 @@ fn labels_stay_text_in_graphviz() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn published_systems_minimise_to_their_known_sizes() {
     for (name, sizes) in [
         ("abp", [74, 68, 68]),

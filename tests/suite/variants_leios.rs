@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::support::variants::{agrees, broken, figures, number, over_seeds};
-use crate::support::{Folder, outside_data};
+use crate::support::{Folder, outside_data, project};
 
 /// Bodies have room for a certificate and for no transaction.
 const LIGHT: &str = "nodes = 3\nshape = 'full'\nbody-bytes = 200\ntx-bytes-per-second = 1500\n";
@@ -235,12 +235,12 @@ fn a_file_for_sim_rs_sets_what_is_modelled_and_lists_the_rest() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn on_the_topology_of_sim_rs_only_the_longer_header_deadline_certifies() {
     let topology = natcalc::network::Topology::open(outside_data("topologies/default-100.yaml")).unwrap();
     let certified = |slots: u32| {
         let mut scenario = natcalc::network::Scenario::parse("slots = 300").unwrap().on(topology.clone());
-        natcalc::protocols::apply_sim_rs_config(&mut scenario, &[outside_data("../peers/sim-rs-leios.yaml")])
+        natcalc::protocols::apply_sim_rs_config(&mut scenario, &[project("benches/peers/sim-rs-leios.yaml")])
             .unwrap();
         scenario
             .set(&format!("protocol = {{ header-slots = {slots}, tx-bytes-per-second = 20000 }}"))

@@ -16,7 +16,10 @@ use super::verifier::pass;
 use crate::consensus::{CONWAY, Draft, Era, Hash, Invalid, Nonce, Nonces, Point};
 
 fn data(path: &str) -> Vec<u8> {
-    std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/cardano").join(path)).unwrap()
+    let folder = std::env::var_os("NATCALC_DATA").expect("NATCALC_DATA is not set; see tests/README.md");
+    // A relative path starts at the workspace's root, as it does for the other crates.
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(folder).join("cardano").join(path);
+    std::fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}; see tests/README.md", path.display()))
 }
 
 fn json(path: &str) -> Value {
@@ -51,7 +54,7 @@ fn pool(id: [u8; 28], vrf: [u8; 32], stake: u64) -> Registration {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_vrf_vectors_pass() {
     for name in [
         "standard_10",
@@ -78,7 +81,7 @@ fn the_vrf_vectors_pass() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_kes_vectors_pass() {
     let key = Kes::generate(Seed::new(*b"test string of 32 byte of lenght"));
     let public = certify(&Seed::default(), &key, 0, 0).0.operational_cert_hot_vkey;
@@ -94,7 +97,7 @@ fn the_kes_vectors_pass() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_haskell_headers_get_the_right_verdict_for_the_right_reason() {
     let cases = json("headers/test-vector.json");
     assert_eq!(cases.as_array().unwrap().len(), 100);
@@ -150,7 +153,7 @@ fn the_haskell_headers_get_the_right_verdict_for_the_right_reason() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_mainnet_header_verifies_with_enough_stake_only() {
     let context = &json("real-headers/context.json")["mainnet"];
     let encoding = data(&format!("real-headers/{}", context["file"].as_str().unwrap()));
@@ -167,7 +170,7 @@ fn the_mainnet_header_verifies_with_enough_stake_only() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_preprod_headers_verify_with_their_nonces_across_an_epoch_boundary() {
     let (context, era) = (&json("real-headers/context.json")["preprod"], Conway::new(mainnet(Vec::new())));
     let read = |file: &Value| {
@@ -207,7 +210,7 @@ fn the_preprod_headers_verify_with_their_nonces_across_an_epoch_boundary() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_real_blocks_pass_their_links_bodies_certificates_and_signatures() {
     let (chunk, era, mut points) =
         (data("chain/01836.chunk"), Conway::new(mainnet(Vec::new())), Vec::<Point>::new());
@@ -232,7 +235,7 @@ fn the_real_blocks_pass_their_links_bodies_certificates_and_signatures() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "needs the outside data in NATCALC_DATA"]
 fn the_golden_encodings_are_read() {
     let era = Conway::new(mainnet(Vec::new()));
     let header: HeaderContent = minicbor::decode(&data("golden/Header_Conway")).unwrap();

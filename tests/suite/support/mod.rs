@@ -91,8 +91,12 @@ pub(crate) fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// A file or folder of other people's data, which is no part of the project.
 pub(crate) fn outside_data(path: &str) -> PathBuf {
-    project("../shared/data").join(path)
+    let folder = std::env::var("NATCALC_DATA").expect("NATCALC_DATA is not set; see tests/README.md");
+    let path = project(&folder).join(path);
+    assert!(path.exists(), "{} is not there; see tests/README.md", path.display());
+    path
 }
 
 pub(crate) fn scenario(name: &str) -> Scenario {
