@@ -50,7 +50,7 @@ impl Part for Checkpoint {
         let Some(inbox): Option<Chan<Input>> = io.inbox_for() else { return stop() };
         let (io, praos, is_two_faced) = (io.clone(), ports.praos().clone(), self.is_two_faced);
         ports.follow_chain(with!(inbox, move |chain| inbox.send(Input::Tip(chain))));
-        let timers = parallel((1..praos.last_slot().div_ceil(ROUND_SLOTS)).filter_map(|round| {
+        let timers = parallel((1..praos.end_slot().div_ceil(ROUND_SLOTS)).filter_map(|round| {
             let start = praos.genesis().parameters().slot_start(round * ROUND_SLOTS);
             let begin = inbox.send(Input::Round(round));
             Some(io.clock().after(start.checked_sub(io.booted_at())?, |_| begin))

@@ -68,7 +68,7 @@ pub use natcalc_ouroboros as ouroboros;
 #[cfg(feature = "protocols")]
 pub use natcalc_protocols as protocols;
 pub use natcalc_runtime::{
-    Control, Error, Host, Limits, Link, LinkId, MachineId, Outcome, Output, Parcel, Receive, Receiver,
+    Control, Error, Host, Limits, Link, LinkId, Loss, MachineId, Outcome, Output, Parcel, Receive, Receiver,
     Remarks, Run, Runtime, Sender, Transport, Waiting, WaitingKind, World, explore, replay, trace,
 };
 

@@ -65,7 +65,7 @@ mod layout;
 mod network;
 mod node;
 mod observe;
-mod parcel;
+mod packed;
 mod remark;
 pub mod report;
 mod site;
@@ -81,6 +81,6 @@ pub use node::{
     PeerChange, Peers, PerConnection, Role, Setup, Side, To,
 };
 pub use observe::{Breach, Change, Notes, Observer, Seen, Sketch, Watch, agreement};
-pub use parcel::Parcel;
+pub use packed::PackedScenario;
 #[doc(no_inline)]
 pub use report::Report;

@@ -9,7 +9,7 @@ use clap::builder::BoolishValueParser;
 use natcalc_calculus::value::Data;
 use natcalc_network::chaos::{self, Chaos, Search};
 use natcalc_network::debug::Recording;
-use natcalc_network::{InputError, Network, Node, Parcel, Scenario, Shape, Topology};
+use natcalc_network::{InputError, Network, Node, PackedScenario, Scenario, Shape, Topology};
 use natcalc_ouroboros::Selection;
 use natcalc_runtime::replay::Replay;
 use natcalc_runtime::{Error, Runtime};
@@ -136,7 +136,7 @@ impl NetworkArgs {
 pub(super) trait AnyNetwork: Send + Sync {
     /// Its name and its revision.
     fn identity(&self) -> (&'static str, u32);
-    fn pack(&self, scenario: &Scenario, seed: u64) -> Result<Parcel, InputError>;
+    fn pack(&self, scenario: &Scenario, seed: u64) -> Result<PackedScenario, InputError>;
     fn play(&self, scenario: &Scenario, order: &str, runtime: Runtime) -> Result<String, Error>;
     fn launch(&self, scenario: &Scenario, seed: u64, runtime: Runtime) -> Result<Launch, Failure>;
     fn search(&self, chaos: &Chaos, scenario: &Scenario) -> Result<Search, Error>;
@@ -152,8 +152,8 @@ impl<N: Node> AnyNetwork for Network<N> {
         (N::NAME, N::REVISION)
     }
 
-    fn pack(&self, scenario: &Scenario, seed: u64) -> Result<Parcel, InputError> {
-        Parcel::pack(self, scenario, seed)
+    fn pack(&self, scenario: &Scenario, seed: u64) -> Result<PackedScenario, InputError> {
+        PackedScenario::pack(self, scenario, seed)
     }
 
     fn play(&self, scenario: &Scenario, order: &str, runtime: Runtime) -> Result<String, Error> {

@@ -80,7 +80,7 @@ fn the_faults_of_the_scenario_are_shrunk_too() {
 #[test]
 fn faults_keep_to_their_kinds_their_number_of_nodes_and_their_time() {
     let kinds = [FaultKind::Crash, FaultKind::Delay, FaultKind::Partition];
-    let chaos = Chaos::new().runs(400).kinds(kinds).max_failed(2).settle(Duration::from_secs(6));
+    let chaos = Chaos::new().runs(400).faults(kinds).max_failed(2).settle(Duration::from_secs(6));
     let (mut seen, mut most) = (BTreeSet::new(), 0);
     for faults in layouts(chaos).iter().map(|layout| layout.faults()) {
         for fault in &faults {
@@ -121,7 +121,7 @@ fn eventually_is_judged_only_after_the_faults_have_healed() {
     let settling = |seconds| {
         // A pause or a skew at its boot would put all of a probe's timers off, and really break the property.
         let kinds = [FaultKind::Partition, FaultKind::Crash, FaultKind::Loss, FaultKind::Delay];
-        let chaos = Chaos::new().runs(1500).kinds(kinds).settle(Duration::from_secs_f64(seconds));
+        let chaos = Chaos::new().runs(1500).faults(kinds).settle(Duration::from_secs_f64(seconds));
         chaos.search(&last, &counting("")).unwrap()
     };
     let search = settling(2.0);

@@ -109,7 +109,7 @@ impl Chaos {
     }
 
     /// Adds faults of these kinds alone.
-    pub fn kinds(self, kinds: impl IntoIterator<Item = FaultKind>) -> Self {
+    pub fn faults(self, kinds: impl IntoIterator<Item = FaultKind>) -> Self {
         Self { kinds: Some(kinds.into_iter().collect()), ..self }
     }
 

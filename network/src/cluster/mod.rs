@@ -78,10 +78,11 @@ impl Placement {
     }
 }
 
-/// What can be done with a network whose nodes are OS processes. [`Network::cluster`] gives it.
+/// What can be done with a network whose nodes are OS processes. [`Network::cluster`] gives it, and no
+/// other crate can implement it.
 ///
 /// Each method fails with the file or the node that is at fault, and the cause.
-pub trait Cluster: Send + Sync {
+pub trait Cluster: sealed::Sealed + Send + Sync {
     /// Writes a folder for each node into `path`, which must be new or empty. Without a `placement` they
     /// are for [`launch`](Self::launch).
     ///
@@ -149,7 +150,14 @@ pub trait Cluster: Send + Sync {
     fn join(&self, path: &Path) -> Result<Vec<u8>, InputError>;
 }
 
+/// Lets [`Cluster`] gain methods.
+mod sealed {
+    pub trait Sealed {}
+}
+
 struct Of<N: Node>(Network<N>);
+
+impl<N: Node> sealed::Sealed for Of<N> {}
 
 impl<N: Node> Network<N> {
     /// The same nodes as OS processes.

@@ -39,6 +39,19 @@ impl<N: Node> Clone for KnownRole<N> {
 /// A protocol with its roles, properties and metrics: all that scenarios and seeds can be run on.
 ///
 /// The closures of properties and metrics may keep state. Each run gets a fresh clone of them.
+///
+/// # Examples
+///
+/// ```
+/// # use natcalc_network::{Network, Node, agreement};
+/// /// For nodes that report which number they have decided on.
+/// fn consensus<N: Node<Event = u64>>() -> Network<N> {
+///     Network::<N>::new()
+///         .always("all decide alike", agreement(|seen| Some(((), *seen.event))))
+///         .eventually_each("all decide", |_| true)
+///         .metric("decided_s", |seen| Some(seen.time.as_secs_f64()))
+/// }
+/// ```
 #[must_use = "a network does nothing until it is run or given to the command line"]
 pub struct Network<N: Node> {
     roles: BTreeMap<&'static str, KnownRole<N>>,

@@ -38,6 +38,21 @@ impl From<Peer> for To {
 }
 
 /// The way to and from all peers for messages of type `T`, from [`Io::lane`](super::Io::lane).
+///
+/// # Examples
+///
+/// ```
+/// # use natcalc_calculus::{Process, with};
+/// # use natcalc_network::{Io, Node};
+/// #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+/// struct Ping(u64);
+///
+/// /// `N::lanes` must have opened the lane, with `lanes.of::<Ping>()`.
+/// fn echo<N: Node>(io: &Io<N>) -> Process {
+///     let lane = io.lane::<Ping>();
+///     lane.inbox().receive_forever(with!(lane, move |(from, ping)| lane.send(from, ping)))
+/// }
+/// ```
 #[derive(Clone, Debug)]
 pub struct Lane<T> {
     pub(super) out: Chan<(To, T)>,

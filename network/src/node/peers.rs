@@ -61,6 +61,20 @@ pub enum PeerChange {
 }
 
 /// The nodes that the topology links a node to.
+///
+/// # Examples
+///
+/// ```
+/// # use natcalc_calculus::{Process, stop, with};
+/// # use natcalc_network::{Io, Node, PeerChange};
+/// /// Greets each peer, and again after each loss of the connection.
+/// fn greet<N: Node<Message = String>>(io: Io<N>) -> Process {
+///     io.peers().changes().receive_forever(with!(io, move |change| match change {
+///         PeerChange::Up(connection) => io.send(connection.peer, "hello".to_owned()),
+///         PeerChange::Down(_) => stop(),
+///     }))
+/// }
+/// ```
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Peers {
     pub(crate) followers: Vec<NodeId>,

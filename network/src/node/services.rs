@@ -11,6 +11,18 @@ fn nanoseconds(duration: Duration) -> u64 {
 
 /// Random numbers. In a simulation they depend only on the seed and the node's name, so the draws
 /// of one node never shift those of another.
+///
+/// # Examples
+///
+/// ```
+/// # use std::time::Duration;
+/// # use natcalc_calculus::{Process, with};
+/// # use natcalc_network::{Io, Node};
+/// fn back_off<N: Node>(io: Io<N>, message: N::Message) -> Process {
+///     let later = with!(io, move |wait| io.clock().after(wait, with!(io, move |_| io.broadcast(message))));
+///     io.chance().between(Duration::from_millis(150), Duration::from_millis(300), later)
+/// }
+/// ```
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Chance(pub(crate) Service<u64, u64>);
@@ -43,6 +55,17 @@ pub(crate) enum ToDisk<S> {
 
 /// A disk. It takes writes in order. Each counts after the scenario's `disk-ms`, and a crash before
 /// that loses it.
+///
+/// # Examples
+///
+/// ```
+/// # use natcalc_calculus::{Process, with};
+/// # use natcalc_network::{Io, Node, NodeId};
+/// /// Promises only what a crash cannot take back.
+/// fn promise<N: Node<Stored = u64, Message = u64>>(io: Io<N>, to: NodeId, ballot: u64) -> Process {
+///     io.disk().write(ballot, with!(io, move || io.send(to, ballot)))
+/// }
+/// ```
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(transparent, bound = "")]
 pub struct Disk<S>(pub(crate) Chan<ToDisk<S>>);

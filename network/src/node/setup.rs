@@ -46,6 +46,25 @@ fn sort_maps(value: &mut ciborium::Value) {
 }
 
 /// What [`Node::configure`] can read and change.
+///
+/// # Examples
+///
+/// ```
+/// # use natcalc_network::{InputError, Setup};
+/// #[derive(serde::Deserialize)]
+/// struct Keys {
+///     quorum: Option<usize>,
+/// }
+///
+/// /// A majority, unless `[protocol]` gives another number.
+/// fn quorum(setup: &mut Setup) -> Result<usize, InputError> {
+///     let nodes = setup.topology().nodes.len();
+///     match setup.protocol::<Keys>()?.quorum.unwrap_or(nodes / 2 + 1) {
+///         0 => Err(InputError::new("it must be at least 1").under(&["protocol", "quorum"])),
+///         quorum => Ok(quorum),
+///     }
+/// }
+/// ```
 pub struct Setup {
     name: &'static str,
     seed: u64,

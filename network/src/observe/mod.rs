@@ -57,6 +57,33 @@ pub enum Change {
 
 /// Watches one run. The properties and metrics of a [`Network`](crate::Network) are observers of a
 /// few lines each. Implement this for one that needs to know of crashes, or has figures of its own.
+///
+/// # Examples
+///
+/// ```
+/// # use std::{collections::BTreeMap, time::Duration};
+/// # use natcalc_network::{Change, Network, Node, NodeId, Notes, Observer, Seen};
+/// /// Measures the time from each boot to that node's first event.
+/// #[derive(Default)]
+/// struct Recovery(BTreeMap<NodeId, Duration>);
+///
+/// impl<E> Observer<E> for Recovery {
+///     fn see(&mut self, seen: &Seen<'_, E>, notes: &mut Notes) {
+///         let booted = self.0.remove(&seen.node);
+///         notes.sample("recovery_s", booted.map(|booted| (seen.time - booted).as_secs_f64()));
+///     }
+///
+///     fn change(&mut self, change: Change, notes: &mut Notes) {
+///         if let Change::Booted(node) = change {
+///             self.0.insert(node, notes.now());
+///         }
+///     }
+/// }
+///
+/// fn watched<N: Node>(network: Network<N>) -> Network<N> {
+///     network.observer(|_, _| Recovery::default())
+/// }
+/// ```
 pub trait Observer<E>: Send + 'static {
     /// Is told each event, in the order of time.
     fn see(&mut self, seen: &Seen<'_, E>, notes: &mut Notes);

@@ -24,6 +24,17 @@ pub use svg::{Axis, Plot, SERIES, escape, svg};
 /// What the observers of a run have found.
 ///
 /// It displays as the summary, and serialises as the figures of `--json`.
+///
+/// # Examples
+///
+/// ```
+/// # use natcalc_network::Report;
+/// fn keep(report: &Report) -> std::io::Result<()> {
+///     assert_eq!(report.violations, [], "{report}");
+///     std::fs::write("report.html", report.html())?;
+///     report.write_csv(std::fs::File::create("metrics.csv")?)
+/// }
+/// ```
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Report {

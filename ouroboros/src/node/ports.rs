@@ -158,7 +158,7 @@ impl PraosNode {
     }
 
     /// The first slot in which nothing is forged any more. A part should come to rest then too.
-    pub fn last_slot(&self) -> u64 {
+    pub fn end_slot(&self) -> u64 {
         self.0.3
     }
 

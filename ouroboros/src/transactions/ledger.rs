@@ -62,6 +62,32 @@ impl Attach for Endorsed {
 }
 
 /// The state that transactions are valid in. The default is that of the genesis.
+///
+/// # Examples
+///
+/// ```
+/// # use std::collections::BTreeSet;
+/// # use natcalc_ouroboros::{Ledger, Ouroboros, Praos, Transaction, Transactions};
+/// /// No two transactions conflict.
+/// #[derive(Clone, Default)]
+/// struct Log(BTreeSet<u32>);
+///
+/// impl Ledger for Log {
+///     fn accepts(&self, transaction: &Transaction) -> bool {
+///         !self.0.contains(&transaction.id)
+///     }
+///
+///     fn apply(&mut self, transaction: &Transaction) {
+///         self.0.insert(transaction.id);
+///     }
+///
+///     fn revert(&mut self, transaction: &Transaction) {
+///         self.0.remove(&transaction.id);
+///     }
+/// }
+///
+/// let network = Ouroboros::<Praos, Transactions<Log>>::network();
+/// ```
 pub trait Ledger: Clone + Default + Send + Sync + 'static {
     /// Whether it refuses a transaction exactly if its input is spent. The monitors then hold the
     /// nodes to that too.

@@ -57,7 +57,7 @@ impl<L: Ledger> Serialize for Server<L> {
 pub(super) fn mempool<L: Ledger, N: Node>(settings: Arc<Settings>, io: &Io<N>, ports: &mut Ports) -> Process {
     let Some(Mempool(inbox)) = Mempool::of(io) else { return stop() };
     let praos = ports.praos().clone();
-    let left = praos.genesis().parameters().slot_start(praos.last_slot()).saturating_sub(io.booted_at());
+    let left = praos.genesis().parameters().slot_start(praos.end_slot()).saturating_sub(io.booted_at());
     let home = Home::Network { praos, lane: io.lane(), cores: io.cores().clone() };
     let server = Server::new(settings, io.me(), (home, &inbox, io.clock()), L::default(), ports);
     let timers = server.wake(io.booted_at())

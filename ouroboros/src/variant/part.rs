@@ -29,6 +29,29 @@ pub struct Base {
 /// The `more` of a variant `praos ∥ more`. The implementing type holds its parameters.
 ///
 /// A tuple of parts is their parallel composition. `examples/checkpoint.rs` has a whole part.
+///
+/// # Examples
+///
+/// ```
+/// # use natcalc_calculus::{Process, stop};
+/// # use natcalc_network::{Io, Node, Scenario};
+/// # use natcalc_ouroboros::{Ouroboros, Part, Ports, Praos, Statistics};
+/// /// Refuses every block that another node has forged.
+/// #[derive(Clone, serde::Serialize, serde::Deserialize)]
+/// struct Distrust {}
+///
+/// impl Part for Distrust {
+///     fn boot<N: Node>(&self, _: &Io<N>, ports: &mut Ports) -> Process {
+///         ports.add_check(|_chain, verdict| verdict.send(false));
+///         stop()
+///     }
+/// }
+///
+/// let scenario = Scenario::parse("nodes = 3\nslots = 200")?;
+/// let report = Ouroboros::<Praos, Distrust>::network().simulate(&scenario, 0)?;
+/// assert_eq!(Statistics::of(&report).unwrap().nodes_on_best_chain, 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait Part: Serialize + DeserializeOwned + Clone + Send + Sync + 'static {
     /// The part's processes, at the start and after each crash. It plugs into `ports` what it needs.
     fn boot<N: Node>(&self, io: &Io<N>, ports: &mut Ports) -> Process;

@@ -124,7 +124,7 @@ impl Voter {
 
     fn wait_for(&self, round: u64, now: Duration) -> Process {
         let slot = round.saturating_mul(self.node.keys.round_slots);
-        if slot >= self.node.praos.last_slot() {
+        if slot >= self.node.praos.end_slot() {
             return stop();
         }
         let delay = self.node.praos.genesis().parameters().slot_start(slot).saturating_sub(now);
@@ -157,7 +157,7 @@ impl Voter {
     fn record(&self, now: Duration) -> Process {
         let (node, round) = (&self.node, self.round_at(now));
         let (slot, seats) = (node.praos.genesis().parameters().slot_at(now), self.seats(round));
-        let is_due = slot == round * node.keys.round_slots && slot < node.praos.last_slot();
+        let is_due = slot == round * node.keys.round_slots && slot < node.praos.end_slot();
         if !is_due || seats == 0 || node.conduct == Conduct::Abstain {
             return stop();
         }

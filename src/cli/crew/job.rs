@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_network::{Parcel, Scenario};
+use natcalc_network::{PackedScenario, Scenario};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -82,7 +82,7 @@ impl Subject {
         seed: u64,
         allowance: Allowance,
     ) -> Result<Self, Failure> {
-        let (Parcel { scenario, topology }, (program, revision)) =
+        let (PackedScenario { scenario, topology, .. }, (program, revision)) =
             (network.pack(scenario, seed)?, network.identity());
         let (scenario, topology) = (Text::new(&scenario), topology.as_deref().map(Text::new));
         Ok(Self { program: program.to_owned(), revision, scenario, topology, check: false, allowance })

@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
 use natcalc_calculus::event::Ending;
-use natcalc_network::Parcel;
+use natcalc_network::PackedScenario;
 use natcalc_runtime::Control;
 use serde_json::{Map, Value};
 
@@ -104,7 +104,7 @@ fn perform(catalogue: &Catalogue, line: &str) -> Result<Answer, Failure> {
     let (Job { subject, task, .. }, (scenario, topology)) =
         serde_json::from_str(line).map_err(Failure::bad_input)?;
     let (network, scenario) =
-        (catalogue.network_for(&subject.program)?, Parcel { scenario, topology }.unpack()?);
+        (catalogue.network_for(&subject.program)?, PackedScenario::new(scenario, topology).unpack()?);
     let runtime =
         settings(&CommonArgs { check: subject.check, ..subject.allowance.flags() }, &Control::new());
     let seed = match task {

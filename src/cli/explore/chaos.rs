@@ -56,7 +56,7 @@ pub(super) struct ChaosArgs {
 impl ChaosArgs {
     fn settings(&self, seed: u64, limits: Limits) -> Chaos {
         let mut chaos = Chaos::new().seed(seed).limits(limits);
-        chaos = self.faults.iter().cloned().fold(chaos, Chaos::kinds);
+        chaos = self.faults.iter().cloned().fold(chaos, Chaos::faults);
         chaos = self.max_failed.iter().fold(chaos, |chaos, &nodes| chaos.max_failed(nodes as usize));
         chaos = self.settle.into_iter().fold(chaos, Chaos::settle);
         chaos = self.property.as_deref().into_iter().fold(chaos, Chaos::property);

@@ -10,21 +10,27 @@ use crate::remark::Setting;
 /// # Examples
 ///
 /// ```
-/// # use natcalc_network::{InputError, Network, Node, Parcel, Scenario};
+/// # use natcalc_network::{InputError, Network, Node, PackedScenario, Scenario};
 /// fn there_and_back<N: Node>(network: &Network<N>, scenario: &Scenario) -> Result<Scenario, InputError> {
-///     let Parcel { scenario, topology } = Parcel::pack(network, scenario, 0)?;
-///     Parcel { scenario, topology }.unpack()
+///     let PackedScenario { scenario, topology, .. } = PackedScenario::pack(network, scenario, 0)?;
+///     PackedScenario::new(scenario, topology).unpack()
 /// }
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Parcel {
+#[non_exhaustive]
+pub struct PackedScenario {
     /// Its keys as TOML, with all that has been set.
     pub scenario: String,
     /// Its network, unless that is generated. Many scenarios may share it, so it is kept apart.
     pub topology: Option<String>,
 }
 
-impl Parcel {
+impl PackedScenario {
+    /// Puts one together from the parts that have travelled.
+    pub fn new(scenario: String, topology: Option<String>) -> Self {
+        Self { scenario, topology }
+    }
+
     /// Packs `scenario` for runs of `network`. `seed` is any of theirs.
     ///
     /// # Errors
@@ -36,7 +42,7 @@ impl Parcel {
         Ok(Self { scenario, topology: topology.map_err(InputError::new)? })
     }
 
-    /// The scenario. No file is read, whatever the parcel says.
+    /// The scenario. No file is read, whatever it says.
     ///
     /// # Errors
     ///
