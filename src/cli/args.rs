@@ -1,4 +1,4 @@
-//! The commands and their flags.
+//! The commands and their flags. `help` puts each command in a group.
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -92,6 +92,8 @@ pub(super) enum Command {
     Equiv(EquivArgs),
     /// Print the transition system of a term
     Lts(LtsArgs),
+    /// Print a script that lets a shell complete commands and flags
+    Completions(super::completions::CompletionsArgs),
 }
 
 #[derive(Args)]

@@ -7,12 +7,14 @@ mod chain;
 mod check;
 #[cfg(feature = "cluster")]
 mod cluster;
+mod completions;
 mod crew;
 mod diff;
 mod estimate;
 mod exit;
 mod explore;
 mod export;
+mod help;
 #[cfg(feature = "cardano")]
 mod journal;
 mod network;
@@ -128,28 +130,13 @@ impl Cli {
         self.network(natcalc_ouroboros::network::<P>())
     }
 
-    /// `command` with the programs in its help. A user's own come first.
-    fn listing_programs(&self, command: clap::Command) -> clap::Command {
-        let [own, built_in] = self.catalogue.groups().map(|names| names.join(", "));
-        if own.is_empty() {
-            command.after_help(format!("Programs: {built_in}"))
-        } else {
-            command
-                .before_help(format!("Programs: {own}"))
-                .after_help(format!("Built-in programs: {built_in}"))
-        }
-    }
-
     /// Does what the arguments of this OS process say. Call it outside any Tokio runtime.
     ///
     /// The exit code is 0 if all is well, 1 for a finding, 2 for bad usage or input, and 3 if
     /// there is no verdict.
     pub fn main(self) -> ExitCode {
-        let command =
-            self.listing_programs(Arguments::command()).mut_subcommands(|command| match command.get_name() {
-                "step" | "equiv" | "lts" | "node" | "devnet" | "chain" | "submit" => command,
-                _ => self.listing_programs(command),
-            });
+        let programs = self.catalogue.groups().map(|names| names.join(", "));
+        let command = help::explained(Arguments::command(), &programs);
         let arguments =
             match command.try_get_matches().and_then(|matches| Arguments::from_arg_matches(&matches)) {
                 Ok(arguments) => arguments,
@@ -194,6 +181,7 @@ impl Cli {
             Command::Step(arguments) => theory::step(&arguments),
             Command::Equiv(arguments) => theory::equiv(&arguments),
             Command::Lts(arguments) => theory::lts(&arguments),
+            Command::Completions(arguments) => completions::completions(Arguments::command(), &arguments),
         })
     }
 }

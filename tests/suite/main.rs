@@ -8,6 +8,7 @@ mod check_accepts;
 mod check_rejects;
 mod cli_commands;
 mod cli_debugging;
+mod cli_help;
 mod cli_terms;
 mod cluster_hosts;
 mod cluster_runs;

@@ -113,7 +113,7 @@ fn every_point_is_validated_before_anything_is_written() {
         ("praos --vary seed=1,2", "--seeds"),
         ("praos --vary nodes=5..2", "bad range"),
         ("praos --seeds 0..99999999999", "at most"),
-        ("praos --max-memory 12", "at least 1MB"),
+        ("praos --max-memory 12kB", "at least 1MB"),
         ("paros", "there is no network `paros`"),
         ("typo.toml", "typo.toml:3:1: there is no parameter `seed`; did you mean `seeds`"),
         ("twice.toml", "twice.toml:4:9: `nodes` has the value `3` twice"),
@@ -161,7 +161,7 @@ fn a_run_that_goes_wrong_is_a_failed_row_with_its_command() {
 #[test]
 fn runs_that_fit_only_alone_take_turns() {
     let study = "unruly sweep unruly --nodes 1 --set protocol.mood=large --seeds 0..6 --threads 3 --out a";
-    Folder::new().run(&format!("{study} --max-memory 190MB")).gave(0, "6 of 6 runs, 0 failed");
+    Folder::new().run(&format!("{study} --max-memory 181")).gave(0, "6 of 6 runs, 0 failed");
 }
 
 #[test]

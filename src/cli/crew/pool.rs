@@ -25,13 +25,15 @@ pub(in crate::cli) struct PoolArgs {
     /// Make N runs at a time [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub(in crate::cli) threads: Option<u16>,
-    /// The memory for all runs on a machine, as in 8GiB; one that needs more fails [default: 80% of what is free]
+    /// The memory for all runs on a machine, in MiB or as in 8GiB; one that needs more fails [default: 80% of what is free]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub(in crate::cli) max_memory: Option<u64>,
 }
 
+/// In bytes. A number without a unit counts MiB, in every command.
 pub(in crate::cli) fn size(text: &str) -> Result<u64, String> {
-    let bytes = text.trim().parse::<ByteSize>().map(|size| size.as_u64());
+    let unit = if text.trim().ends_with(|c: char| c.is_ascii_digit()) { "MiB" } else { "" };
+    let bytes = format!("{}{unit}", text.trim()).parse::<ByteSize>().map(|size| size.as_u64());
     let complaint = || format!("`{text}` is not a size of at least 1MB; write one such as 500MB or 8GiB");
     bytes.ok().filter(|&bytes| bytes >= 1_000_000).ok_or_else(complaint)
 }
