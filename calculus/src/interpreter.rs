@@ -110,11 +110,14 @@ impl ProgramExt for AnyProgram {
     }
 }
 
-/// A checker as a debugger uses it.
+/// A checker as a debugger and a recorder use it.
 pub trait CheckerExt {
     /// Keeps the components that can never move again.
     #[must_use]
     fn keeping_garbage(self) -> Self;
+
+    /// Tells it that the environment takes every output on `channels`, which a trace does not say.
+    fn expect_served(&mut self, channels: &[ChannelId]);
 
     /// The program's free channels.
     fn free(&self) -> &[FreeChannel];
@@ -133,6 +136,11 @@ impl CheckerExt for Checker {
     #[inline]
     fn keeping_garbage(self) -> Self {
         Self::keeping_garbage(self)
+    }
+
+    #[inline]
+    fn expect_served(&mut self, channels: &[ChannelId]) {
+        Self::expect_served(self, channels);
     }
 
     #[inline]

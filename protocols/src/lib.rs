@@ -25,7 +25,7 @@ mod votes;
 use natcalc_network::Network;
 use natcalc_ouroboros::{Ouroboros, Praos, Protocol, Transactions};
 
-pub use leios::{Announcements, Leios, LeiosParameters};
+pub use leios::{Announced, Announcements, Leios, LeiosParameters};
 pub use peras::{Peras, PerasParameters};
 pub use sim_rs::apply_sim_rs_config;
 

@@ -8,6 +8,7 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Mutex;
 
+use clap::error::ContextKind;
 use natcalc_calculus::value::plain;
 use natcalc_network::InputError;
 use natcalc_runtime::trace::{TraceError, TraceReader};
@@ -126,4 +127,20 @@ pub(super) fn print_usage(usage: &clap::Error) {
         masked if masked != text => note(masked.trim_end()),
         _ => drop(usage.print()),
     }
+    if let Some((word, feature)) = lacking_feature(usage) {
+        note(format_args!("\nnote: `{word}` needs natcalc's feature `{feature}`; add it in your Cargo.toml"));
+    }
+}
+
+/// A command or flag of the manual is unknown only if this build has left its feature out.
+fn lacking_feature(usage: &clap::Error) -> Option<(String, &'static str)> {
+    let word = usage.get(ContextKind::InvalidSubcommand).or(usage.get(ContextKind::InvalidArg))?.to_string();
+    let feature = match word.as_str() {
+        "view" if !cfg!(feature = "view") => "view",
+        "cluster" | "deploy" | "host" | "results" if !cfg!(feature = "cluster") => "cluster",
+        "worker" | "--nats" if !cfg!(feature = "nats") => "nats",
+        "node" | "devnet" | "submit" | "chain" if !cfg!(feature = "cardano") => "cardano",
+        _ => return None,
+    };
+    Some((word, feature))
 }

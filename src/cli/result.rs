@@ -8,6 +8,7 @@ use natcalc_calculus::value::{Data, plain};
 use natcalc_network::Report;
 use natcalc_runtime::{Outcome, Waiting, WaitingKind};
 use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_json::{Map, Value};
 
 use super::exit::Status;
 
@@ -144,7 +145,29 @@ impl Serialize for Common<'_> {
     }
 }
 
+/// The first figure that differs, with its path.
+fn first_difference(path: &str, ours: &Value, theirs: &Value) -> Option<String> {
+    let Some((own, other)) = ours.as_object().zip(theirs.as_object()) else {
+        return (ours != theirs)
+            .then(|| format!("`{}` is {theirs}, and not {ours}", path.trim_start_matches('.')));
+    };
+    own.keys()
+        .chain(other.keys())
+        .find_map(|key| first_difference(&format!("{path}.{key}"), &ours[key], &theirs[key]))
+}
+
 impl RunResult {
+    /// How `other` differs, apart from having been checked or not.
+    pub(super) fn difference(&self, other: &Self) -> Option<String> {
+        let [ours, theirs] = [self, other].map(|result| {
+            let mut figures: Map<String, Value> =
+                serde_json::from_str(&result.json(None)).unwrap_or_default();
+            figures.shift_remove("check");
+            Value::Object(figures)
+        });
+        first_difference("", &ours, &theirs).map(|text| plain(&text).into_owned())
+    }
+
     /// `command` repeats the run.
     pub(super) fn json(&self, command: Option<&str>) -> String {
         #[derive(serde::Serialize)]
@@ -160,5 +183,23 @@ impl RunResult {
         let all = All { common: Common(self), network: &self.report, command };
         serde_json::to_string(&all)
             .unwrap_or_else(|error| serde_json::json!({ "problem": error.to_string() }).to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::{Ending, RunResult};
+
+    #[test]
+    fn a_run_differs_by_its_figures_and_not_by_its_check() {
+        let run = |transitions, check| {
+            let (ending, time) = (Ending::Quiescent, Duration::ZERO);
+            RunResult { ending, transitions, time, check, outcome: None, report: None }
+        };
+        let checked = run(7, Some(Ok(())));
+        assert_eq!(checked.difference(&run(7, None)), None);
+        assert_eq!(checked.difference(&run(6, None)).unwrap(), "`transitions` is 6, and not 7");
     }
 }

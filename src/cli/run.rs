@@ -54,10 +54,11 @@ pub(super) fn simulated(
     let first = launch(&plan, arguments, &control)?;
     let links = first.network.as_ref().map(|network| network.layout.topology().edges.len());
     let is_recorded = arguments.trace.is_some() || arguments.check || arguments.log_transitions;
+    let repeated_on = threads.filter(|&threads| threads > 1 && arguments.check && links.is_some());
     let threads = match (threads, links.filter(|_| !is_recorded)) {
+        _ if repeated_on.is_some() => 1,
         (Some(2..), None) => {
-            let cause =
-                if is_recorded { "a recorded or checked run" } else { "a program that is no network" };
+            let cause = if links.is_some() { "a recorded run" } else { "a program that is no network" };
             warn(&[format!("`--threads` has no effect: {cause} takes its steps on one thread")]);
             1
         }
@@ -66,7 +67,21 @@ pub(super) fn simulated(
     };
     let mut result =
         watch(first, &control, false, |runtime, program| runtime.threads(threads).simulate(program))?;
-    if threads > 1 && !matches!(result.ending, Ending::Quiescent | Ending::Stopped) {
+    let is_whole = matches!(result.ending, Ending::Quiescent | Ending::Stopped);
+    if let Some(threads) = repeated_on.filter(|_| is_whole && result.check == Some(Ok(()))) {
+        // The checker sees only a run on one thread, so that run is the measure for one on several.
+        note(format_args!("checked on one thread; running it again on {threads}, to compare the results"));
+        let again = (plan.launch)(plan.seed, Runtime::new().limits(limits(arguments)).control(&control))?;
+        let again = watch(again, &control, false, |runtime, program| {
+            runtime.threads(threads.into()).simulate(program)
+        })?;
+        if control.is_stopped() || matches!(again.ending, Ending::Limit(_)) {
+            warn(&[format!("the run on {threads} threads is not compared: {}", again.ending)]);
+        } else if let Some(difference) = result.difference(&again) {
+            result.check =
+                Some(Err(format!("the run on {threads} threads is not the checked one: {difference}")));
+        }
+    } else if threads > 1 && !is_whole {
         // The other threads may have gone further, and the result must not depend on their number.
         note(format_args!("{}; running it again on one thread, to find where it ends", result.ending));
         let again = (plan.launch)(plan.seed, settings(arguments, &control))?;

@@ -8,6 +8,8 @@ use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
 
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
@@ -119,6 +121,14 @@ fn strangers_and_bad_peers_cost_only_their_connection() {
         drop(stream.read_to_end(&mut Vec::new()));
     }
 
+    let mut garbler = peer(&folder, "run/node-0", (2, port), 0);
+    garbler.read_exact(&mut [0; 16]).unwrap();
+    garbler.sock.write_all(&[&[23, 3, 3, 0, 32], &[0; 32][..]].concat()).unwrap();
+    logged(&folder, "2.log", "closed the connection to node-0: TLS has failed: cannot decrypt");
+
+    let mut idle = Vec::from_iter((0..40).map(|_| TcpStream::connect(("127.0.0.1", port + 6)).unwrap()));
+    idle[0].set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+    assert_eq!(idle[0].read(&mut [0]).unwrap(), 0, "the oldest connection for metrics is closed");
     let text = until(|| {
         Some(metrics(port + 6))
             .filter(|it| it.contains("natcalc_metric_count") && !it.contains("commits\"} 0\n"))
@@ -134,6 +144,43 @@ fn strangers_and_bad_peers_cost_only_their_connection() {
         assert!(until(|| node.0.try_wait().unwrap()).success());
     }
     folder.run("raft check run").gave(0, "ok: ");
+}
+
+#[test]
+fn no_damaged_packet_of_a_peer_stops_a_node() {
+    let folder = Folder::new();
+    let port = deploy(&folder, "natcalc deploy praos --start-in 0s --duration 100s", 2, "run");
+    let mut node = start(&folder, folder.command("natcalc host run/node-1"), "log");
+    let head = [[1_u64, 1, 0].map(u64::to_be_bytes).concat(), [1_u32, 18].map(u32::to_be_bytes).concat()];
+    let request = [&[2], &head.concat()[..], &[0x82, 1, 0xa1, 0x6b], b"RequestNext", &[0x19, 1, 0]].concat();
+    let [open, close] = [0, 1].map(|kind| [&[kind], &1_u64.to_be_bytes()[..]].concat());
+    for seed in 0..300 {
+        let (mut stream, random) =
+            (peer(&folder, "run/node-0", (1, port), 0), &mut Xoshiro256PlusPlus::seed_from_u64(seed));
+        stream.sock.set_nodelay(true).unwrap();
+        let packets = (0..4).flat_map(|_| {
+            let mut packet = [&request, &request, &request, &open, &close][random.random_range(0..5)].clone();
+            let at = random.random_range(0..packet.len());
+            match random.random_range(0..4) {
+                0 => {}
+                1 => packet[at..].iter_mut().take(8).for_each(|byte| *byte = 0xff),
+                _ => packet[at] ^= 1 << random.random_range(0..8),
+            }
+            frame(&packet)
+        });
+        drop(stream.write_all(&Vec::from_iter(packets)).and_then(|()| stream.flush()));
+        drop(
+            stream
+                .sock
+                .shutdown(std::net::Shutdown::Write)
+                .and_then(|()| stream.read_to_end(&mut Vec::new())),
+        );
+        assert!(node.0.try_wait().unwrap().is_none(), "seed {seed}: {}", folder.text("log"));
+    }
+    signal(node.0.id(), "TERM");
+    let (code, log) = (node.code(), folder.text("log"));
+    assert!(code == 0 && !log.contains("panicked"), "{log}");
+    folder.run("natcalc check run/node-1").gave(0, "ok: ");
 }
 
 #[test]

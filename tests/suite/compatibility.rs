@@ -1,6 +1,7 @@
 //! What releases have stored still opens, and a program does not change under its revision.
 
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use natcalc::network::{Network, Node};
 use natcalc::ouroboros::cardano::NodeProgram;
@@ -8,12 +9,13 @@ use natcalc::ouroboros::{Bft, NetworkProgram, Praos};
 use natcalc::protocols::{leios, leios_peras, peras};
 use natcalc::trace::{FORMAT_VERSION, TraceReader};
 use natcalc::{Program, Script};
+use serde_json::Value;
 
 use crate::support::nodes::{Running, free_ports, number};
 use crate::support::{Folder, project};
 
 fn fixtures(kind: &str) -> Vec<PathBuf> {
-    let mut all: Vec<PathBuf> = std::fs::read_dir(project("tests/fixtures").join(kind))
+    let mut all: Vec<PathBuf> = fs::read_dir(project("tests/fixtures").join(kind))
         .unwrap()
         .map(|entry| entry.unwrap().path())
         .collect();
@@ -22,7 +24,7 @@ fn fixtures(kind: &str) -> Vec<PathBuf> {
     all
 }
 
-fn quoted(path: &std::path::Path) -> String {
+fn quoted(path: &Path) -> String {
     shlex::try_quote(path.to_str().unwrap()).unwrap().into_owned()
 }
 
@@ -34,7 +36,7 @@ fn every_stored_trace_is_listed_to_its_end() {
             .run(&format!("natcalc show {} --jsonl --basic", quoted(&trace)))
             .gave(0, r#""kind":"end""#);
         assert!(ran.out.lines().count() > 10, "{trace:?}");
-        versions.push(u32::from_le_bytes(std::fs::read(trace).unwrap()[8..12].try_into().unwrap()));
+        versions.push(u32::from_le_bytes(fs::read(trace).unwrap()[8..12].try_into().unwrap()));
     }
     assert!((1..=FORMAT_VERSION).all(|version| versions.contains(&version)));
 }
@@ -109,13 +111,93 @@ fn every_stored_scenario_runs() {
 fn every_stored_node_opens_whole_and_starts() {
     for stored in fixtures("nodes") {
         let folder = Folder::new();
-        std::fs::create_dir_all(folder.path("net/node-0")).unwrap();
+        fs::create_dir_all(folder.path("net/node-0")).unwrap();
         for file in ["genesis.toml", "node.toml", "chain.redb"] {
-            std::fs::copy(stored.join(file), folder.path("net/node-0").join(file)).unwrap();
+            fs::copy(stored.join(file), folder.path("net/node-0").join(file)).unwrap();
         }
-        let tip = std::fs::read_to_string(stored.join("tip.txt")).unwrap();
+        let tip = fs::read_to_string(stored.join("tip.txt")).unwrap();
         folder.run("natcalc devnet verify net/node-0").gave(0, tip.trim());
         folder.write("net/node-0/node.toml", format!("listen = \"127.0.0.1:{}\"", free_ports()));
         assert_eq!(Running::start(&folder, 0, "").until("started", |_| true)["hash"], tip.trim());
+    }
+}
+
+/// Copies the files of `from`, and those of its folders.
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.path().is_dir() {
+            true => copy(&entry.path(), &to.join(entry.file_name())),
+            false => drop(fs::copy(entry.path(), to.join(entry.file_name())).unwrap()),
+        }
+    }
+}
+
+#[test]
+fn every_stored_cluster_checks_joins_and_gives_its_results() {
+    for stored in fixtures("clusters") {
+        let (folder, path) = (Folder::new(), quoted(&stored));
+        let checked = folder.run(&format!("natcalc check {path} --json")).gave(0, "").json();
+        assert!(checked["traces"] == 3 && number(&checked, "messages") > 10, "{checked}");
+        folder.feed(&format!("natcalc replay {path}"), "fault\ncontinue").gave(0, "crash of node-1");
+
+        let now = folder.run(&format!("natcalc results {path} --json")).gave(0, "").json();
+        let then: Value = serde_json::from_slice(&fs::read(stored.join("results.json")).unwrap()).unwrap();
+        for key in ["transitions", "blocks", "height", "messages", "violations"] {
+            assert!(!then[key].is_null() && now[key] == then[key], "`{key}` of {stored:?}: {now}");
+        }
+    }
+}
+
+/// The fixtures hold no private key, so the disk goes into a new cluster of the same scenario.
+#[test]
+fn a_node_boots_from_every_stored_disk() {
+    for stored in fixtures("clusters") {
+        let (folder, port) = (Folder::new(), free_ports());
+        let member: Value =
+            serde_json::from_slice(&fs::read(stored.join("node-0/member.json")).unwrap()).unwrap();
+        folder.write("s.toml", member["cluster"]["setting"]["scenario"].as_str().unwrap());
+        folder.write("hosts", format!("node-0 127.0.0.1:{port}\nnode-1 127.0.0.1:{}\n", port + 1));
+        folder.run("natcalc deploy praos --config s.toml --hosts hosts --start-in 1s --out run").gave(0, "");
+        fs::copy(stored.join("node-0/disk"), folder.path("run/node-0/disk")).unwrap();
+        folder.run("natcalc host run/node-0").gave(0, "in life 2");
+        folder.run("natcalc show run/node-0/life-2.trace --values").gave(0, "Booted");
+    }
+}
+
+#[test]
+fn every_stored_study_keeps_its_runs_and_is_extended() {
+    let study = quoted(&project("tests/fixtures/studies/study.toml"));
+    for stored in fixtures("studies").iter().filter(|path| path.is_dir()) {
+        let folder = Folder::new();
+        copy(stored, &folder.path("then"));
+        copy(stored, &folder.path("now"));
+        let made = |flags: &str| {
+            number(
+                &folder.run(&format!("natcalc sweep {study} --out now --json {flags}")).gave(0, "").json(),
+                "made",
+            )
+        };
+        assert_eq!(made(""), 0);
+        assert_eq!(folder.rows("now/runs.csv").len(), 4);
+        for column in ["body-bytes", "seed", "verdict", "metrics.adoption_s.mean"] {
+            assert_eq!(folder.column("now/runs.csv", column), folder.column("then/runs.csv", column));
+        }
+        assert_eq!(made("--seeds 0..3"), 2);
+    }
+}
+
+#[test]
+fn every_stored_finding_comes_about_again() {
+    for stored in fixtures("findings") {
+        let [saved, found, what_if] =
+            ["saved.toml", "found.trace", "what-if.trace"].map(|name| quoted(&stored.join(name)));
+        let folder = Folder::new();
+        folder
+            .run(&format!("natcalc simulate praos --config {saved}"))
+            .gave(1, "`common-prefix` is violated");
+        folder.feed(&format!("natcalc replay {found}"), "why").gave(0, "`common-prefix` is violated");
+        folder.run(&format!("natcalc check {what_if}")).gave(0, "ok: ");
+        folder.feed(&format!("natcalc replay {what_if}"), "fault remove 1").gave(0, "undoes");
     }
 }

@@ -201,3 +201,38 @@ fn a_loop_of_messages_that_take_no_time_ends_with_an_error() {
         );
     }
 }
+
+#[test]
+fn a_timed_server_takes_messages_in_order_and_is_told_when_it_does() {
+    #[derive(serde::Serialize, serde::Deserialize)]
+    struct Timed;
+
+    impl Node for Timed {
+        const NAME: &str = "timed";
+        const REVISION: u32 = 1;
+        type Message = u64;
+        type Stored = ();
+        /// The message that is due, the one that came, and the time.
+        type Event = (u64, u64, std::time::Duration);
+
+        fn boot(&self, io: Io<Self>, _: Option<()>) -> Process {
+            let each = with!(io, move |due: &mut u64, now, (_, number)| {
+                io.events().send((std::mem::replace(due, number + 1), number, now))
+            });
+            io.serve_timed(0, each) | natcalc::parallel((0..20).map(|number| io.broadcast(number)))
+        }
+    }
+
+    let network = Network::<Timed>::new()
+        .always("in order and on time", |seen| match *seen.event {
+            (due, number, now) if due == number && now == seen.time => Ok(()),
+            other => Err(format!("{other:?}").into()),
+        })
+        .metric("taken_s", |seen| Some(seen.event.2.as_secs_f64()));
+    let keys = "nodes = 2\nshape = 'full'\nfaults = [{ kind = 'pause', nodes = ['node-1'], from = '1ms', until = '2s' }]";
+    for seed in 0..10 {
+        let report = network.simulate(&Scenario::parse(keys).unwrap(), seed).unwrap();
+        assert_eq!(report.violations, []);
+        assert!(report.metrics["taken_s"].count == 40 && report.metrics["taken_s"].max >= Some(2.0));
+    }
+}

@@ -123,6 +123,22 @@ fn a_traced_run_is_the_run_of_any_number_of_threads() {
 }
 
 #[test]
+fn a_checked_run_is_compared_with_that_of_the_threads_asked_for() {
+    let folder = Folder::new();
+    for flags in [
+        "leios --nodes 12 --tx-bytes-per-second 5000 --slots 40".to_owned(),
+        format!(
+            "praos --config {}",
+            crate::support::project("examples/scenarios/rough-weather.toml").display()
+        ),
+    ] {
+        let ran = folder.run(&format!("natcalc simulate {flags} --check --threads 3 --json"));
+        let ran = ran.gave(0, "running it again on 3, to compare");
+        assert!(ran.json()["check"] == "ok" && !ran.err.contains("not compared"), "{ran:?}");
+    }
+}
+
+#[test]
 fn observers_see_the_same_events_in_the_same_order() {
     let keys =
         "jitter-ms = 30\nfaults = [{ kind = 'crash', nodes = ['node-1'], from = '30ms', until = '1s' }]";

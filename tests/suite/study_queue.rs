@@ -226,7 +226,15 @@ fn a_copy_of_a_folder_takes_no_answer_of_another_point() {
 #[test]
 #[ignore = "needs nats-server"]
 fn large_files_travel_and_failed_rows_are_the_local_ones() {
-    let nats = Nats::new();
+    // The server takes only short messages, and only on the subjects that the manual names.
+    let (folder, subjects) = (Folder::new(), "['natcalc.>', '$O.>', '$JS.>', '_INBOX.>']");
+    let user =
+        format!("{{ user: me, password: x, permissions: {{ publish: {subjects}, subscribe: {subjects} }} }}");
+    folder.write(
+        "strict.conf",
+        format!("max_payload: 64KB\nno_auth_user: me\nauthorization {{ users: [{user}] }}"),
+    );
+    let nats = Nats::with(folder, "-js -sd store -c strict.conf");
     let _worker = nats.worker("unruly", "", "worker");
     let long = "x".repeat(1_500_000);
     nats.folder.write("net.yaml", std::fs::read(project("examples/scenarios/triangle.yaml")).unwrap());

@@ -20,10 +20,10 @@ impl Checker {
     ) -> Checkpoint {
         self.configuration.tidy_scopes();
         let snapshot = self.configuration.snapshot(earlier.map(|earlier| &earlier.snapshot), received);
-        let (free, labels) = (self.free.clone(), self.labels.clone());
+        let (free, served, labels) = (self.free.clone(), self.served.clone(), self.labels.clone());
         Checkpoint {
             snapshot,
-            rest: Self { configuration: Configuration::new(stop()), free, labels, ..*self },
+            rest: Self { configuration: Configuration::new(stop()), free, served, labels, ..*self },
         }
     }
 }

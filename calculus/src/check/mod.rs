@@ -20,6 +20,8 @@ use crate::value::plain;
 pub struct Checker {
     configuration: Configuration,
     free: Arc<[FreeChannel]>,
+    /// Further channels on which the environment takes every output.
+    served: Arc<[ChannelId]>,
     /// For each label of the trace, the same label in the configuration.
     labels: Arc<Vec<LabelId>>,
     transitions: u64,
@@ -91,6 +93,7 @@ impl Checker {
         Self {
             configuration: Configuration::new(process),
             free: free.into(),
+            served: Arc::default(),
             labels: Arc::new(vec![LabelId::ROOT]),
             transitions: 0,
             time: 0,
@@ -105,6 +108,11 @@ impl Checker {
     #[must_use]
     pub(crate) fn keeping_garbage(self) -> Self {
         Self { tidy: Configuration::tidy_scopes, ..self }
+    }
+
+    /// Refuses from now on an end at which nothing can move, if a send waits on one of `channels`.
+    pub(crate) fn expect_served(&mut self, channels: &[ChannelId]) {
+        self.served = channels.into();
     }
 
     /// The program's free channels.
@@ -276,8 +284,8 @@ impl Checker {
     }
 
     fn confirm_stuck(&self, configuration: &Configuration) -> Result<(), Objection> {
-        let taken: FxHashSet<ChannelId> =
-            self.free.iter().filter(|free| free.taken).map(|free| free.name.id()).collect();
+        let outputs = self.free.iter().filter(|free| free.taken).map(|free| free.name.id());
+        let taken: FxHashSet<ChannelId> = outputs.chain(self.served.iter().copied()).collect();
         let enabled = configuration.moves().find(|step| match *step {
             Move::Communicate(..) => true,
             Move::Output(send) => configuration.send(send).is_ok_and(|(channel, _)| taken.contains(&channel)),

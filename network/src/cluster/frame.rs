@@ -3,6 +3,7 @@
 //! A frame is its length in two bytes, its priority, 1 if it is its packet's last and else 0, and the data.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::io;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -16,6 +17,8 @@ pub(super) const LARGEST: usize = 64 << 20;
 /// A peer is given up when so much waits for it, or when it has taken nothing for so long.
 const BACKLOG: usize = 64 << 20;
 const STALL: Duration = Duration::from_secs(30);
+/// No node takes leave in TLS, so to rustls each end of a connection is an error.
+pub(super) const GONE: &str = "it has closed the connection, or is down";
 
 struct Waiting {
     bytes: Vec<u8>,
@@ -118,7 +121,11 @@ pub(super) struct Assembler {
 
 impl Assembler {
     pub(super) async fn packet(&mut self, input: &mut (impl AsyncRead + Unpin)) -> Result<Vec<u8>, Closing> {
-        let gone = |_| Closing::Expected("it has closed the connection, or is down".to_owned());
+        let gone = |error: io::Error| match error.kind() {
+            // This is how TLS reports a record that is not as it was sent, and the peer's alerts.
+            io::ErrorKind::InvalidData => Closing::Faulty(format!("TLS has failed: {error}")),
+            _ => Closing::Expected(GONE.to_owned()),
+        };
         loop {
             let mut head = [0; 4];
             input.read_exact(&mut head).await.map_err(gone)?;
@@ -148,7 +155,60 @@ impl Assembler {
 
 #[cfg(test)]
 mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::super::packet::{Envelope, Packet};
     use super::{Assembler, Closing, Outbox, SEGMENT};
+    use crate::node::ConnectionId;
+
+    fn packet(random: &mut Xoshiro256PlusPlus) -> Vec<u8> {
+        let connection = ConnectionId(random.random());
+        let envelope =
+            Envelope { connection, step: random.random(), sent: random.random(), lane: random.random() };
+        let length = [0, 1, 40, SEGMENT - 33, SEGMENT][random.random_range(0..5)];
+        match random.random_range(0..4) {
+            0 => Packet::Open(connection).encode(),
+            1 => Packet::Close(connection).encode(),
+            _ => Packet::Message(envelope, &vec![random.random(); length]).encode(),
+        }
+    }
+
+    #[test]
+    fn random_packets_arrive_whole_and_damaged_ones_hold_no_more_than_came() {
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let receive = |wire: &[u8]| {
+            let (mut input, mut assembler) = (wire, Assembler::default());
+            let packets =
+                Vec::from_iter(std::iter::from_fn(|| runtime.block_on(assembler.packet(&mut input)).ok()));
+            let held: usize = assembler.begun.values().chain(&packets).map(Vec::len).sum();
+            assert!(held <= wire.len() + SEGMENT);
+            packets
+        };
+        for seed in 0..3000 {
+            let (outbox, random) = (Outbox::default(), &mut Xoshiro256PlusPlus::seed_from_u64(seed));
+            let mut sent = Vec::from_iter((0..4).map(|_| (random.random_range(0..3), packet(random))));
+            sent.iter().for_each(|(priority, packet)| outbox.push(*priority, packet.clone(), 0));
+            let frames = std::iter::repeat_with(|| outbox.take()).take_while(|it| !it.is_empty());
+            let mut wire = Vec::from_iter(frames).concat();
+            sent.sort_by_key(|&(priority, _)| priority);
+            assert!(receive(&wire).iter().eq(sent.iter().map(|(_, packet)| packet)), "seed {seed}");
+
+            for _ in 0..3 {
+                // Most bytes are of bodies, where damage shows nothing.
+                let at = random.random_range(0..wire.len().min(120));
+                match random.random_range(0..4) {
+                    0 => wire.insert(at, random.random()),
+                    1 => _ = wire.remove(at),
+                    _ => wire[at] ^= 1 << random.random_range(0..8),
+                }
+                for bytes in receive(&wire) {
+                    let read = Packet::decode(&bytes);
+                    assert!(read.is_none_or(|packet| bytes.starts_with(&packet.encode())), "seed {seed}");
+                }
+            }
+        }
+    }
 
     #[test]
     fn an_urgent_packet_overtakes_a_long_one_that_has_begun() {

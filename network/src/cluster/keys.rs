@@ -10,6 +10,7 @@ use rcgen::{BasicConstraints, CertificateParams, DnType, IsCa, Issuer, KeyPair};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
+use rustls::version::TLS13;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
@@ -95,11 +96,12 @@ pub(super) fn load(folder: &Path, node: NodeId) -> Result<(TlsConnector, TlsAcce
         WebPkiClientVerifier::builder_with_provider(Arc::new(roots.clone()), provider.clone()).build();
     let peers = peers.map_err(|error| unfit(&error))?;
 
-    let client = ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
+    // The default versions take in 1.2 as soon as any crate in a user's binary asks for it.
+    let client = ClientConfig::builder_with_provider(provider.clone()).with_protocol_versions(&[&TLS13]);
     let client = client.and_then(|it| {
         it.with_root_certificates(roots).with_client_auth_cert(chain.clone(), key.clone_key())
     });
-    let server = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    let server = ServerConfig::builder_with_provider(provider).with_protocol_versions(&[&TLS13]);
     let server = server.and_then(|it| it.with_client_cert_verifier(peers).with_single_cert(chain, key));
     let (client, mut server) =
         client.and_then(|client| Ok((client, server?))).map_err(|error| unfit(&error))?;

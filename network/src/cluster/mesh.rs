@@ -17,7 +17,7 @@ use tokio::time::timeout;
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 use tracing::{info, warn};
 
-use super::frame::{Assembler, Closing, Outbox};
+use super::frame::{Assembler, Closing, GONE, Outbox};
 use super::packet::Hello;
 use super::{keys, os};
 use crate::input::NodeId;
@@ -79,7 +79,10 @@ fn tune(stream: &TcpStream) -> std::io::Result<()> {
 
 async fn hear(stream: &mut (impl AsyncRead + Unpin)) -> Result<Hello, String> {
     let mut bytes = [0; 16];
-    stream.read_exact(&mut bytes).await.map_err(|error| error.to_string())?;
+    stream.read_exact(&mut bytes).await.map_err(|error| match error.kind() {
+        std::io::ErrorKind::UnexpectedEof => GONE.to_owned(),
+        _ => error.to_string(),
+    })?;
     Hello::decode(bytes)
 }
 

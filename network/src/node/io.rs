@@ -4,7 +4,7 @@ use std::any::type_name;
 use std::sync::Arc;
 use std::time::Duration;
 
-use natcalc_calculus::{Chan, Clock, Process, Value};
+use natcalc_calculus::{Chan, Clock, Process, Value, new_named, with};
 use serde::{Deserialize, Serialize};
 
 use super::lanes::Sink;
@@ -128,9 +128,49 @@ impl<N: Node> Io<N> {
         self.send(To::Followers, message)
     }
 
-    /// Where messages arrive, each with its sender.
+    /// Where messages arrive, each with its sender. [`serve_timed`](Self::serve_timed) adds the time.
     pub fn inbox(&self) -> &Chan<(NodeId, N::Message)> {
         self.0.main.inbox()
+    }
+
+    /// A server of the [`inbox`](Self::inbox) that is told the time with each message. It takes them
+    /// in order, and a replay can show its state.
+    ///
+    /// A server cannot ask the clock itself: the answer is a later step, which no longer has its state.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use std::{collections::BTreeMap, time::Duration};
+    /// # use natcalc_calculus::{Process, stop};
+    /// # use natcalc_network::{Io, Node, NodeId};
+    /// fn last_heard<N: Node>(io: Io<N>) -> Process {
+    ///     io.serve_timed(BTreeMap::<NodeId, Duration>::new(), |heard, now, (from, _)| {
+    ///         heard.insert(from, now);
+    ///         stop()
+    ///     })
+    /// }
+    /// ```
+    pub fn serve_timed<S: Serialize + Clone + Send + 'static>(
+        &self,
+        state: S,
+        each: impl Fn(&mut S, Duration, (NodeId, N::Message)) -> Process + Clone + Send + 'static,
+    ) -> Process {
+        let io = self.clone();
+        new_named("timed", move |timed| {
+            io.time_next(&timed)
+                | timed.serve_visible(
+                    state,
+                    with!(timed, move |state, (now, message)| each(state, now, message)
+                        | io.time_next(&timed)),
+                )
+        })
+    }
+
+    /// Takes only one message, since two on `timed` would have no order.
+    fn time_next(&self, timed: &Chan<(Duration, (NodeId, N::Message))>) -> Process {
+        let (clock, timed) = (self.clock().clone(), timed.clone());
+        self.inbox().receive(move |message| clock.now(move |now| timed.send((now, message))))
     }
 
     /// The lane for messages of type `T`.

@@ -125,6 +125,11 @@ impl Attachments {
         self.0.push(attachment);
     }
 
+    /// Takes out the value of type `T`, as a part does to overrule an earlier one.
+    pub fn remove<T: Attach>(&mut self) {
+        self.0.retain(|other| other.key() != T::KEY);
+    }
+
     /// Their length together.
     pub fn bytes(&self) -> u64 {
         self.0.iter().map(Attachment::bytes).fold(0, u64::saturating_add)

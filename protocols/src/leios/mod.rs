@@ -30,10 +30,21 @@ pub use parameters::{Announcements, LeiosParameters};
 const ROUNDING: f64 = 1e-9;
 
 /// In a header: the endorser block that it announces.
+///
+/// # Examples
+///
+/// ```
+/// fn announces(header: &natcalc_ouroboros::Header) -> bool {
+///     header.attachments.get::<natcalc_protocols::Announced>().is_some()
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Announced {
-    block: Hash,
-    bytes: u64,
+#[non_exhaustive]
+pub struct Announced {
+    /// The hash of the endorser block.
+    pub block: Hash,
+    /// Its length, without the transactions that it refers to.
+    pub bytes: u64,
 }
 
 impl Attach for Announced {

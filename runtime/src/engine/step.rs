@@ -236,6 +236,10 @@ impl Strand {
     /// Lets the environment wait on `channel`.
     pub(crate) fn attend<S: Scheduler>(&mut self, channel: &Name, taker: Taker<S::World>, scheduler: &mut S) {
         let Some(mailbox) = self.mailbox(channel, LabelId::ROOT) else { return };
+        // Host code may stop listening, and the world never does.
+        if let (Some(tape), Handler::World(_), true) = (&self.common.tape, &taker.handler, taker.repeats) {
+            tape.serve(mailbox.id);
+        }
         // The backlog is taken in one go, so that a fast sender cannot keep this going for ever.
         let mut queue = self.lock::<S>(mailbox);
         let backlog: Vec<Node> = std::iter::from_fn(|| self.take_send(mailbox, &mut queue, scheduler))

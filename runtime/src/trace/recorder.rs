@@ -8,6 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_channel::Receiver;
 use natcalc_calculus::AnyProgram;
 use natcalc_calculus::check::{Checker, Rejection};
+use natcalc_calculus::event::Event;
+use natcalc_calculus::interpreter::{ChannelId, CheckerExt};
+use parking_lot::Mutex;
 use tracing::Dispatch;
 
 use super::batch::Batch;
@@ -30,11 +33,16 @@ pub(crate) struct Recording {
 /// `None` if no check was asked for.
 pub(crate) type CheckResult = Option<Result<(), Box<Rejection>>>;
 
+/// The channels on which the world takes every output.
+pub(super) type Served = Arc<Mutex<Vec<ChannelId>>>;
+
 pub(super) struct Recorder {
     file: Option<(String, FrameWriter<Box<dyn Write + Send>>)>,
     check: Option<AnyProgram>,
     log: Option<(Dispatch, Listing)>,
     given_up: Arc<AtomicBool>,
+    /// `None` without a check.
+    pub(super) served: Option<Served>,
 }
 
 impl Recorder {
@@ -47,7 +55,8 @@ impl Recorder {
         let log = recording
             .log
             .then(|| (tracing::dispatcher::get_default(Dispatch::clone), Listing::new(System::Basic)));
-        Ok(Self { file: file.transpose()?, check: recording.check, log, given_up })
+        let served = recording.check.is_some().then(Served::default);
+        Ok(Self { file: file.transpose()?, check: recording.check, log, given_up, served })
     }
 
     pub(super) fn run(mut self, batches: &Receiver<Batch>) -> Result<CheckResult, Error> {
@@ -69,6 +78,9 @@ impl Recorder {
                 let event = decoder.event().map_err(unreadable)?;
                 if let Some(step) = self.log.as_mut().and_then(|(_, listing)| listing.step(&event)) {
                     tracing::trace!(target: "natcalc::transition", step = step.number, "{}", step.text());
+                }
+                if let (Event::End(_), Some(checker), Some(served)) = (&event, &mut checker, &self.served) {
+                    checker.expect_served(&served.lock());
                 }
                 if let Some(Err(rejection)) = checker.as_mut().map(|checker| checker.accept(&event)) {
                     (checker, verdict) = (None, Some(Err(rejection)));

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::batch::{Batch, Note, Who};
 use super::layer::Outlet;
-use super::recorder::{CheckResult, Recorder, Recording};
+use super::recorder::{CheckResult, Recorder, Recording, Served};
 use crate::Error;
 use crate::sync::latch::{Latch, LatchGuard};
 
@@ -22,6 +22,7 @@ pub(crate) struct Tape {
     head: Latch<Head>,
     recorder: Mutex<Option<JoinHandle<Result<CheckResult, Error>>>>,
     given_up: Arc<AtomicBool>,
+    served: Option<Served>,
 }
 
 struct Head {
@@ -70,6 +71,7 @@ impl Tape {
         let (batches, inbox) = crossbeam_channel::bounded(BACKLOG);
         let given_up = Arc::new(AtomicBool::new(false));
         let recorder = Recorder::new(recording, given_up.clone())?;
+        let served = recorder.served.clone();
         let thread = std::thread::Builder::new()
             .name("natcalc-recorder".to_owned())
             .spawn(move || recorder.run(&inbox));
@@ -87,6 +89,7 @@ impl Tape {
                 time: 0,
             }),
             given_up,
+            served,
         })
     }
 
@@ -130,6 +133,11 @@ impl Tape {
         let mut head = self.head.lock();
         head.note_rare(event);
         head.steps
+    }
+
+    /// Tells the checker that no send can stay on `channel`, so that it misses one that was lost.
+    pub(crate) fn serve(&self, channel: ChannelId) {
+        self.served.iter().for_each(|served| served.lock().push(channel));
     }
 
     /// Records the time, unless a later one has been. Both the world and host code tell it.

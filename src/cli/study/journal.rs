@@ -14,6 +14,8 @@ use crate::cli::exit::{Failure, Status, unwritable, warn};
 
 const FILE: &str = "journal.jsonl";
 const FORMAT: u32 = 1;
+/// A point with a higher number is damaged, and would leave none for new ones.
+const LAST_NUMBER: usize = usize::MAX / 2;
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 
 #[derive(Serialize, Deserialize)]
@@ -166,7 +168,7 @@ impl<'a> Journal<'a> {
     fn read(&mut self, planner: &mut Planner<'_>) -> Result<usize, String> {
         let places = self.grid.varied.iter().map(|it| BTreeMap::from_iter(it.values.iter().zip(0..)));
         let (places, mut line, mut unused) = (Vec::from_iter(places), Vec::new(), 0);
-        let mut limited = BTreeSet::new();
+        let (mut limited, mut taken) = (BTreeSet::new(), BTreeSet::new());
         for row in 1.. {
             line.clear();
             let offset = self.length;
@@ -179,14 +181,23 @@ impl<'a> Journal<'a> {
             self.length += line.len() as u64;
             match serde_json::from_slice(&line) {
                 _ if row == 1 => self.greet(&line)?,
+                Ok(Line::Point { number, .. } | Line::Run(Run { point: number, .. }))
+                    if number > LAST_NUMBER =>
+                {
+                    self.pass_over(row);
+                }
+                // Nothing tells which of the two the runs with that number are of.
+                Ok(Line::Point { number, .. }) if !taken.insert(number) => {
+                    return Err(format!("{FILE}:{row} is damaged: two points have the number {number}"));
+                }
                 Ok(Line::Point { number, at, nature }) => {
                     let point =
                         self.recognise(&at, &nature, &places, (unused == 0).then_some(&mut *planner))?;
                     point.into_iter().for_each(|point| self.number(point, number));
-                    unused = unused.max(number.saturating_add(1));
+                    unused = unused.max(number + 1);
                 }
                 Ok(Line::Run(run)) => {
-                    unused = unused.max(run.point.saturating_add(1));
+                    unused = unused.max(run.point + 1);
                     match self.slot(run.point, run.seed) {
                         None => self.others += 1,
                         Some(slot) if self.stands(slot, &run) => {
@@ -206,12 +217,14 @@ impl<'a> Journal<'a> {
                         Some(_) => {}
                     }
                 }
-                Err(_) => {
-                    warn([&format!("{}:{row} is damaged, so its runs are made again", self.path.display())])
-                }
+                Err(_) => self.pass_over(row),
             }
         }
         Ok(unused)
+    }
+
+    fn pass_over(&self, row: usize) {
+        warn([&format!("{}:{row} is damaged, so its runs are made again", self.path.display())]);
     }
 
     fn greet(&mut self, line: &[u8]) -> Result<(), String> {

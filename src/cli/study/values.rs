@@ -27,6 +27,10 @@ impl Varied {
         let mut values = Vec::new();
         for item in items(list).into_iter().map(str::trim) {
             values.extend(range(item).unwrap_or_else(|| Ok(vec![item.to_owned()]))?);
+            // A few kilobytes of ranges could fill the memory before the points are counted.
+            if values.len() > MOST_POINTS {
+                return Err(format!("`{}` has more than 100,000 values", name.trim()));
+            }
         }
         Self::new(name, values)
     }
@@ -140,7 +144,17 @@ mod tests {
         assert_eq!(values("1..4, 10..=30:10").unwrap(), "1|2|3|10|20|30");
         assert_eq!(values("-0.1..=0.3:0.1").unwrap(), "-0.1|0|0.1|0.2|0.3");
         assert_eq!(values("0.5s..2s:0.5s").unwrap(), "0.5s|1s|1.5s");
-        for bad in ["3..3", "1..5:0", "1s..5ms", "1..x", "0..1000000", "1,1..3", "1,,2", ""] {
+        for bad in [
+            "3..3",
+            "1..5:0",
+            "1s..5ms",
+            "1..x",
+            "0..1000000",
+            "0..60000,60000..120000",
+            "1,1..3",
+            "1,,2",
+            "",
+        ] {
             assert!(values(bad).is_err(), "{bad}");
         }
     }

@@ -105,7 +105,8 @@ impl NatsArgs {
             }
             options = match read(path)?.trim() {
                 seed if seed.starts_with("SU") => options.nkey(seed.to_owned()),
-                credentials => options.credentials(credentials).map_err(|_| {
+                // The crate finds a section only if its closing line has an end.
+                credentials => options.credentials(&format!("{credentials}\n")).map_err(|_| {
                     Failure::bad_input(format_args!("{} holds no NATS credentials", path.display()))
                 })?,
             };
@@ -116,7 +117,10 @@ impl NatsArgs {
         if let Some((certificate, key)) = self.nats_cert.clone().zip(self.nats_key.clone()) {
             options = options.add_client_certificate(certificate, key).require_tls(true);
         }
-        // A dead connection is noticed after two pings, and must be within a claim.
+        // The crate leaves the choice to rustls, which panics if a user's binary has a second provider.
+        #[allow(deprecated, reason = "the provider with a post-quantum key exchange takes minutes to build")]
+        drop(async_nats::rustls::crypto::ring::default_provider().install_default());
+        // A dead connection is noticed when a third ping is due, which must be within a claim.
         Ok(options.ping_interval(Duration::from_secs(3)))
     }
 }
@@ -141,7 +145,23 @@ async fn open(options: ConnectOptions, address: ServerAddr) -> Result<Context, S
 
 #[cfg(test)]
 mod tests {
-    use super::split;
+    use super::{NatsArgs, split};
+
+    #[test]
+    fn credentials_may_end_with_their_seed() {
+        let (file, seed) =
+            (tempfile::NamedTempFile::new().unwrap(), nkeys::KeyPair::new_user().seed().unwrap());
+        let section =
+            |name: &str, body: &str| format!("-----BEGIN {name}-----\n{body}\n------END {name}------");
+        let text = section("NATS USER JWT", "a.b.c") + "\n\n" + &section("USER NKEY SEED", &seed);
+        let (nats_creds, (nats, nats_ca, nats_cert, nats_key)) =
+            (Some(file.path().into()), Default::default());
+        let arguments = NatsArgs { nats, nats_creds, nats_ca, nats_cert, nats_key };
+        for text in [text.clone() + "\n", text.replace('\n', "\r\n"), text] {
+            std::fs::write(&file, &text).unwrap();
+            assert!(arguments.options(None).is_ok(), "{text}");
+        }
+    }
 
     #[test]
     fn no_part_of_a_password_stays_in_the_address() {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
 use async_nats::jetstream::context::PublishErrorKind;
 use async_nats::jetstream::message::PublishMessage;
-use async_nats::jetstream::object_store::{self, ObjectStore};
+use async_nats::jetstream::object_store::{self, ObjectMetadata, ObjectStore};
 use async_nats::jetstream::stream::{self, RetentionPolicy, Stream};
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
@@ -21,6 +21,8 @@ use crate::cli::exit::{Failure, warn};
 const WINDOW: usize = 4096;
 /// The most messages that are sent or asked for at once.
 const BATCH: usize = 256;
+/// The most bytes of a scenario or a topology in one message.
+const CHUNK: usize = 128 << 10;
 const TURN: Duration = Duration::from_millis(250);
 /// After so long without an answer, it looks at what the server holds.
 const SILENCE: Duration = Duration::from_secs(2);
@@ -149,7 +151,10 @@ impl Queue {
         for job in jobs {
             for text in [&job.subject.scenario].into_iter().chain(&job.subject.topology) {
                 if !held.uploaded.contains(&text.name) && held.texts.info(&text.name).await.is_err() {
-                    held.texts.put(text.name.as_str(), &mut text.body.as_bytes()).await?;
+                    // The crate's own size takes no notice of the server's limit.
+                    let chunk_size = Some(CHUNK.min(self.server.jetstream.client().max_payload()));
+                    let about = ObjectMetadata { chunk_size, ..text.name.as_str().into() };
+                    held.texts.put(about, &mut text.body.as_bytes()).await?;
                 }
                 held.uploaded.insert(text.name.clone());
             }

@@ -1,13 +1,13 @@
 //! `cluster`, `deploy`, `host` and `results`, and the folder of a cluster where a trace is expected.
 
+mod metrics;
+
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
-use axum::Router;
-use axum::http::header::CONTENT_TYPE;
 use clap::Args;
 use natcalc_calculus::event::Ending;
 use natcalc_calculus::value::plain;
@@ -228,15 +228,8 @@ pub(super) fn host(catalogue: &Catalogue, arguments: &HostArgs) -> Result<Status
         (listen, launched, interruptible(log_transitions));
     let tokio = tokio(threads)?;
     if let Some(address) = arguments.metrics {
-        let listener = tokio.block_on(tokio::net::TcpListener::bind(address));
-        let listener = listener
-            .map_err(|error| Failure::bad_input(format!("cannot serve metrics on {address}: {error}")))?;
-        let metrics = hosting.metrics.clone();
-        let answer =
-            async move || ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], metrics.text());
-        tokio.spawn(
-            axum::serve(listener, Router::new().route("/metrics", axum::routing::get(answer))).into_future(),
-        );
+        let served = tokio.block_on(metrics::serve(address, hosting.metrics.clone()));
+        served.map_err(|error| Failure::bad_input(format!("cannot serve metrics on {address}: {error}")))?;
     }
     let common = CommonArgs { log_transitions, max_messages, max_processes, ..CommonArgs::default() };
     let outcome = cluster.host(&folder, &hosting, settings(&common, &hosting.control), &tokio);
