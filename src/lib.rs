@@ -76,6 +76,8 @@ pub use natcalc_runtime::{
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/debugging.md")]
+#[doc = include_str!("../docs/networks.md")]
 #[doc = include_str!("../docs/processes.md")]
 #[doc = include_str!("../docs/semantics.md")]
+#[doc = include_str!("../docs/variants.md")]
 struct Manual;
