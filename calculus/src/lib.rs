@@ -36,7 +36,8 @@
 //!
 //! [`rules`] says what a process may do, and [`check`] holds the [`event`]s of a run against that.
 //! [`equivalence`] decides whether two processes behave alike, by the paper's generic [`theory`],
-//! and [`notation`] reads processes from text.
+//! [`proof`] checks the certificates that it gives for unbounded state, and [`notation`] reads
+//! processes from text.
 //!
 //! One module, `interpreter`, is left out of this documentation. It is there for natcalc's runtime,
 //! and may change.
@@ -54,6 +55,7 @@ mod lts;
 mod meter;
 pub mod notation;
 mod program;
+pub mod proof;
 pub mod rules;
 mod space;
 mod term;

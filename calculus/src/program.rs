@@ -1,6 +1,6 @@
 //! Programs: processes with named free channels, which a trace can refer to.
 
-use std::any::{TypeId, type_name};
+use std::any::{Any, TypeId, type_name};
 use std::fmt;
 use std::sync::Arc;
 
@@ -35,7 +35,7 @@ pub struct AnyProgram {
     source: Arc<dyn Source>,
 }
 
-trait Source: Send + Sync {
+trait Source: Any + Send + Sync {
     fn parameters(&self) -> Result<Data, ValueError>;
     fn process(&self, free: &mut Free<'_>) -> Process;
 }
@@ -55,7 +55,7 @@ struct Closure<F>(Box<Parameters>, F);
 
 type Parameters = dyn Fn() -> Result<Data, ValueError> + Send + Sync;
 
-impl<F: Fn(&mut Free<'_>) -> Process + Send + Sync> Source for Closure<F> {
+impl<F: Fn(&mut Free<'_>) -> Process + Send + Sync + 'static> Source for Closure<F> {
     fn parameters(&self) -> Result<Data, ValueError> {
         self.0()
     }
@@ -105,6 +105,10 @@ impl AnyProgram {
     /// Fails if they cannot be serialised.
     pub fn parameters(&self) -> Result<Data, ValueError> {
         self.source.parameters()
+    }
+
+    pub(crate) fn downcast<P: Program>(&self) -> Option<&P> {
+        (&*self.source as &dyn Any).downcast_ref()
     }
 
     /// Builds the process. Its free channels are numbered from 1 and made by `allocate`.

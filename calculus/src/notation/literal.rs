@@ -9,7 +9,6 @@ use super::syntax::{At, Expression};
 use super::{NotationError, Val, grammar, resolve};
 use crate::Chan;
 use crate::channel::{Name, name};
-use crate::equivalence::Comparison;
 use crate::space::Values;
 use crate::value::{Data, ValueError};
 
@@ -57,6 +56,10 @@ impl Literal {
         Ok(Self { data, channels })
     }
 
+    pub(crate) fn offered(values: &[Self]) -> Values {
+        Values::with_names(values.iter().map(|value| (&value.data, &*value.channels)))
+    }
+
     /// The names in it, each once.
     pub fn channels(&self) -> impl Iterator<Item = &str> {
         self.channels.iter().map(|name| &**name)
@@ -79,14 +82,5 @@ impl FromStr for Literal {
 
     fn from_str(text: &str) -> Result<Self, NotationError> {
         Self::parse("value", text)
-    }
-}
-
-impl Comparison {
-    /// Like [`values`](Self::values), for values in the notation. The name `chan` stands for any
-    /// channel, and every other name for the free channel of that name.
-    pub fn literals(mut self, values: &[Literal]) -> Self {
-        self.setting.values = Values::with_names(values.iter().map(|value| (&value.data, &*value.channels)));
-        self
     }
 }

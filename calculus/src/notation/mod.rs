@@ -21,6 +21,7 @@ mod productive;
 mod quote;
 mod resolve;
 mod servers;
+mod skeleton;
 mod step;
 mod suspended;
 mod syntax;
@@ -38,6 +39,7 @@ pub use error::NotationError;
 use error::Source;
 pub use literal::Literal;
 use print::Printer;
+pub(crate) use skeleton::Skeleton;
 pub use step::{Transition, Transitions};
 use syntax::Unit;
 pub use val::{Items, Val};
@@ -103,7 +105,27 @@ impl Script {
         Some(Chan::from_name(channel::name(id)))
     }
 
-    fn elaborate(&self, free: Vec<Chan<Val>>) -> Process {
+    /// The free channels of its definitions, which a call holds without naming them.
+    pub(crate) fn global_channels(&self) -> &[String] {
+        &self.channels[..self.unit.free_in_definitions]
+    }
+
+    pub(crate) fn has_definitions_of(&self, other: &Self) -> bool {
+        self.unit.definitions_key() == other.unit.definitions_key()
+            && self.global_channels() == other.global_channels()
+    }
+
+    /// The lines of its definitions and the line of its process, with `suffix` on each defined name.
+    pub(crate) fn lines(&self, suffix: &str) -> (String, String) {
+        let mut printer = Printer::new(true, None);
+        printer.suffix = suffix;
+        let mut definitions = printer.unit(&self.unit);
+        let process = definitions.split_off(definitions.rfind('\n').map_or(0, |at| at + 1));
+        (definitions, process)
+    }
+
+    /// `free` has a channel for each of its [names](Self::channels).
+    pub(crate) fn elaborate(&self, free: Vec<Chan<Val>>) -> Process {
         Linked { source: self.source.clone(), unit: self.unit.clone(), free }.main()
     }
 }

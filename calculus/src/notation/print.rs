@@ -9,10 +9,17 @@ use super::syntax::{At, Closure, Constant, Expression, Function, Operator, Patte
 use crate::deep::descend;
 use crate::value::{ChannelNames, Data};
 
+/// It stands on both sides of a bound name's number. No name holds it, and a string escapes it.
+pub(super) const VARIABLE: char = '\u{e001}';
+
 pub(super) struct Printer<'a> {
     symbols: bool,
     /// With this, a bound name is changed until it differs from these and from all in scope.
     taken: Option<&'a FxHashSet<String>>,
+    /// With this, bound names are marked numbers, and this many have been given out.
+    pub(super) numbered: Option<usize>,
+    /// What follows the name of each definition.
+    pub(super) suffix: &'a str,
     pub(super) out: String,
     /// What to print for each slot.
     pub(super) captured: Vec<Spelling>,
@@ -62,13 +69,15 @@ fn precedence(expression: &Expression) -> u8 {
 
 impl<'a> Printer<'a> {
     pub(super) fn new(symbols: bool, taken: Option<&'a FxHashSet<String>>) -> Self {
-        Self { symbols, taken, out: String::new(), captured: Vec::new(), locals: Vec::new() }
+        let (captured, locals) = (Vec::new(), Vec::new());
+        Self { symbols, taken, numbered: None, suffix: "", out: String::new(), captured, locals }
     }
 
+    /// A line for each definition, and one for the process.
     pub(super) fn unit(mut self, unit: &Unit) -> String {
         self.locals = unit.free.iter().map(|name| Spelling::Name(name.to_string())).collect();
         for definition in &unit.definitions {
-            _ = write!(self.out, "def {}(", definition.name.text);
+            _ = write!(self.out, "def {}{}(", definition.name.text, self.suffix);
             self.closure(&definition.closure, |this, closure| {
                 this.each(&closure.parameters, ", ", Self::pattern);
                 this.out.push_str(") = ");
@@ -164,7 +173,7 @@ impl<'a> Printer<'a> {
                 self.locals.truncate(locals);
             }
             Term::Call(callee, _, arguments) => {
-                self.out.push_str(&callee.text);
+                _ = write!(self.out, "{}{}", callee.text, self.suffix);
                 self.items(["(", ")"], arguments);
             }
         }
@@ -184,7 +193,11 @@ impl<'a> Printer<'a> {
     }
 
     /// A name like `wanted` that a binder here can have without capturing anything.
-    fn unused(&self, wanted: &str) -> String {
+    fn unused(&mut self, wanted: &str) -> String {
+        if let Some(count) = &mut self.numbered {
+            *count += 1;
+            return format!("{VARIABLE}{}{VARIABLE}", *count - 1);
+        }
         let mut name = wanted.to_owned();
         while self.taken.is_some_and(|taken| {
             taken.contains(&name) || self.captured.iter().chain(&self.locals).any(|used| used.text() == name)

@@ -7,8 +7,8 @@ use indexmap::IndexSet;
 use super::quote::Quoter;
 use super::{Script, Val};
 use crate::channel::{ChannelId, Name, name};
-use crate::equivalence::Comparison;
 use crate::rules::{Action, BasicResidual, ProperResidual, Search};
+use crate::space::Setting;
 use crate::term::Message;
 use crate::theory::{Bound, System};
 use crate::{Chan, Process};
@@ -41,13 +41,7 @@ pub struct Transitions {
 }
 
 impl Script {
-    /// Its transitions, in the system and for the values of `comparison`.
-    ///
-    /// # Errors
-    ///
-    /// Fails if there are too many values to try.
-    pub fn transitions(&self, comparison: &Comparison) -> Result<Transitions, Bound> {
-        let setting = &comparison.setting;
+    pub(crate) fn transitions_in(&self, setting: &Setting) -> Result<Transitions, Bound> {
         let mut channels = setting.values.channels();
         let free: Vec<ChannelId> =
             self.channels.iter().map(|text| channels.insert_full(text.clone()).0 as ChannelId).collect();
@@ -60,9 +54,7 @@ impl Script {
         let mut inputs = Vec::new();
         for offer in setting.values.offers().iter().filter(|_| setting.inputs != Some(0)) {
             for ids in offer.instances(&known, &fresh)? {
-                let names = ids.iter().map(|&id| name(id)).collect();
-                let data = offer.shape.rename(&mut |at| ids[at as usize]);
-                inputs.extend(data.decode_with::<Val>(names).map(Message::new));
+                inputs.extend(offer.value::<Val>(&ids).map(Message::new));
             }
         }
 

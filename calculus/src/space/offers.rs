@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::Chan;
 use crate::channel::{ChannelId, name};
 use crate::theory::Bound;
-use crate::value::{Data, ValueError};
+use crate::value::{Data, Value, ValueError};
 
 /// The identity of the channel that stands for any.
 const ANY: ChannelId = u32::MAX as ChannelId;
@@ -88,6 +88,17 @@ impl Values {
 impl Offer {
     fn open(&self) -> usize {
         self.channels.iter().filter(|&&id| id == ANY).count()
+    }
+
+    /// How many channels occur in it.
+    pub(crate) fn arity(&self) -> usize {
+        self.channels.len()
+    }
+
+    /// The value with these channels, if it is a `T`.
+    pub(crate) fn value<T: Value>(&self, ids: &[ChannelId]) -> Option<T> {
+        let names = ids.iter().map(|&id| name(id)).collect();
+        self.shape.rename(&mut |at| ids[at as usize]).decode_with(names).ok()
     }
 
     /// Each way to fill in the channels: with `known` ones, and with `fresh` ones taken in order.
