@@ -1,17 +1,20 @@
 //! Chooses how a question is answered.
 //!
 //! If all states can be listed, partition refinement decides. Otherwise the game may still find a
-//! difference or a finite relation. The two take turns with a growing budget, so that neither
-//! spends long on what the other does at once.
+//! difference or a finite relation. For scripts, a proof up to techniques and a witness on counted
+//! messages come next. They take turns with a growing budget, so that none spends long on what
+//! another does at once.
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::game::Arena;
-use super::{Comparison, Subject, Verdict, game};
+use super::{Comparison, Decision, Experiment, Subject, Verdict, game};
 use crate::AnyProgram;
 use crate::lts::{Edge, Graph, Lts, StateClasses};
 use crate::meter::Meter;
+use crate::notation::Script;
+use crate::proof::{Problem, Unproved};
 use crate::space::{Calculus, Space, View};
 use crate::theory::{Basic, Bound, Proper, System};
 
@@ -20,8 +23,13 @@ const FIRST_BUDGET: usize = 2000;
 impl Comparison {
     /// Answers the question for `left` and `right`.
     pub fn compare(&self, left: impl Into<Subject>, right: impl Into<Subject>) -> Verdict {
+        self.decide(left, right).verdict
+    }
+
+    /// Like [`compare`](Self::compare), with what the verdict rests on.
+    pub fn decide(&self, left: impl Into<Subject>, right: impl Into<Subject>) -> Decision {
         let meter = self.meter();
-        let verdict = match (left.into(), right.into()) {
+        let decision = match (left.into(), right.into()) {
             (Subject::Process(left), Subject::Process(right)) => {
                 self.compare_processes([&left, &right], &meter)
             }
@@ -29,10 +37,10 @@ impl Comparison {
                 let (both, roots) = left.join(&self.lts(right)?);
                 drop(left);
                 meter.hold(both.state_count(), 0)?;
-                self.compare_states(&both, roots, &meter)
+                self.compare_states(&both, roots, &meter).map(Decision::of)
             }),
         };
-        verdict.unwrap_or_else(Verdict::Undecided)
+        decision.unwrap_or_else(|bound| Decision::of(Verdict::Undecided(bound)))
     }
 
     /// The transition system of `subject`. Strings in its labels stand between single quotes.
@@ -67,17 +75,26 @@ impl Comparison {
         Ok(Lts { initial: 0, graph: graph.quotient(&mut numbers, self.weak), labels: lts.labels.clone() })
     }
 
-    fn meter(&self) -> Meter {
+    pub(super) fn meter(&self) -> Meter {
         Meter::new(self.max_mebibytes, self.progress.clone())
     }
 
-    fn compare_processes(&self, programs: [&AnyProgram; 2], meter: &Meter) -> Result<Verdict, Bound> {
+    /// They grow, up to the bound on states.
+    pub(super) fn budgets(&self) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(FIRST_BUDGET.min(self.max_states)), |&budget| {
+            (budget < self.max_states).then(|| budget.saturating_mul(10).min(self.max_states))
+        })
+    }
+
+    fn compare_processes(&self, programs: [&AnyProgram; 2], meter: &Meter) -> Result<Decision, Bound> {
         let (mut space, roots) = Space::new(&self.setting, meter, programs)?;
         if roots[0] == roots[1] {
-            return Ok(Verdict::Equivalent);
+            return Ok(Decision::of(Verdict::Equivalent));
         }
-        let mut budget = FIRST_BUDGET.min(self.max_states);
-        loop {
+        let scripts = programs[0].downcast::<Script>().zip(programs[1].downcast::<Script>());
+        let mut problem: Option<Result<Problem, Unproved>> = None;
+        let mut decision = Decision::of(Verdict::Undecided(Bound::States(self.max_states)));
+        for budget in self.budgets() {
             let listed = list(&mut space, roots, budget, false, meter);
             let verdict = listed.and_then(|(lts, roots)| self.compare_states(&lts, roots, meter)).or_else(
                 |_| match self.setting.system {
@@ -87,11 +104,51 @@ impl Comparison {
                     }
                 },
             );
-            if budget == self.max_states || matches!(verdict, Ok(_) | Err(Bound::Memory(_))) {
-                return verdict;
+            let bound = match verdict {
+                Ok(verdict) => return Ok(Decision::of(verdict)),
+                Err(bound) => bound,
+            };
+            decision = Decision::of(Verdict::Undecided(bound.clone()));
+            decision.tried.push("listing all states, and then a game on pairs of them".to_owned());
+            if matches!(bound, Bound::Memory(_)) {
+                break;
             }
-            budget = budget.saturating_mul(10).min(self.max_states);
+            let Some(scripts) = scripts else {
+                decision.tried.push("no proof up to techniques, which is for two scripts".to_owned());
+                continue;
+            };
+            match problem.get_or_insert_with(|| Problem::new(scripts.into(), &self.setting, self.weak)) {
+                Ok(problem) => match self.reason(problem, budget, meter, &mut decision.tried) {
+                    Some(decision) => return Ok(decision),
+                    None => continue,
+                },
+                Err(unfit) => decision.tried.push(format!("a proof up to techniques: {unfit}")),
+            }
         }
+        Ok(decision)
+    }
+
+    /// Decides without listing states, or adds to what was `tried`.
+    fn reason(
+        &self,
+        problem: &mut Problem,
+        budget: usize,
+        meter: &Meter,
+        tried: &mut Vec<String>,
+    ) -> Option<Decision> {
+        match problem.prove(budget, meter) {
+            Ok(text) => {
+                return Some(Decision { certificate: Some(text), ..Decision::of(Verdict::Equivalent) });
+            }
+            Err(unproved) => tried.push(format!("a proof up to techniques: {unproved}")),
+        }
+        // Strong transitions are few, so the game finds every difference between them.
+        match self.weak.then(|| problem.refute(self.similar, budget, meter))? {
+            Ok(Some(witness)) => return Some(Decision::of(Verdict::Different(Experiment::of(witness)))),
+            Ok(None) => tried.push("a trace or a refusal that only one side has: none was found".to_owned()),
+            Err(bound) => tried.push(format!("a trace or a refusal that only one side has: {bound}")),
+        }
+        None
     }
 }
 

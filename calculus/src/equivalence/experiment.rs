@@ -9,6 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::Side;
 use crate::lts::Lts;
 use crate::meter::Meter;
+use crate::proof::Witness;
 use crate::theory::Bound;
 use crate::value::plain;
 
@@ -73,6 +74,17 @@ impl Experiment {
     /// The test.
     pub fn test(&self) -> Test<'_> {
         Test { tests: &self.tests, entry: &self.tests[self.root] }
+    }
+
+    pub(super) fn of(Witness { side, trace, refused }: Witness) -> Self {
+        let mut tests: Vec<Entry> =
+            refused.into_iter().map(|label| Entry { label, then: Vec::new() }).collect();
+        let mut then: Vec<(bool, usize)> = (0..tests.len()).map(|test| (false, test)).collect();
+        for label in if trace.is_empty() { vec![Lts::SILENT.to_owned()] } else { trace }.into_iter().rev() {
+            tests.push(Entry { label, then });
+            then = vec![(true, tests.len() - 1)];
+        }
+        Self { side: [Side::Left, Side::Right][side], weak: true, root: tests.len() - 1, tests }
     }
 
     /// `refute` must lead from `root` to pairs without answers, and never in a circle.

@@ -22,6 +22,7 @@ mod decide;
 mod experiment;
 mod explicit;
 mod game;
+mod scripts;
 
 use std::fmt;
 use std::sync::Arc;
@@ -88,6 +89,25 @@ impl fmt::Display for Verdict {
             Self::Different(experiment) => write!(f, "different: {experiment}"),
             Self::Undecided(bound) => write!(f, "undecided: {bound}"),
         }
+    }
+}
+
+/// A verdict, and what it rests on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Decision {
+    /// The answer.
+    pub verdict: Verdict,
+    /// The [certificate](crate::proof), if the answer rests on up-to techniques. The kernel has accepted it.
+    pub certificate: Option<String>,
+    /// If there is no answer, each method that was tried.
+    pub tried: Vec<String>,
+}
+
+impl Decision {
+    fn of(verdict: Verdict) -> Self {
+        Self { verdict, certificate: None, tried: Vec::new() }
     }
 }
 

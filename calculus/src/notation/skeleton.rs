@@ -25,11 +25,13 @@ impl Skeleton {
             let Suspended { closure, frame, .. } = node.body_as()?;
             let mut printer = Printer::new(true, None);
             printer.numbered = Some(0);
-            printer.captured = frame.captured.iter().map(|value: &Val| Spelling::of(value, &marked)).collect();
+            printer.captured =
+                frame.captured.iter().map(|value: &Val| Spelling::of(value, &marked)).collect();
             printer.receive(false, closure);
             text += &printer.out;
         }
-        let channels = text.split(HOLE).skip(1).step_by(2).map(|id| id.parse().ok()).collect::<Option<_>>()?;
+        let channels =
+            text.split(HOLE).skip(1).step_by(2).map(|id| id.parse().ok()).collect::<Option<_>>()?;
         let between: Vec<&str> = text.split(HOLE).step_by(2).collect();
         Some((Self(between.join(&HOLE.to_string())), channels))
     }
@@ -44,7 +46,11 @@ impl Skeleton {
     }
 
     /// In the paper's symbols, with a name for each occurrence of a channel and for each binder.
-    pub(crate) fn text(&self, channel: impl Fn(usize) -> String, variable: impl Fn(&str) -> String) -> String {
+    pub(crate) fn text(
+        &self,
+        channel: impl Fn(usize) -> String,
+        variable: impl Fn(&str) -> String,
+    ) -> String {
         let mut text = String::new();
         for (at, between) in self.0.split(HOLE).skip(1).enumerate() {
             text += &channel(at);

@@ -28,18 +28,31 @@ fn refuse<T>(cause: impl Into<String>) -> Result<T, Flaw> {
 
 impl Kernel {
     pub(crate) fn check(&mut self, outline: &Outline) -> Result<(), Failure> {
+        let mut assumed: Option<usize> = None;
         for (&number, pair) in &outline.pairs {
-            self.check_pair(outline, number, pair).map_err(|(line, flaw)| Failure { pair: Some(number), line, flaw })?;
+            if assumed.replace(pair.lemma) != Some(pair.lemma) {
+                self.assume(outline.pairs.values().filter(|other| other.lemma < pair.lemma));
+            }
+            self.check_pair(outline, number, pair).map_err(|(line, flaw)| Failure {
+                pair: Some(number),
+                line,
+                flaw,
+            })?;
         }
-        let task = Task { outline, lemma: usize::MAX, scope: &self.table.scope(&outline.claim), challenge: None };
-        self.follow(&task, outline.claim.clone(), &outline.argument)
-            .map_err(|flaw| Failure { pair: None, line: outline.argument.line, flaw })
+        self.assume(outline.pairs.values());
+        let task =
+            Task { outline, lemma: usize::MAX, scope: &self.table.scope(&outline.claim), challenge: None };
+        self.follow(&task, outline.claim.clone(), &outline.argument).map_err(|flaw| Failure {
+            pair: None,
+            line: outline.argument.line,
+            flaw,
+        })
     }
 
     fn check_pair(&mut self, outline: &Outline, number: usize, pair: &Pair) -> Result<(), (usize, Flaw)> {
         let scope = self.table.scope(&pair.terms);
         for (side, name) in SIDES.into_iter().enumerate() {
-            let challenges = self.challenges(&pair.terms, side).map_err(|bound| (pair.line, bound.into()))?;
+            let challenges = self.challenges(&pair.terms, side).map_err(|flaw| (pair.line, flaw))?;
             let mut listed = pair.cases.iter().filter(|((mover, _), _)| *mover == side);
             if let Some((_, case)) = listed.find(|((_, challenge), _)| !challenges.contains(challenge)) {
                 return Err((case.line, Flaw::False(format!("the {name} has no such move"))));
@@ -51,10 +64,13 @@ impl Kernel {
                 self.answer(task, &pair.terms, side, challenge, case.unwrap_or(&copy)).map_err(|flaw| {
                     let when = format!("when {name} {}", self.move_text(challenge));
                     match (flaw, case) {
-                        (Flaw::False(cause), Some(case)) => (case.line, Flaw::False(format!("{when}, {cause}"))),
-                        (Flaw::False(cause), None) => {
-                            (pair.line, Flaw::False(format!("{when}, which has no case and so is copied, {cause}")))
+                        (Flaw::False(cause), Some(case)) => {
+                            (case.line, Flaw::False(format!("{when}, {cause}")))
                         }
+                        (Flaw::False(cause), None) => (
+                            pair.line,
+                            Flaw::False(format!("{when}, which has no case and so is copied, {cause}")),
+                        ),
                         (flaw, _) => (pair.line, flaw),
                     }
                 })?;
@@ -89,16 +105,25 @@ impl Kernel {
                 Step::Moves(step) if may_move[side] => {
                     self.perform(term, step, task.scope)?.map(|(label, next)| (labels.push(label), next).1)
                 }
-                Step::Moves(_) => return refuse("only the side that answers moves, and before it renames or rewrites"),
-                Step::Contracts(..) if !self.weak => return refuse("only weak bisimilarity has contractions"),
+                Step::Moves(_) => {
+                    return refuse("only the side that answers moves, and before it renames or rewrites");
+                }
+                Step::Contracts(..) if !self.weak => {
+                    return refuse("only weak bisimilarity has contractions");
+                }
                 Step::Contracts(message, receive) if self.is_confluent(term, message, receive)? => {
                     self.perform(term, Move::Passes(message, receive), task.scope)?.map(|(_, next)| next)
                 }
-                Step::Contracts(..) => return refuse(format!("`{}` is not confluent", self.step_text(side, step))),
-                Step::Drops(part) if term.bag.count(part) > 0 && self.is_stuck(term, part)? => {
-                    Some(self.without(term, part))
+                Step::Contracts(..) => {
+                    return refuse(format!("`{}` is not confluent", self.step_text(side, step)));
                 }
-                Step::Drops(_) => None,
+                Step::Drops(part) if term.bag.count(part) > 0 && self.is_stuck(term, part)? => {
+                    Some(self.with_count(term, part, 0))
+                }
+                Step::Thins(message) if self.is_plenty(term, message)? => {
+                    Some(self.with_count(term, message, 1))
+                }
+                Step::Drops(_) | Step::Thins(_) => None,
                 Step::Renames(ref renaming) => self.convert(term, renaming),
                 Step::Rewrites { .. } if task.challenge.is_some_and(|(mover, _)| mover == side) => {
                     return refuse("the side that challenges is rewritten, which is unsound");
@@ -134,14 +159,21 @@ impl Kernel {
         let wanted = match &argument.pair {
             None => "the same".to_owned(),
             Some((number, renaming)) => {
-                let Some(pair) = task.outline.pairs.get(number).filter(|pair| pair.lemma <= task.lemma) else {
+                let Some(pair) = task.outline.pairs.get(number).filter(|pair| pair.lemma <= task.lemma)
+                else {
                     return refuse(format!("neither this lemma nor an earlier one has a pair {number}"));
                 };
                 let Some(instance) = self.instance(&pair.terms, renaming) else {
-                    return refuse(format!("the new names merge channels of pair {number}, or change their values"));
+                    return refuse(format!(
+                        "the new names merge channels of pair {number}, or change their values"
+                    ));
                 };
                 if self.is_in_context(terms, &instance)? {
-                    return Ok(());
+                    let mover = task.challenge.filter(|_| pair.lemma == task.lemma).map(|(mover, _)| mover);
+                    return match mover.map_or(Ok(true), |mover| self.has_room(terms, &instance, mover))? {
+                        true => Ok(()),
+                        false => refuse(format!("pair {number} has no room for more copies of a message")),
+                    };
                 }
                 format!("pair {number} in a context")
             }

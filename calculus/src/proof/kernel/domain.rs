@@ -32,11 +32,14 @@ impl Domain {
     }
 
     pub(crate) fn is_mobile(&self, table: &Table) -> bool {
-        self.common.iter().chain(self.further.values().flatten()).any(|&value| table.skeleton(value).holes() > 1)
+        self.common
+            .iter()
+            .chain(self.further.values().flatten())
+            .any(|&value| table.skeleton(value).holes() > 1)
     }
 
     /// What `receive` goes on with, for each value. Channels that it gets or makes are `ANY`.
-    pub(super) fn continuations(&self, table: &mut Table, receive: Part) -> Result<Vec<Bag>, Bound> {
+    pub(crate) fn continuations(&self, table: &mut Table, receive: Part) -> Result<Vec<Bag>, Bound> {
         let subject = table.subject(receive);
         let each = self.on(subject).map(|value| {
             let held = std::iter::repeat_n(ANY, table.skeleton(value).holes() - 1);

@@ -5,6 +5,7 @@ mod check;
 mod domain;
 mod moves;
 mod outline;
+mod presence;
 mod read;
 mod reference;
 mod table;
@@ -29,6 +30,7 @@ pub(super) struct Kernel {
     domain: Domain,
     /// The parts that are known to send only values of the domain.
     kept: FxHashSet<Part>,
+    presence: Vec<presence::Presence>,
 }
 
 /// Why a step is not accepted.
@@ -45,7 +47,7 @@ impl From<Bound> for Flaw {
 
 impl Kernel {
     pub(super) fn new(table: Table, weak: bool) -> Self {
-        Self { table, weak, domain: Domain::default(), kept: FxHashSet::default() }
+        Self { table, weak, domain: Domain::default(), kept: FxHashSet::default(), presence: Vec::new() }
     }
 
     pub(super) fn domain(&self) -> &Domain {
@@ -53,18 +55,20 @@ impl Kernel {
     }
 
     pub(super) fn set_domain(&mut self, domain: Domain) {
-        self.table.reserved.extend(domain.further.keys());
         (self.domain, self.kept) = (domain, FxHashSet::default());
     }
 
     /// The claim's terms. No name that is made later is one of theirs.
     pub(super) fn claim(&mut self, scripts: [&crate::notation::Script; 2]) -> Result<[Term; 2], Bound> {
         let terms = self.table.terms(scripts)?;
-        self.table.reserved.extend(self.table.scope(&terms));
+        self.table.reserved.extend(self.table.scope(&terms).iter().chain(self.domain.further.keys()));
         Ok(terms)
     }
 
-    pub(super) fn without(&self, term: &Term, part: Part) -> Term {
-        self.table.restrict(term.private.clone(), term.bag.iter().filter(|&(other, _)| other != part).collect())
+    /// `term` with `count` copies of `part`.
+    pub(super) fn with_count(&self, term: &Term, part: Part, count: u64) -> Term {
+        let mut bag = term.bag.clone();
+        bag.set(part, count);
+        self.table.restrict(term.private.clone(), bag)
     }
 }

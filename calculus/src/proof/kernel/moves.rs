@@ -1,9 +1,9 @@
 //! The transitions of a term in normal form.
 
-use super::Kernel;
 use super::reference::Ability;
 use super::table::{PRIVATE, PUBLIC, Shape};
 use super::term::{Channel, Channels, Part, Renaming, Term};
+use super::{Flaw, Kernel};
 use crate::theory::Bound;
 
 /// How many ways of filling in its channels one value may have.
@@ -18,6 +18,21 @@ pub(crate) enum Move {
     Takes(Part, Part),
     /// A message of the term meets a receive.
     Passes(Part, Part),
+    /// As `Gives`, when there is one more of a message whose number does not matter.
+    GivesCopy(Part),
+    /// As `Passes`, in that case.
+    PassesCopy(Part, Part),
+}
+
+impl Move {
+    pub(crate) fn message(self) -> Part {
+        let (Self::Gives(message)
+        | Self::Takes(message, _)
+        | Self::Passes(message, _)
+        | Self::GivesCopy(message)
+        | Self::PassesCopy(message, _)) = self;
+        message
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -35,13 +50,19 @@ impl Kernel {
         term: &Term,
         step: Move,
         scope: &Channels,
-    ) -> Result<Option<(Label, Term)>, Bound> {
-        let (table, Term { mut private, mut bag }) = (&mut self.table, term.clone());
-        let (Move::Gives(message) | Move::Takes(message, _) | Move::Passes(message, _)) = step;
+    ) -> Result<Option<(Label, Term)>, Flaw> {
+        let (message, Term { mut private, mut bag }) = (step.message(), term.clone());
+        if matches!(step, Move::GivesCopy(_) | Move::PassesCopy(..)) {
+            if !self.is_plenty(term, message)? {
+                return Ok(None);
+            }
+            bag.add(message, 1);
+        }
+        let table = &mut self.table;
         let held = table.channels(message).to_vec();
         let (label, receive) = match step {
             _ if table.receives(message) => return Ok(None),
-            Move::Gives(_) if !private.contains(&held[0]) && bag.take(message) => {
+            Move::Gives(_) | Move::GivesCopy(_) if !private.contains(&held[0]) && bag.take(message) => {
                 let (mut published, mut taken) = (Renaming::new(), scope.clone());
                 for channel in held.into_iter().filter(|channel| private.remove(channel)) {
                     published.insert(channel, table.fresh(PUBLIC, &mut taken));
@@ -53,7 +74,9 @@ impl Kernel {
             Move::Takes(_, receive) if held.iter().all(|channel| !private.contains(channel)) => {
                 (Label::Input(message), receive)
             }
-            Move::Passes(_, receive) if bag.take(message) => (Label::Silent, receive),
+            Move::Passes(_, receive) | Move::PassesCopy(_, receive) if bag.take(message) => {
+                (Label::Silent, receive)
+            }
             _ => return Ok(None),
         };
         if !table.receives(receive) || table.subject(receive) != held[0] || !bag.take(receive) {
@@ -72,7 +95,7 @@ impl Kernel {
     }
 
     /// Every move of one side of `pair`.
-    pub(crate) fn challenges(&mut self, pair: &[Term; 2], side: usize) -> Result<Vec<Move>, Bound> {
+    pub(crate) fn challenges(&mut self, pair: &[Term; 2], side: usize) -> Result<Vec<Move>, Flaw> {
         let (term, scope) = (&pair[side], self.table.scope(pair));
         let known: Channels = &(&scope - &pair[0].private) - &pair[1].private;
         let mut moves = Vec::new();
@@ -89,6 +112,22 @@ impl Kernel {
                         moves.extend(messages.into_iter().map(|message| Move::Takes(message, receive)));
                     }
                 }
+            }
+        }
+        self.with_copies(term, moves)
+    }
+
+    /// `moves`, and each again with a copy if the number of its message does not matter.
+    pub(crate) fn with_copies(&mut self, term: &Term, mut moves: Vec<Move>) -> Result<Vec<Move>, Flaw> {
+        for at in 0..moves.len() {
+            match moves[at] {
+                Move::Gives(message) if self.is_plenty(term, message)? => {
+                    moves.push(Move::GivesCopy(message))
+                }
+                Move::Passes(message, receive) if self.is_plenty(term, message)? => {
+                    moves.push(Move::PassesCopy(message, receive));
+                }
+                _ => {}
             }
         }
         Ok(moves)
@@ -109,11 +148,13 @@ impl Kernel {
             new.push(self.table.fresh(PUBLIC, &mut taken));
             let longer = ways.iter().flat_map(|(way, used)| {
                 let old = known.iter().chain(&new[..*used]).map(|&channel| (channel, *used));
-                old.chain([(new[*used], used + 1)]).map(|(channel, used)| ([&way[..], &[channel]].concat(), used))
+                old.chain([(new[*used], used + 1)])
+                    .map(|(channel, used)| ([&way[..], &[channel]].concat(), used))
             });
             ways = longer.take(MAX_INSTANCES + 1).collect();
             if ways.len() > MAX_INSTANCES {
-                let cause = format!("there are more than {MAX_INSTANCES} ways to choose the channels in a value");
+                let cause =
+                    format!("there are more than {MAX_INSTANCES} ways to choose the channels in a value");
                 return Err(Bound::Values(cause));
             }
         }

@@ -16,6 +16,8 @@ pub(crate) enum Step {
     Contracts(Part, Part),
     /// A part goes that nothing can meet.
     Drops(Part),
+    /// One copy stays of a message whose number does not matter.
+    Thins(Part),
     /// Private channels get other names.
     Renames(Renaming),
     /// One side of a pair of an earlier lemma is replaced by the other.

@@ -103,24 +103,35 @@ pub(crate) fn read(text: &str, max_components: usize) -> Result<Contents> {
     let mut lines = Lines::new(text);
     let format = lines.expect(HEADER)?;
     if format != FORMAT {
-        return Err(lines.fault(format!("the format is `{}`, and this natcalc reads {FORMAT}", plain(&format))));
+        return Err(
+            lines.fault(format!("the format is `{}`, and this natcalc reads {FORMAT}", plain(&format)))
+        );
     }
     let asked = lines.expect("relation")?;
-    let mut relations = [true, false].into_iter().flat_map(|weak| [(weak, System::Proper), (weak, System::Basic)]);
+    let mut relations =
+        [true, false].into_iter().flat_map(|weak| [(weak, System::Proper), (weak, System::Basic)]);
     let (weak, system) = relations
         .find(|&(weak, system)| after(&asked, &question(weak, system)) == Some(""))
-        .ok_or_else(|| lines.fault("expected `weak` or `strong`, `bisimilarity in the`, and `proper` or `basic system`"))?;
+        .ok_or_else(|| {
+            lines.fault("expected `weak` or `strong`, `bisimilarity in the`, and `proper` or `basic system`")
+        })?;
     let common = (lines.expect("values")?, lines.at);
-    let further: Vec<(String, usize)> = std::iter::from_fn(|| Some((lines.take("channel")?, lines.at))).collect();
+    let further: Vec<(String, usize)> =
+        std::iter::from_fn(|| Some((lines.take("channel")?, lines.at))).collect();
     let first = lines.rest.last().map_or(lines.at, |(number, _)| *number);
     let definitions: String = std::iter::from_fn(|| Some(format!("def {}\n", lines.take("def")?))).collect();
-    let script = Script::parse("the definitions", &format!("{definitions}𝟎")).map_err(|error| (first, error.to_string()))?;
+    let script = Script::parse("the definitions", &format!("{definitions}𝟎"))
+        .map_err(|error| (first, error.to_string()))?;
     let kernel = Kernel::new(Table::new(system, definitions, &script, max_components), weak);
     let mut reader = Reader { lines, kernel, parts: FxHashMap::default() };
     reader.domain(common, further)?;
     let (outline, scripts) = reader.outline()?;
     let Reader { kernel, .. } = reader;
-    let question = format!("{}, with the values {{{}}}", question(weak, system), kernel.values_text(&kernel.domain.common));
+    let question = format!(
+        "{}, with the values {{{}}}",
+        question(weak, system),
+        kernel.values_text(&kernel.domain.common)
+    );
     Ok(Contents { kernel, outline, scripts, question })
 }
 
@@ -130,11 +141,14 @@ impl Reader {
         let mut domain = Domain { common: self.values(&common)?, further: BTreeMap::new() };
         for (text, line) in further {
             self.lines.at = line;
-            let (channel, values) = text.split_once(" also ").ok_or_else(|| self.lines.fault("expected `also`"))?;
+            let (channel, values) =
+                text.split_once(" also ").ok_or_else(|| self.lines.fault("expected `also`"))?;
             let (channel, values) = (self.channel(channel)?, self.values(values)?);
             domain.further.entry(channel).or_default().extend(values);
             if domain.is_mobile(&self.kernel.table) {
-                return Err(self.lines.fault("where a value holds a channel, all channels carry the same values"));
+                return Err(self
+                    .lines
+                    .fault("where a value holds a channel, all channels carry the same values"));
             }
         }
         self.kernel.set_domain(domain);
@@ -177,7 +191,11 @@ impl Reader {
                 outline.pairs.insert(number, self.pair(lemma)?);
             }
         }
-        if self.lines.rest.is_empty() { Ok((outline, scripts)) } else { Err(self.lines.expected("`lemma`, `pair` or `when`")) }
+        if self.lines.rest.is_empty() {
+            Ok((outline, scripts))
+        } else {
+            Err(self.lines.expected("`lemma`, `pair` or `when`"))
+        }
     }
 
     fn script(&self, text: &str) -> Result<Script> {
@@ -225,21 +243,34 @@ impl Reader {
     fn step(&mut self, text: &str) -> Result<Step> {
         let (verb, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
         Ok(match verb {
+            "gives" if let Some(rest) = after(rest.trim_start(), "a copy of") => {
+                Step::Moves(Move::GivesCopy(self.part(rest)?))
+            }
+            "passes" if let Some(rest) = after(rest.trim_start(), "a copy of") => self
+                .meeting(rest)
+                .map(|(message, receive)| Step::Moves(Move::PassesCopy(message, receive)))?,
             "gives" => Step::Moves(Move::Gives(self.part(rest)?)),
-            "takes" => self.meeting(rest).map(|(message, receive)| Step::Moves(Move::Takes(message, receive)))?,
-            "passes" => self.meeting(rest).map(|(message, receive)| Step::Moves(Move::Passes(message, receive)))?,
+            "takes" => {
+                self.meeting(rest).map(|(message, receive)| Step::Moves(Move::Takes(message, receive)))?
+            }
+            "passes" => {
+                self.meeting(rest).map(|(message, receive)| Step::Moves(Move::Passes(message, receive)))?
+            }
             "contracts" => self.meeting(rest).map(|(message, receive)| Step::Contracts(message, receive))?,
             "drops" => Step::Drops(self.part(rest)?),
+            "thins" => Step::Thins(self.part(rest)?),
             "renames" => Step::Renames(self.renaming(rest)?),
             "rewrites" => {
                 let words = after(rest.trim_start(), "the").and_then(side);
-                let (from, number) = words
-                    .and_then(|(from, rest)| Some((from, after(rest, "of pair")?)))
-                    .ok_or_else(|| self.lines.fault("expected `the left of pair N` or `the right of pair N`"))?;
+                let (from, number) =
+                    words.and_then(|(from, rest)| Some((from, after(rest, "of pair")?))).ok_or_else(
+                        || self.lines.fault("expected `the left of pair N` or `the right of pair N`"),
+                    )?;
                 Step::Rewrites { pair: self.number(number)?, from }
             }
             _ => {
-                let verbs = "`gives`, `takes`, `passes`, `contracts`, `drops`, `renames` or `rewrites`";
+                let verbs =
+                    "`gives`, `takes`, `passes`, `contracts`, `drops`, `thins`, `renames` or `rewrites`";
                 return Err(self.lines.fault(format!("expected {verbs}")));
             }
         })
@@ -268,7 +299,9 @@ impl Reader {
 
     fn meeting(&mut self, text: &str) -> Result<(Part, Part)> {
         match self.parts(text)?[..] {
-            [message, receive] if !self.kernel.table.receives(message) && self.kernel.table.receives(receive) => {
+            [message, receive]
+                if !self.kernel.table.receives(message) && self.kernel.table.receives(receive) =>
+            {
                 Ok((message, receive))
             }
             _ => Err(self.lines.fault("expected a send and a single receive in parallel")),
@@ -278,7 +311,11 @@ impl Reader {
     fn channel(&mut self, text: &str) -> Result<Channel> {
         let text = text.trim();
         let is_name = Literal::parse("", text).is_ok_and(|literal| literal.channels().eq([text]));
-        if is_name { Ok(self.kernel.table.channel(text)) } else { Err(self.lines.fault(format!("`{}` is not a name", plain(text)))) }
+        if is_name {
+            Ok(self.kernel.table.channel(text))
+        } else {
+            Err(self.lines.fault(format!("`{}` is not a name", plain(text))))
+        }
     }
 
     fn renaming(&mut self, text: &str) -> Result<Renaming> {
@@ -295,6 +332,8 @@ impl Reader {
     }
 
     fn number(&self, text: &str) -> Result<usize> {
-        text.trim().parse().map_err(|_| self.lines.fault(format!("`{}` is not the number of a pair", plain(text))))
+        text.trim()
+            .parse()
+            .map_err(|_| self.lines.fault(format!("`{}` is not the number of a pair", plain(text))))
     }
 }

@@ -51,12 +51,13 @@ impl Table {
         for ((script, own), term) in scripts.into_iter().zip(&free).zip(&mut terms) {
             let (mut taken, mut private): (Channels, Channels) = Default::default();
             taken.extend(free.iter().flatten());
-            let bag = self.spread(script.elaborate(own.iter().copied().map(chan).collect()), |this, hint| {
-                let wanted = this.channel(hint);
-                let channel = if taken.insert(wanted) { wanted } else { this.fresh(hint, &mut taken) };
-                private.insert(channel);
-                channel
-            })?;
+            let bag =
+                self.spread(script.elaborate(own.iter().copied().map(chan).collect()), |this, hint| {
+                    let wanted = this.channel(hint);
+                    let channel = if taken.insert(wanted) { wanted } else { this.fresh(hint, &mut taken) };
+                    private.insert(channel);
+                    channel
+                })?;
             *term = self.restrict(private, bag);
         }
         Ok(terms)
@@ -82,7 +83,9 @@ impl Table {
             match node.kind() {
                 Kind::Group | Kind::Label | Kind::Lazy => pending.push((node.unfold(), copies)),
                 Kind::Replicate => pending.push((node.unfold(), FOREVER)),
-                Kind::New if self.system == System::Basic => return Err(unsupported("ν in the basic system")),
+                Kind::New if self.system == System::Basic => {
+                    return Err(unsupported("ν in the basic system"));
+                }
                 Kind::New if copies == FOREVER => return Err(unsupported("a replicated ν")),
                 Kind::New => {
                     let channel = open(self, node.text().unwrap_or_default());
@@ -117,7 +120,8 @@ impl Table {
         let script = match &self.shapes[shape as usize].1 {
             Some(script) => script.clone(),
             None => {
-                let text = self.skeleton(shape).text(|at| format!("{stem}{at}"), |number| self.variable(number));
+                let text =
+                    self.skeleton(shape).text(|at| format!("{stem}{at}"), |number| self.variable(number));
                 let script = self.parse("a part", &text).map_err(|_| unsupported("so large a term"))?;
                 self.shapes[shape as usize].1.insert(script).clone()
             }
@@ -136,14 +140,17 @@ impl Table {
             return Err(Bound::Components(self.max_components));
         }
         let parts: Vec<Part> = bag.parts().collect();
-        let processes = parts.iter().map(|&part| self.process(self.shape(part), &self.channels(part).to_vec()));
+        let processes =
+            parts.iter().map(|&part| self.process(self.shape(part), &self.channels(part).to_vec()));
         let whole = parallel(processes.collect::<Result<Vec<Process>, Bound>>()?);
         // A script's receive takes any value, so one stands for all.
         let search = Search { inputs: vec![Message::new(Val::Integer(0))], size: FUEL, ..Search::default() };
         let transitions = search.basic(&whole);
         let found = transitions.found.iter().map(|(derivation, _)| ability(derivation, &parts));
-        let mut found: Vec<Ability> =
-            found.collect::<Option<_>>().filter(|_| transitions.complete).ok_or_else(|| unsupported("this term"))?;
+        let mut found: Vec<Ability> = found
+            .collect::<Option<_>>()
+            .filter(|_| transitions.complete)
+            .ok_or_else(|| unsupported("this term"))?;
         found.sort_unstable();
         Ok(found)
     }
@@ -169,7 +176,8 @@ impl Table {
         if let Some(known) = self.continuations.get(&key) {
             return Ok(known.clone());
         }
-        let (own, all) = (self.channels(receive).len(), self.channels(receive).len() + self.channels(message).len());
+        let (own, all) =
+            (self.channels(receive).len(), self.channels(receive).len() + self.channels(message).len());
         let places: Vec<Channel> = (PLACES..).take(all).collect();
         let Some(BasicResidual::Acting(Action::Send(_, value), _)) =
             Derivation::Sending.apply(self.process(key.1, &places[own..])?, None)

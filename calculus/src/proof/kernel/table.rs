@@ -175,7 +175,10 @@ impl Table {
     /// A term, as pieces between which a line may break.
     pub(crate) fn pieces(&self, term: &Term) -> Vec<String> {
         let copies = |(part, count): (Part, u64)| {
-            std::iter::repeat_n(self.text(part, count == FOREVER), if count == FOREVER { 1 } else { count as usize })
+            std::iter::repeat_n(
+                self.text(part, count == FOREVER),
+                if count == FOREVER { 1 } else { count as usize },
+            )
         };
         let mut pieces: Vec<String> = term.bag.iter().flat_map(copies).collect();
         pieces.sort();

@@ -11,7 +11,9 @@ impl Kernel {
     pub(crate) fn keeps_to_domain(&mut self, bag: &Bag) -> Result<(), Flaw> {
         let Self { table, domain, kept, .. } = self;
         let parts = domain.derivatives(table, bag, kept, |_, _| true)?;
-        if let Some(&message) = parts.iter().find(|&&part| !table.receives(part) && !domain.admits(table, part)) {
+        if let Some(&message) =
+            parts.iter().find(|&&part| !table.receives(part) && !domain.admits(table, part))
+        {
             let message = table.text(message, false);
             return Err(Flaw::False(format!("`{message}` may be sent, which is outside the stated values")));
         }
@@ -23,20 +25,24 @@ impl Kernel {
     /// Receives on it are given values only if they can `wake`.
     fn holders(&mut self, term: &Term, channel: Channel, wake: bool) -> Result<Option<Vec<Part>>, Flaw> {
         let holds = |table: &Table, part: Part| table.channels(part).contains(&channel);
-        let follows = |table: &Table, part: Part| holds(table, part) && (wake || table.subject(part) != channel);
+        let follows =
+            |table: &Table, part: Part| holds(table, part) && (wake || table.subject(part) != channel);
         if term.bag.parts().any(|part| self.table.receives(part) && follows(&self.table, part)) {
             self.keeps_to_domain(&term.bag)?;
         }
-        let mut parts = self.domain.derivatives(&mut self.table, &term.bag, &FxHashSet::default(), follows)?;
+        let mut parts =
+            self.domain.derivatives(&mut self.table, &term.bag, &FxHashSet::default(), follows)?;
         parts.retain(|&part| holds(&self.table, part));
-        let leaks = |&part: &Part| !self.table.receives(part) && self.table.channels(part)[1..].contains(&channel);
+        let leaks =
+            |&part: &Part| !self.table.receives(part) && self.table.channels(part)[1..].contains(&channel);
         Ok((!parts.iter().any(leaks)).then_some(parts))
     }
 
     /// Whether nothing can ever meet `part`, so that the term is strongly bisimilar without it.
     pub(crate) fn is_stuck(&mut self, term: &Term, part: Part) -> Result<bool, Flaw> {
         let (subject, receives) = (self.table.subject(part), self.table.receives(part));
-        let meets = |table: &Table, other: Part| table.subject(other) == subject && table.receives(other) != receives;
+        let meets =
+            |table: &Table, other: Part| table.subject(other) == subject && table.receives(other) != receives;
         if !term.private.contains(&subject) || term.bag.parts().any(|other| meets(&self.table, other)) {
             return Ok(false);
         }
@@ -47,9 +53,13 @@ impl Kernel {
     /// Whether nothing can keep `message` from meeting `receive`, so that the term expands its target.
     pub(crate) fn is_confluent(&mut self, term: &Term, message: Part, receive: Part) -> Result<bool, Flaw> {
         let subject = self.table.subject(message);
-        let is_rival =
-            |table: &Table, part: Part| part != receive && table.receives(part) && table.subject(part) == subject;
-        if !term.private.contains(&subject) || term.bag.parts().any(|part| is_rival(&self.table, part)) {
+        let is_rival = |table: &Table, part: Part| {
+            part != receive && table.receives(part) && table.subject(part) == subject
+        };
+        if !term.private.contains(&subject)
+            || term.bag.parts().any(|part| is_rival(&self.table, part))
+            || self.is_plenty(term, message)?
+        {
             return Ok(false);
         }
         let mut holders = term.bag.parts().filter(|&part| self.table.channels(part).contains(&subject));
@@ -57,7 +67,11 @@ impl Kernel {
             return Ok(true);
         }
         let stays = term.bag.count(receive) == FOREVER
-            || self.domain.continuations(&mut self.table, receive)?.iter().all(|next| next.count(receive) > 0);
+            || self
+                .domain
+                .continuations(&mut self.table, receive)?
+                .iter()
+                .all(|next| next.count(receive) > 0);
         let holders = if stays { self.holders(term, subject, true)? } else { None };
         Ok(holders.is_some_and(|holders| !holders.into_iter().any(|part| is_rival(&self.table, part))))
     }
@@ -65,7 +79,8 @@ impl Kernel {
     /// `term` with other names for private channels, unless one is captured.
     pub(crate) fn convert(&mut self, term: &Term, renaming: &Renaming) -> Option<Term> {
         let channels = &self.table.occurring(&term.bag) | &self.table.global;
-        let valid = renaming.keys().all(|channel| term.private.contains(channel)) && is_injective(renaming, &channels);
+        let valid = renaming.keys().all(|channel| term.private.contains(channel))
+            && is_injective(renaming, &channels);
         valid.then(|| self.table.rename(term, renaming))
     }
 
@@ -110,7 +125,12 @@ impl Kernel {
     }
 
     /// `term` with side `from` of `pair` replaced by the other, if it holds that.
-    pub(crate) fn rewrite(&mut self, term: &Term, pair: &[Term; 2], from: usize) -> Result<Option<Term>, Flaw> {
+    pub(crate) fn rewrite(
+        &mut self,
+        term: &Term,
+        pair: &[Term; 2],
+        from: usize,
+    ) -> Result<Option<Term>, Flaw> {
         let filled = self.fill(&Self::context(term, &pair[from]), pair)?;
         Ok(filled.filter(|filled| filled[from] == *term).map(|filled| filled[1 - from].clone()))
     }

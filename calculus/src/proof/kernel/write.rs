@@ -32,7 +32,11 @@ impl Kernel {
         out += "\nclaim\n";
         for (side, text) in SIDES.into_iter().zip(claim) {
             // A string may hold the symbol, and must stay in one line.
-            wrap(&mut out, side, if text.contains('"') { vec![text.as_str()] } else { text.split(" ∥ ").collect() });
+            wrap(
+                &mut out,
+                side,
+                if text.contains('"') { vec![text.as_str()] } else { text.split(" ∥ ").collect() },
+            );
         }
         out += "  because\n";
         self.argument(&mut out, &outline.argument);
@@ -66,7 +70,9 @@ impl Kernel {
         _ = match &argument.pair {
             None => writeln!(out, "    so same"),
             Some((pair, renaming)) if renaming.is_empty() => writeln!(out, "    so pair {pair}"),
-            Some((pair, renaming)) => writeln!(out, "    so pair {pair} with {}", self.renaming_text(renaming)),
+            Some((pair, renaming)) => {
+                writeln!(out, "    so pair {pair} with {}", self.renaming_text(renaming))
+            }
         };
     }
 
@@ -77,6 +83,10 @@ impl Kernel {
     pub(super) fn move_text(&self, step: Move) -> String {
         match step {
             Move::Gives(message) => format!("gives {}", self.table.text(message, false)),
+            Move::GivesCopy(message) => format!("gives a copy of {}", self.table.text(message, false)),
+            Move::PassesCopy(message, receive) => {
+                format!("passes a copy of {}", self.meeting_text(message, receive))
+            }
             Move::Takes(message, receive) => format!("takes {}", self.meeting_text(message, receive)),
             Move::Passes(message, receive) => format!("passes {}", self.meeting_text(message, receive)),
         }
@@ -87,6 +97,7 @@ impl Kernel {
             Step::Moves(step) => self.move_text(step),
             Step::Contracts(message, receive) => format!("contracts {}", self.meeting_text(message, receive)),
             Step::Drops(part) => format!("drops {}", self.table.text(part, false)),
+            Step::Thins(message) => format!("thins {}", self.table.text(message, false)),
             Step::Renames(ref renaming) => format!("renames {}", self.renaming_text(renaming)),
             Step::Rewrites { pair, from } => format!("rewrites the {} of pair {pair}", SIDES[from]),
         };
@@ -94,7 +105,9 @@ impl Kernel {
     }
 
     fn renaming_text(&self, renaming: &Renaming) -> String {
-        let each = renaming.iter().map(|(&from, &to)| format!("{} as {}", self.table.name(from), self.table.name(to)));
+        let each = renaming
+            .iter()
+            .map(|(&from, &to)| format!("{} as {}", self.table.name(from), self.table.name(to)));
         each.collect::<Vec<String>>().join(", ")
     }
 }
