@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
@@ -28,8 +28,9 @@ pub(crate) struct Table {
     pub(crate) reserved: Channels,
     pub(super) max_components: usize,
     names: IndexSet<String, FxBuildHasher>,
-    /// Each with whether it receives, and its script once that was needed.
-    pub(super) shapes: IndexMap<Skeleton, (bool, Option<Script>), FxBuildHasher>,
+    skeletons: IndexSet<Skeleton, FxBuildHasher>,
+    /// For each of those, whether it receives, and its script once that was needed.
+    pub(super) shapes: Vec<(bool, Option<Script>)>,
     parts: IndexSet<(Shape, SmallVec<[Channel; 4]>), FxBuildHasher>,
     /// What a receive goes on with for a message, and how many channels that makes.
     pub(super) continuations: FxHashMap<(Shape, Shape), Rc<(Bag, u32)>>,
@@ -48,7 +49,8 @@ impl Table {
             global,
             max_components,
             names,
-            shapes: IndexMap::default(),
+            skeletons: IndexSet::default(),
+            shapes: Vec::new(),
             parts: IndexSet::default(),
             continuations: FxHashMap::default(),
             bytes: 0,
@@ -77,17 +79,16 @@ impl Table {
 
     pub(crate) fn shape_of(&mut self, skeleton: Skeleton) -> Shape {
         let (receives, bytes) = (skeleton.receives(), skeleton.bytes());
-        let entry = self.shapes.entry(skeleton);
-        let shape = entry.index() as Shape;
-        entry.or_insert_with(|| {
+        let (shape, new) = self.skeletons.insert_full(skeleton);
+        if new {
             self.bytes += 1024 + 32 * bytes + if receives { 64 * self.definitions.len() } else { 0 };
-            (receives, None)
-        });
-        shape
+            self.shapes.push((receives, None));
+        }
+        shape as Shape
     }
 
     pub(crate) fn skeleton(&self, shape: Shape) -> &Skeleton {
-        &self.shapes.keys()[shape as usize]
+        &self.skeletons[shape as usize]
     }
 
     pub(crate) fn part(&mut self, shape: Shape, channels: impl IntoIterator<Item = Channel>) -> Part {
