@@ -1,8 +1,8 @@
 //! Chooses how a question is answered.
 //!
-//! If all states can be listed, partition refinement decides. Otherwise the game may still find a
-//! difference or a finite relation. For scripts, a proof up to techniques and a witness on counted
-//! messages come next. They take turns with a growing budget, so that none spends long on what
+//! If all states can be listed, partition refinement decides. For two scripts, a proof up to
+//! techniques and a witness on counted messages come next. Last, the game may find a difference or
+//! a finite relation. They take turns with a growing budget, so that none spends long on what
 //! another does at once.
 
 use indexmap::IndexSet;
@@ -93,39 +93,35 @@ impl Comparison {
         }
         let scripts = programs[0].downcast::<Script>().zip(programs[1].downcast::<Script>());
         let mut problem: Option<Result<Problem, Unproved>> = None;
-        let mut decision = Decision::of(Verdict::Undecided(Bound::States(self.max_states)));
+        let mut undecided = Decision::of(Verdict::Undecided(Bound::States(self.max_states)));
         for budget in self.budgets() {
             let listed = list(&mut space, roots, budget, false, meter);
-            let verdict = listed.and_then(|(lts, roots)| self.compare_states(&lts, roots, meter)).or_else(
-                |_| match self.setting.system {
-                    System::Basic => game::play(&View::<Basic>::new(&mut space), roots, self, budget, meter),
-                    System::Proper => {
-                        game::play(&View::<Proper>::new(&mut space), roots, self, budget, meter)
-                    }
-                },
-            );
-            let bound = match verdict {
+            let mut tried = match listed.and_then(|(lts, roots)| self.compare_states(&lts, roots, meter)) {
                 Ok(verdict) => return Ok(Decision::of(verdict)),
-                Err(bound) => bound,
+                Err(bound) => vec![format!("listing all states: {bound}")],
             };
-            decision = Decision::of(Verdict::Undecided(bound.clone()));
-            decision.tried.push("listing all states, and then a game on pairs of them".to_owned());
-            if matches!(bound, Bound::Memory(_)) {
+            let new = |scripts: (&Script, &Script)| Problem::new(scripts.into(), &self.setting, self.weak);
+            match scripts.map(|scripts| problem.get_or_insert_with(|| new(scripts))) {
+                None => tried.push("no proof up to techniques, which is for two scripts".to_owned()),
+                Some(Err(unfit)) => tried.push(format!("a proof up to techniques: {unfit}")),
+                Some(Ok(problem)) => {
+                    if let Some(decision) = self.reason(problem, budget, meter, &mut tried) {
+                        return Ok(decision);
+                    }
+                }
+            }
+            let played = match self.setting.system {
+                System::Basic => game::play(&View::<Basic>::new(&mut space), roots, self, budget, meter),
+                System::Proper => game::play(&View::<Proper>::new(&mut space), roots, self, budget, meter),
+            };
+            let Err(bound) = played else { return played.map(Decision::of) };
+            tried.push(format!("a game on pairs of states: {bound}"));
+            undecided = Decision { tried, ..Decision::of(Verdict::Undecided(bound)) };
+            if matches!(undecided.verdict, Verdict::Undecided(Bound::Memory(_))) {
                 break;
             }
-            let Some(scripts) = scripts else {
-                decision.tried.push("no proof up to techniques, which is for two scripts".to_owned());
-                continue;
-            };
-            match problem.get_or_insert_with(|| Problem::new(scripts.into(), &self.setting, self.weak)) {
-                Ok(problem) => match self.reason(problem, budget, meter, &mut decision.tried) {
-                    Some(decision) => return Ok(decision),
-                    None => continue,
-                },
-                Err(unfit) => decision.tried.push(format!("a proof up to techniques: {unfit}")),
-            }
         }
-        Ok(decision)
+        Ok(undecided)
     }
 
     /// Decides without listing states, or adds to what was `tried`.
@@ -143,7 +139,7 @@ impl Comparison {
             Err(unproved) => tried.push(format!("a proof up to techniques: {unproved}")),
         }
         // Strong transitions are few, so the game finds every difference between them.
-        match self.weak.then(|| problem.refute(self.similar, budget, meter))? {
+        match self.weak.then(|| problem.refute(self.similar, budget, self.max_silent, meter))? {
             Ok(Some(witness)) => return Some(Decision::of(Verdict::Different(Experiment::of(witness)))),
             Ok(None) => tried.push("a trace or a refusal that only one side has: none was found".to_owned()),
             Err(bound) => tried.push(format!("a trace or a refusal that only one side has: {bound}")),

@@ -135,6 +135,9 @@ impl Refuter<'_> {
             pending.extend(targets.into_iter().filter(|next| !range.covers(next)));
             cover.retain(|known| !range.covers(known));
             cover.push(range);
+            if cover.len() > self.max_silent {
+                return Err(Bound::SilentSteps(self.max_silent));
+            }
         }
         cover.sort();
         Ok(cover)

@@ -42,6 +42,8 @@ struct Refuter<'a> {
     inputs: usize,
     /// Whether only the left challenges, and refusals do not count.
     is_simulation: bool,
+    /// How many ranges one cover may have.
+    max_silent: usize,
     /// Up to here, counts are exact.
     counted: u64,
     /// Whether all moves are asked of the reference semantics.
@@ -63,6 +65,7 @@ impl Problem {
         &mut self,
         is_simulation: bool,
         budget: usize,
+        max_silent: usize,
         meter: &Meter,
     ) -> Result<Option<Witness>, Bound> {
         let table = &mut self.kernel.table;
@@ -73,6 +76,7 @@ impl Problem {
             meter,
             inputs: self.inputs.map_or(usize::MAX, |most| most as usize),
             is_simulation,
+            max_silent,
             counted: 0,
             is_confirming: false,
             fuel: 0,
