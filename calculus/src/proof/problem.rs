@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
-use super::kernel::{ANY, Bag, Channels, Domain, Kernel, Part, Shape, Table, Term};
+use super::kernel::{ANY, Bag, Domain, Kernel, Part, Shape, Table, Term};
 use super::{MAX_COMPONENTS, Unproved};
 use crate::channel::ChannelId;
 use crate::notation::{Script, Val};
@@ -63,11 +63,6 @@ impl Problem {
         Ok(Self { kernel, claim, texts, values, inputs: setting.inputs, domains: None })
     }
 
-    /// The channels that are free in `terms`, or in a definition.
-    pub(super) fn public(table: &Table, [left, right]: &[Term; 2]) -> Channels {
-        &(&table.free(left) | &table.free(right)) | &table.global
-    }
-
     /// The domains to try: each has the environment's values, and all that the processes make of them.
     pub(super) fn domains(&mut self) -> Vec<Domain> {
         if self.domains.is_none() {
@@ -85,12 +80,13 @@ impl Problem {
         let both: Bag = self.claim[0].bag.clone().with(&self.claim[1].bag);
         let mut domain = Domain { common: self.values.clone(), ..Domain::default() };
         let mut added: BTreeSet<Shape> = BTreeSet::new();
-        while added.len() <= MAX_FURTHER_VALUES && (domain.further.is_empty() || !domain.is_mobile(table)) {
+        let mut before: Option<Domain> = None;
+        while added.len() <= MAX_FURTHER_VALUES && before.replace(domain.clone()).as_ref() != Some(&domain) {
             let mut strays: Vec<Part> =
                 domain.derivatives(table, &both, &FxHashSet::default(), |_, _| true)?;
             strays.retain(|&part| !table.receives(part) && !domain.admits(table, part));
             if strays.is_empty() {
-                return Ok(Some(domain));
+                return Ok(domain.is_fair(table, &table.public(&self.claim)).then_some(domain));
             }
             for message in strays {
                 let values = match table.subject(message) {

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashSet;
 
 use super::table::{ANY, Shape, Table};
-use super::term::{Bag, Channel, Part};
+use super::term::{Bag, Channel, Channels, Part};
 use crate::theory::Bound;
 
 /// How many parts an analysis may meet.
@@ -18,7 +18,8 @@ const MAX_DERIVATIVES: usize = 20_000;
 pub(crate) struct Domain {
     /// What every channel carries.
     pub(crate) common: BTreeSet<Shape>,
-    /// What some carry beside that. It is empty if any value holds a channel.
+    /// What some carry beside that. No value holds one of these, so a channel that is
+    /// received carries only the common values.
     pub(crate) further: BTreeMap<Channel, BTreeSet<Shape>>,
 }
 
@@ -29,13 +30,13 @@ impl Domain {
 
     pub(crate) fn admits(&self, table: &Table, message: Part) -> bool {
         self.on(table.subject(message)).any(|shape| shape == table.shape(message))
+            && table.channels(message)[1..].iter().all(|channel| !self.further.contains_key(channel))
     }
 
-    pub(crate) fn is_mobile(&self, table: &Table) -> bool {
-        self.common
-            .iter()
-            .chain(self.further.values().flatten())
-            .any(|&value| table.skeleton(value).holes() > 1)
+    /// Whether the environment can send each of the `public` channels wherever a common value has one.
+    pub(crate) fn is_fair(&self, table: &Table, public: &Channels) -> bool {
+        self.common.iter().all(|&value| table.skeleton(value).holes() == 1)
+            || self.further.keys().all(|channel| !public.contains(channel))
     }
 
     /// What `receive` goes on with, for each value. Channels that it gets or makes are `ANY`.

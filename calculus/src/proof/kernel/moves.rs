@@ -97,7 +97,8 @@ impl Kernel {
     /// Every move of one side of `pair`.
     pub(crate) fn challenges(&mut self, pair: &[Term; 2], side: usize) -> Result<Vec<Move>, Flaw> {
         let (term, scope) = (&pair[side], self.table.scope(pair));
-        let known: Channels = &(&scope - &pair[0].private) - &pair[1].private;
+        let mut known = self.table.public(pair);
+        known.retain(|channel| !self.domain.further.contains_key(channel));
         let mut moves = Vec::new();
         for ability in self.table.abilities(&term.bag)? {
             match ability {

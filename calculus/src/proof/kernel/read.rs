@@ -145,11 +145,6 @@ impl Reader {
                 text.split_once(" also ").ok_or_else(|| self.lines.fault("expected `also`"))?;
             let (channel, values) = (self.channel(channel)?, self.values(values)?);
             domain.further.entry(channel).or_default().extend(values);
-            if domain.is_mobile(&self.kernel.table) {
-                return Err(self
-                    .lines
-                    .fault("where a value holds a channel, all channels carry the same values"));
-            }
         }
         self.kernel.set_domain(domain);
         self.lines.at = end;
@@ -176,6 +171,11 @@ impl Reader {
         }
         let scripts = self.scripts()?;
         let claim = self.kernel.claim(scripts.each_ref()).map_err(|bound| self.lines.fault(bound))?;
+        if !self.kernel.domain.is_fair(&self.kernel.table, &self.kernel.table.public(&claim)) {
+            return Err(self
+                .lines
+                .fault("where `values` has a channel, no free channel of the claim has an `also`"));
+        }
         if !self.lines.skip("because") {
             return Err(self.lines.expected("`because`"));
         }

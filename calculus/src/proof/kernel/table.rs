@@ -118,8 +118,13 @@ impl Table {
         bag.parts().flat_map(|part| self.channels(part)).copied().collect()
     }
 
-    pub(crate) fn free(&self, term: &Term) -> Channels {
+    fn free(&self, term: &Term) -> Channels {
         &self.occurring(&term.bag) - &term.private
+    }
+
+    /// The channels that are free in a pair, or in a definition.
+    pub(crate) fn public(&self, [left, right]: &[Term; 2]) -> Channels {
+        &(&self.free(left) | &self.free(right)) | &self.global
     }
 
     /// Every channel of a pair, and those of the definitions.

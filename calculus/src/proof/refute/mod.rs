@@ -70,7 +70,7 @@ impl Problem {
     ) -> Result<Option<Witness>, Bound> {
         let table = &mut self.kernel.table;
         let mut refuter = Refuter {
-            public: Self::public(table, &self.claim),
+            public: table.public(&self.claim),
             values: self.values.iter().copied().filter(|&value| table.skeleton(value).holes() == 1).collect(),
             table,
             meter,

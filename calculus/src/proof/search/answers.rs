@@ -90,7 +90,14 @@ impl Prover<'_> {
             return Ok(Some(argument));
         }
         let ends = states.into_iter().filter(|((_, is_matched), _)| *is_matched);
-        self.with_new_pair(&challenge, ends.map(|((term, _), way)| (term, way)).collect())
+        let mut ends: Vec<(Term, Steps)> = ends.map(|((term, _), way)| (term, way)).collect();
+        ends.sort_by_cached_key(|(term, _)| self.distance(&challenge.with(term)));
+        if let Some((term, way)) = ends.first()
+            && let Some(rest) = self.by_rest(&challenge.with(term), pair, mover)?
+        {
+            return Ok(Some(challenge.argument(way, rest)));
+        }
+        self.with_new_pair(&challenge, ends)
     }
 
     /// The moves of an answer from `term`, each with whether it may have the `wanted` label.
@@ -173,16 +180,11 @@ impl Prover<'_> {
         Ok(None)
     }
 
-    /// The answer that is most like the mover's target, and makes a pair that has not fallen.
-    fn with_new_pair(
-        &mut self,
-        challenge: &Challenge,
-        mut ends: Vec<(Term, Steps)>,
-    ) -> Result<Option<Argument>> {
+    /// The first of `ends` that makes a pair that has not fallen.
+    fn with_new_pair(&mut self, challenge: &Challenge, ends: Vec<(Term, Steps)>) -> Result<Option<Argument>> {
         if self.nodes.len() - self.root >= self.most {
             return Ok(None);
         }
-        ends.sort_by_cached_key(|(term, _)| self.distance(&challenge.with(term)));
         for (term, way) in ends {
             for (steps, pair) in
                 self.variants(&challenge.with(&term), Some((challenge.pair, challenge.mover)))

@@ -112,7 +112,7 @@ impl Prover<'_> {
         if right.private.is_empty() || left.bag.len() != right.bag.len() || self.distance(terms) > 0 {
             return None;
         }
-        let public = &self.kernel.table.free(left) | &self.kernel.table.free(right);
+        let public = self.kernel.table.public(terms);
         let mut embedding = Embedding::new(&self.kernel.table, &[(right, left)], &public);
         while let Some(renaming) = embedding.next(&self.kernel.table) {
             if self.kernel.convert(right, &renaming).as_ref() == Some(left) {
@@ -128,7 +128,7 @@ impl Prover<'_> {
             return Ok(Some(argument));
         }
         let known = self.alike(terms, false);
-        for (steps, terms) in if known.is_empty() { Vec::new() } else { self.spellings(terms) } {
+        for (steps, terms) in if known.is_empty() { Vec::new() } else { self.spellings(terms, None) } {
             for &at in &known {
                 let mover = (at >= self.root).then_some(mover);
                 if let Some(renaming) =
@@ -198,8 +198,15 @@ impl Prover<'_> {
     }
 
     /// `terms` with the same names for private channels that are used alike, and with none the same.
-    fn spellings(&mut self, terms: &[Term; 2]) -> Vec<(Steps, [Term; 2])> {
-        let [left, right] = terms.each_ref().map(|term| self.uses(term));
+    /// What pair `before` has kept private gets no shared name.
+    fn spellings(&mut self, terms: &[Term; 2], before: Option<usize>) -> Vec<(Steps, [Term; 2])> {
+        let [left, right] = [0, 1].map(|side| {
+            let mut uses = self.uses(&terms[side]);
+            uses.retain(|channel, _| {
+                before.is_none_or(|at| !self.nodes[at].pair.terms[side].private.contains(channel))
+            });
+            uses
+        });
         let mut couples: Vec<(usize, bool, Channel, Channel)> = Vec::new();
         for (&from, own) in &right {
             let shared = |other: &Vec<(u64, usize)>| own.iter().filter(|place| other.contains(place)).count();
@@ -235,7 +242,7 @@ impl Prover<'_> {
         origin: Option<(usize, usize)>,
     ) -> Vec<(Steps, [Term; 2])> {
         let mut variants: Vec<(Steps, [Term; 2])> = Vec::new();
-        for (steps, terms @ [left, right]) in &self.spellings(terms) {
+        for (steps, terms @ [left, right]) in &self.spellings(terms, origin.map(|(at, _)| at)) {
             let opened = &left.private & &right.private;
             // What the pair before could not do without will be needed again.
             let is_needed = |this: &Self, part: Part| {

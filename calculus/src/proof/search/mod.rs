@@ -5,9 +5,11 @@ mod lemmas;
 mod matching;
 mod outline;
 mod relation;
+mod rests;
 mod tidy;
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::kernel::{Argument, Channels, Flaw, Kernel, Step, Term};
 use super::{Problem, Unproved, certify};
@@ -42,6 +44,8 @@ struct Prover<'a> {
     fuel: usize,
     /// The pairs which say that a message's number does not matter.
     presence: Vec<usize>,
+    /// What moves have left beside a pair, each with its number once it is proved.
+    rests: IndexMap<[Term; 2], Option<usize>, FxBuildHasher>,
 }
 
 impl Problem {
@@ -67,6 +71,7 @@ impl Problem {
                 allowance: budget.saturating_mul(WORK_PER_STATE),
                 fuel: usize::MAX,
                 presence: Vec::new(),
+                rests: IndexMap::default(),
             };
             match prover.argue(self.claim.clone(), most) {
                 Ok(Some(argument)) => {
@@ -91,30 +96,27 @@ impl Prover<'_> {
     /// What is cheap comes first, and lemmas only where they are needed.
     fn argue(&mut self, mut terms: [Term; 2], most: usize) -> Result<Option<Argument>> {
         let (scope, mut steps) = (self.kernel.table.scope(&terms), Steps::new());
-        for stage in 0..4 {
-            let (before, lemmas) = (terms.clone(), self.presence.len());
-            match stage {
-                1 if self.kernel.weak => {
-                    (0..2).try_for_each(|side| self.merge(side, &mut terms[side], &mut steps))?
-                }
-                2 if self.kernel.weak => self.derive_presence(&terms)?,
-                _ => {}
-            }
+        (0..2).try_for_each(|side| self.tidy(side, &mut terms[side], &scope, &mut steps))?;
+        let mut found = self.relate(&terms, 1)?;
+        if found.is_none() && self.kernel.weak {
+            (0..2).try_for_each(|side| self.merge(side, &mut terms[side], &mut steps))?;
+            self.derive_presence(&terms)?;
             (0..2).try_for_each(|side| self.tidy(side, &mut terms[side], &scope, &mut steps))?;
-            if stage == 1 && terms == before && lemmas == self.presence.len() {
-                continue;
-            }
-            if let Some(argument) = self.relate(&terms, [1, 1, FEW, most][stage].min(most))? {
-                steps.extend(argument.steps);
-                return Ok(Some(Argument { steps, ..argument }));
+        }
+        if found.is_none() {
+            found = self.relate_by_rests(&terms)?;
+        }
+        for most in [FEW.min(most), most] {
+            if found.is_none() {
+                found = self.relate(&terms, most)?;
             }
         }
-        Ok(None)
+        Ok(found.map(|argument| Argument { steps: [steps, argument.steps].concat(), ..argument }))
     }
 
     /// Relates `terms` by a new lemma of at most `most` pairs, with as much cancelled as can be.
     fn relate(&mut self, terms: &[Term; 2], most: usize) -> Result<Option<Argument>> {
-        self.fixed = Problem::public(&self.kernel.table, terms);
+        self.fixed = self.kernel.table.public(terms);
         if let Some(argument) = self.same(terms) {
             return Ok(Some(argument));
         }

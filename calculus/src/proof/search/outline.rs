@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 
 use super::Prover;
+use super::relation::cited;
 use crate::proof::kernel::{Argument, Move, Outline, Step, Term};
 
-/// The pairs that `argument` names.
-fn cited(argument: &mut Argument) -> impl Iterator<Item = &mut usize> {
-    let rewritten = argument.steps.iter_mut().filter_map(|(_, step)| match step {
-        Step::Rewrites { pair, .. } => Some(pair),
-        _ => None,
-    });
-    rewritten.chain(argument.pair.as_mut().map(|(pair, _)| pair))
+fn renumber(argument: &mut Argument, numbers: &BTreeMap<usize, usize>) {
+    for (_, step) in &mut argument.steps {
+        if let Step::Rewrites { pair, .. } = step {
+            *pair = numbers[pair];
+        }
+    }
+    argument.pair.iter_mut().for_each(|(pair, _)| *pair = numbers[pair]);
 }
 
 fn is_copy(step: Move) -> bool {
@@ -26,7 +27,7 @@ fn needs_presence(argument: &Argument) -> bool {
 
 impl Prover<'_> {
     pub(super) fn outline(self, claim: [Term; 2], mut argument: Argument) -> Outline {
-        let mut needed = self.needed(cited(&mut argument).map(|pair| *pair));
+        let mut needed = self.needed(cited(&argument));
         let mut cases = needed.iter().flat_map(|&at| &self.nodes[at].pair.cases);
         if needs_presence(&argument) || cases.any(|(&(_, step), case)| is_copy(step) || needs_presence(case))
         {
@@ -36,11 +37,11 @@ impl Prover<'_> {
         let mut pairs = BTreeMap::new();
         for (at, mut node) in self.nodes.into_iter().enumerate() {
             if let Some(&number) = numbers.get(&at) {
-                node.pair.cases.values_mut().flat_map(cited).for_each(|pair| *pair = numbers[pair]);
+                node.pair.cases.values_mut().for_each(|case| renumber(case, &numbers));
                 pairs.insert(number, node.pair);
             }
         }
-        cited(&mut argument).for_each(|pair| *pair = numbers[pair]);
+        renumber(&mut argument, &numbers);
         Outline { pairs, claim, argument }
     }
 }

@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::{Prover, Result};
-use crate::proof::Problem;
-use crate::proof::kernel::{Flaw, Move, Pair, Term};
+use crate::proof::kernel::{Argument, Flaw, Move, Pair, Step, Term};
 use crate::theory::Bound;
 
 pub(super) struct Node {
@@ -24,11 +23,20 @@ pub(super) enum Standing {
     Unused,
 }
 
+/// The pairs that `argument` names.
+pub(super) fn cited(argument: &Argument) -> impl Iterator<Item = usize> {
+    let rewritten = argument.steps.iter().filter_map(|(_, step)| match step {
+        Step::Rewrites { pair, .. } => Some(*pair),
+        _ => None,
+    });
+    rewritten.chain(argument.pair.as_ref().map(|(pair, _)| *pair))
+}
+
 impl Prover<'_> {
     /// Proves `terms` by a relation of at most `most` pairs, and gives their number.
     pub(super) fn lemma(&mut self, terms: [Term; 2], most: usize) -> Result<Option<usize>> {
         (self.root, self.most) = (self.nodes.len(), most);
-        self.fixed = Problem::public(&self.kernel.table, &terms);
+        self.fixed = self.kernel.table.public(&terms);
         self.fixed.extend(self.kernel.domain().further.keys());
         // With one pair, the first move without an answer ends the search.
         self.fuel = if most == 1 { usize::MAX } else { self.allowance };
@@ -54,9 +62,7 @@ impl Prover<'_> {
         let (mut needed, mut pending) = (BTreeSet::new(), Vec::from_iter(roots));
         while let Some(at) = pending.pop() {
             if needed.insert(at) {
-                pending.extend(
-                    self.nodes[at].pair.cases.values().filter_map(|case| Some(case.pair.as_ref()?.0)),
-                );
+                pending.extend(self.nodes[at].pair.cases.values().flat_map(cited));
             }
         }
         needed
@@ -98,9 +104,9 @@ impl Prover<'_> {
                     unanswered.extend(self.dependants(at));
                     continue;
                 };
-                if let Some((cited, _)) = case.pair {
-                    self.nodes[cited].watchers.push((at, challenge));
-                    unexplored.push_back(cited);
+                if let Some((next, _)) = case.pair {
+                    self.nodes[next].watchers.push((at, challenge));
+                    unexplored.push_back(next);
                 }
                 self.nodes[at].pair.cases.insert(challenge, case);
                 continue;
