@@ -90,6 +90,8 @@ pub(super) enum Command {
     Step(StepArgs),
     /// Decide whether two terms behave alike: exit 0 if so, 1 if not, 3 if undecided
     Equiv(EquivArgs),
+    /// Check a proof that `equiv --certificate` wrote: exit 0 if it holds, 1 if not
+    Certify(super::certify::CertifyArgs),
     /// Print the transition system of a term
     Lts(LtsArgs),
     /// Print a script that lets a shell complete commands and flags

@@ -27,7 +27,7 @@ const GROUPS: [Group; 7] = [
         has_programs: false,
         commands: &["devnet", "node", "submit", "chain"],
     },
-    Group { task: "Reason about terms", has_programs: false, commands: &["step", "equiv", "lts"] },
+    Group { task: "Reason about terms", has_programs: false, commands: &["step", "equiv", "certify", "lts"] },
     Group { task: "Get help", has_programs: false, commands: &["completions", "help"] },
 ];
 

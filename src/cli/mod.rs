@@ -2,6 +2,7 @@
 
 mod args;
 mod catalogue;
+mod certify;
 #[cfg(feature = "cardano")]
 mod chain;
 mod check;
@@ -180,6 +181,7 @@ impl Cli {
             Command::Chain(command) => chain::chain(&command),
             Command::Step(arguments) => theory::step(&arguments),
             Command::Equiv(arguments) => theory::equiv(&arguments),
+            Command::Certify(arguments) => certify::certify(&arguments),
             Command::Lts(arguments) => theory::lts(&arguments),
             Command::Completions(arguments) => completions::completions(Arguments::command(), &arguments),
         })

@@ -1,15 +1,17 @@
 //! `step`, `equiv` and `lts`.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use clap::{Args, ValueEnum};
-use natcalc_calculus::equivalence::{Bound, Comparison, Side, Verdict};
+use natcalc_calculus::equivalence::{Bound, Comparison, Decision, Side, Verdict};
 use natcalc_calculus::notation::Literal;
 use natcalc_calculus::theory::System;
 
-use super::exit::{Failure, Status, note, print};
+use super::certify;
+use super::exit::{Failure, Status, note, print, warn};
 use super::progress::{self, Reading};
 use super::term::Term;
 
@@ -39,6 +41,9 @@ pub(super) struct EquivArgs {
     /// Ask only whether the right simulates the left
     #[arg(long)]
     similar: bool,
+    /// If they are equivalent, write the proof to this file, for `certify`
+    #[arg(long, value_name = "FILE")]
+    certificate: Option<PathBuf>,
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
@@ -204,7 +209,15 @@ pub(super) fn equiv(arguments: &EquivArgs) -> Result<Status, Failure> {
         (Term::Lts(_), Term::Lts(_)) => comparison.relation(),
         _ => comparison.to_string(),
     };
-    let verdict = arguments.bounds.searching(comparison, |comparison| comparison.compare(left, right));
+    let wanted = arguments.certificate.as_deref();
+    let request = wanted.map(|path| certify::Request::new(path, &left, &right)).transpose()?;
+    let (decision, saved) = arguments.bounds.searching(comparison, |comparison| {
+        let decision = comparison.decide(left, right);
+        let saved = request.map(|request| request.answer(comparison, &decision));
+        (decision, saved)
+    });
+    let saved = saved.transpose()?.and_then(|saved| saved.map_err(|lack| warn([&lack])).ok());
+    let Decision { verdict, tried, .. } = decision;
     let (word, status, experiment, bound) = match &verdict {
         Verdict::Equivalent => {
             (if arguments.similar { "similar" } else { "equivalent" }, Status::Fine, None, None)
@@ -221,13 +234,16 @@ pub(super) fn equiv(arguments: &EquivArgs) -> Result<Status, Failure> {
             "experiment": experiment.map(ToString::to_string),
             "passed_by": experiment.map(|experiment| if experiment.side() == Side::Left { "left" } else { "right" }),
             "bound": bound.map(ToString::to_string),
+            "tried": tried,
+            "certificate": saved.and(wanted).map(|path| path.to_string_lossy()),
         });
         return print(format_args!("{object}\n"), status);
     }
     let reason = experiment
         .map(|experiment| format!("{experiment}\n"))
         .or(bound.map(|bound| format!("{bound}{}\n", advice(bound))));
-    print(format_args!("{word}: {question}\n{}", reason.unwrap_or_default()), status)
+    let tried = String::from_iter(tried.iter().map(|method| format!("tried {method}\n")));
+    print(format_args!("{word}: {question}\n{}{tried}", reason.unwrap_or_default()), status)
 }
 
 pub(super) fn lts(arguments: &LtsArgs) -> Result<Status, Failure> {

@@ -180,7 +180,7 @@ fn no_damaged_packet_of_a_peer_stops_a_node() {
     signal(node.0.id(), "TERM");
     let (code, log) = (node.code(), folder.text("log"));
     assert!(code == 0 && !log.contains("panicked"), "{log}");
-    folder.run("natcalc check run/node-1").gave(0, "ok: ");
+    folder.run("natcalc check run/node-1/life-1.trace").gave(0, "ok: ");
 }
 
 #[test]

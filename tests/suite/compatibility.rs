@@ -201,3 +201,10 @@ fn every_stored_finding_comes_about_again() {
         folder.feed(&format!("natcalc replay {what_if}"), "fault remove 1").gave(0, "undoes");
     }
 }
+
+#[test]
+fn every_stored_certificate_holds() {
+    for stored in fixtures("certificates") {
+        Folder::new().run(&format!("natcalc certify {}", quoted(&stored))).gave(0, "certified: ");
+    }
+}

@@ -102,7 +102,7 @@ impl Comparison {
             };
             let new = |scripts: (&Script, &Script)| Problem::new(scripts.into(), &self.setting, self.weak);
             match scripts.map(|scripts| problem.get_or_insert_with(|| new(scripts))) {
-                None => tried.push("no proof up to techniques, which is for two scripts".to_owned()),
+                None => tried.push("nothing up to techniques, since those are for two scripts".to_owned()),
                 Some(Err(unfit)) => tried.push(format!("a proof up to techniques: {unfit}")),
                 Some(Ok(problem)) => {
                     if let Some(decision) = self.reason(problem, budget, meter, &mut tried) {

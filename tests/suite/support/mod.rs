@@ -4,6 +4,7 @@ pub(crate) mod clusters;
 pub(crate) mod imports;
 pub(crate) mod nodes;
 pub(crate) mod probe;
+pub(crate) mod relays;
 pub(crate) mod scripts;
 pub(crate) mod studies;
 pub(crate) mod terms;
