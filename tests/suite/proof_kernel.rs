@@ -89,6 +89,7 @@ fn each_side_condition_is_needed() {
             .split("\nlemma\npair 9")
             .next()
             .unwrap()
+            .replace("values 0", if left.contains("c!t") { "values 0, chan" } else { "values 0" })
             .replace("so pair 9", &steps.replace("; ", "\n"))
     };
     let refused = |left: &str, right: &str, steps: &str, cause: &str| {

@@ -119,7 +119,7 @@ fn a_proof_may_be_strong_basic_or_about_channels() {
     assert!(
         weak("0").system(System::Basic).prove(&hidden, &repeated).unwrap_err().to_string().contains("basic")
     );
-    assert!(weak("(0, chan)").prove(&hidden, &repeated).unwrap().contains("b ◁ (0, e1)"));
+    assert!(weak("(0, chan)").prove(&hidden, &repeated).unwrap().contains("takes a ◁ (0, e1)"));
 }
 
 #[test]

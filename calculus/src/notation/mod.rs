@@ -110,11 +110,6 @@ impl Script {
         &self.channels[..self.unit.free_in_definitions]
     }
 
-    pub(crate) fn has_definitions_of(&self, other: &Self) -> bool {
-        self.unit.definitions_key() == other.unit.definitions_key()
-            && self.global_channels() == other.global_channels()
-    }
-
     /// The lines of its definitions and the line of its process, with `suffix` on each defined name.
     pub(crate) fn lines(&self, suffix: &str) -> (String, String) {
         let mut printer = Printer::new(true, None);

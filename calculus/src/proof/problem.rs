@@ -31,8 +31,9 @@ fn joined(scripts: [&Script; 2]) -> Option<(String, Script, [String; 2])> {
     let (own, left) = scripts[0].lines("");
     (0..4).find_map(|primes| {
         let (other, right) = scripts[1].lines(&"'".repeat(primes));
-        let is_shared = primes == 0 && scripts[0].has_definitions_of(scripts[1]);
-        let definitions = if is_shared { other } else { format!("{own}{other}") };
+        let more =
+            other.split_inclusive('\n').filter(|line| !own.split_inclusive('\n').any(|known| known == *line));
+        let definitions = format!("{own}{}", more.collect::<String>());
         let empty = Script::parse("", &format!("{definitions}𝟎")).ok()?;
         Some((definitions, empty, [left.clone(), right]))
     })

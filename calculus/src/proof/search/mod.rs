@@ -100,6 +100,9 @@ impl Prover<'_> {
         let mut found = self.relate(&terms, 1)?;
         if found.is_none() && self.kernel.weak {
             (0..2).try_for_each(|side| self.merge(side, &mut terms[side], &mut steps))?;
+            found = self.relate(&terms, 1)?;
+        }
+        if found.is_none() && self.kernel.weak {
             self.derive_presence(&terms)?;
             (0..2).try_for_each(|side| self.tidy(side, &mut terms[side], &scope, &mut steps))?;
         }
