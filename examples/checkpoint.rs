@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 
-use natcalc::network::{Io, Lanes, Node, Role, Seen, To, agreement};
+use natcalc::network::{Io, Lanes, Node, Role, Seen, To};
 use natcalc::ouroboros::{Attach, Chain, Event, Hash, Ouroboros, Part, Point, Ports, Praos, Stored};
 use natcalc::{Chan, Cli, Process, parallel, stop, with};
 use serde::{Deserialize, Serialize};
@@ -108,7 +108,7 @@ fn main() -> ExitCode {
     let checkpoint = |seen: &Seen<Event>| seen.event.get().map(|&Final(round, block)| (round, block));
     let network = Checkpointed::network()
         .role::<TwoFaced>()
-        .always("one checkpoint in a round", agreement(checkpoint))
+        .agreement("one checkpoint in a round", checkpoint)
         .metric("final_height", move |seen| Some(checkpoint(seen)?.1.number as f64));
     Cli::new().network(network).main()
 }

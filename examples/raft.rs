@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use natcalc::network::{Breach, Io, Network, Node, NodeId, Seen, agreement};
+use natcalc::network::{Breach, Io, Network, Node, NodeId, Seen};
 use natcalc::{Cli, Process, parallel, stop, with};
 use serde::{Deserialize, Serialize};
 
@@ -222,18 +222,16 @@ fn completeness() -> impl FnMut(&Seen<'_, Event>) -> Result<(), Breach> + Clone 
 }
 
 fn main() -> std::process::ExitCode {
-    let leaders = agreement(|seen: &Seen<'_, Event>| match *seen.event {
-        Event::Elected { term, .. } => Some((term, seen.node)),
-        Event::Committed { .. } => None,
-    });
-    let entries = agreement(|seen: &Seen<'_, Event>| match *seen.event {
-        Event::Committed { index, entry, .. } => Some((index, entry)),
-        Event::Elected { .. } => None,
-    });
     let mut counted: BTreeSet<usize> = BTreeSet::new();
     let network = Network::<Raft>::new()
-        .always("one leader a term", leaders)
-        .always("one entry an index", entries)
+        .agreement("one leader a term", |seen| match *seen.event {
+            Event::Elected { term, .. } => Some((term, seen.node)),
+            Event::Committed { .. } => None,
+        })
+        .agreement("one entry an index", |seen| match *seen.event {
+            Event::Committed { index, entry, .. } => Some((index, entry)),
+            Event::Elected { .. } => None,
+        })
         .always("leaders have all that is committed", completeness())
         .sketch(|seen, sketch| match *seen.event {
             Event::Elected { term, .. } => sketch.node(format!("elected in term {term}"), term),

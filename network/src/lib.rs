@@ -80,7 +80,7 @@ pub use node::{
     Chance, Connection, ConnectionId, Cores, Disk, Io, Lane, LaneSettings, Lanes, Member, Node, Peer,
     PeerChange, Peers, PerConnection, Role, Setup, Side, To,
 };
-pub use observe::{Breach, Change, Notes, Observer, Seen, Sketch, Watch, agreement};
+pub use observe::{Breach, Change, Notes, Observer, Seen, Sketch, Watch};
 pub use packed::PackedScenario;
 #[doc(no_inline)]
 pub use report::Report;

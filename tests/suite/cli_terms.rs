@@ -82,8 +82,10 @@ fn equiv_has_three_verdicts_and_names_its_question() {
     let equiv = |flags: &str| folder.run(&format!("natcalc equiv relays.nat 'a?*x.b!x' {flags}"));
     equiv("--weak --inputs 3").gave(0, "equivalent: weak bisimilarity in the proper system, with the values {0, 1, chan} and at most 3 inputs");
     equiv("--values 0").gave(1, "it can do a?0");
-    equiv("--weak --max-states 500").gave(3, "its bound of 500 states");
-    equiv("--weak --max-memory 2").gave(3, "its bound of 2 MiB of memory");
+    equiv("--weak").gave(0, "and no bound on inputs");
+    let counting = "natcalc equiv 'def f(n) = a?_.f(n + 1)  f(0)' 'a?*_.0'";
+    folder.run(&format!("{counting} --max-states 500")).gave(3, "its bound of 500 states");
+    folder.run(&format!("{counting} --max-memory 2")).gave(3, "its bound of 2 MiB of memory");
     let result = equiv("--json --inputs 1").json();
     assert_eq!(
         (&result["verdict"], &result["inputs"], &result["bound"]),

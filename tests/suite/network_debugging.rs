@@ -146,9 +146,7 @@ fn a_violation_is_in_the_trace_with_its_witnesses() {
         Event::Got(_, number) => Some(((), number)),
         _ => None,
     };
-    let network = Network::new()
-        .always("one number", natcalc::network::agreement(claim))
-        .eventually("never", |_| false);
+    let network = Network::new().agreement("one number", claim).eventually("never", |_| false);
     let scenario =
         scenario(None, "duration = '3s'", "{ at = '1s', to = 1 }, { at = '2s', to = 2, first = 5 }");
     let (recording, mut replay, _) = record(&network, &scenario);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use natcalc::network::{Io, Network, Node, Role, Seen, agreement};
+use natcalc::network::{Io, Network, Node, Role, Seen};
 use natcalc::{Process, Runtime};
 
 use crate::support::Buffer;
@@ -14,8 +14,7 @@ fn got(seen: &Seen<'_, Event>) -> Option<u64> {
 
 #[test]
 fn a_broken_always_names_its_first_time_and_its_nodes() {
-    let network =
-        Network::<Probe>::new().always("all get one number", agreement(|seen| Some(((), got(seen)?))));
+    let network = Network::<Probe>::new().agreement("all get one number", |seen| Some(((), got(seen)?)));
     assert_eq!(network.simulate(&scenario(None, "", "{ first = 5 }"), 0).unwrap().violations, []);
     let orders = "{ to = 1, first = 5 }, { to = 2, at = '1s', first = 6 }, { at = '2s', first = 7 }";
     let report = network.simulate(&scenario(None, "", orders), 3).unwrap();

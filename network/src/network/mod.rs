@@ -4,6 +4,7 @@ mod program;
 mod trial;
 
 use std::collections::BTreeMap;
+use std::fmt::Debug;
 use std::sync::Arc;
 
 use natcalc_calculus::value::{Data, ValueError};
@@ -12,7 +13,7 @@ use natcalc_calculus::{AnyProgram, Process, Program};
 use crate::input::{Document, InputError};
 use crate::layout::Layout;
 use crate::node::{Casting, Io, Node, Role, Setup};
-use crate::observe::{Always, Breach, Eventually, Measure, Observer, Seen, Sketch, Sometimes};
+use crate::observe::{Always, Breach, Eventually, Measure, Observer, Seen, Sketch, Sometimes, agreement};
 
 pub use program::Cast;
 pub use trial::Trial;
@@ -43,11 +44,11 @@ impl<N: Node> Clone for KnownRole<N> {
 /// # Examples
 ///
 /// ```
-/// # use natcalc_network::{Network, Node, agreement};
+/// # use natcalc_network::{Network, Node};
 /// /// For nodes that report which number they have decided on.
 /// fn consensus<N: Node<Event = u64>>() -> Network<N> {
 ///     Network::<N>::new()
-///         .always("all decide alike", agreement(|seen| Some(((), *seen.event))))
+///         .agreement("all decide alike", |seen| Some(((), *seen.event)))
 ///         .eventually_each("all decide", |_| true)
 ///         .metric("decided_s", |seen| Some(seen.time.as_secs_f64()))
 /// }
@@ -107,14 +108,27 @@ impl<N: Node> Network<N> {
         self
     }
 
-    /// Adds a property that is violated when `check` fails for an event. [`agreement`](crate::agreement)
-    /// makes the usual one.
+    /// Adds a property that is violated when `check` fails for an event.
     pub fn always(
         self,
         name: &str,
         check: impl FnMut(&Seen<'_, N::Event>) -> Result<(), Breach> + Clone + Send + Sync + 'static,
     ) -> Self {
         self.cloned(Always(name.to_owned(), check))
+    }
+
+    /// Adds a property that is violated when two events claim different values for one key. `claim`
+    /// gives the key and the value that an event stands for, if it stands for any.
+    pub fn agreement<K, V>(
+        self,
+        name: &str,
+        claim: impl Fn(&Seen<'_, N::Event>) -> Option<(K, V)> + Clone + Send + Sync + 'static,
+    ) -> Self
+    where
+        K: Ord + Debug + Clone + Send + Sync + 'static,
+        V: PartialEq + Debug + Clone + Send + Sync + 'static,
+    {
+        self.always(name, agreement(claim))
     }
 
     /// Adds a property that is violated when the run ends and `goal` has held for no event.

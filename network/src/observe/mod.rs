@@ -13,8 +13,7 @@ use crate::input::NodeId;
 use crate::report::Details;
 
 pub use notes::{Breach, Notes};
-pub use properties::agreement;
-pub(crate) use properties::{Always, Eventually, Measure, Sometimes};
+pub(crate) use properties::{Always, Eventually, Measure, Sometimes, agreement};
 pub use sketch::{Block, Look, Sketch};
 pub use watch::Watch;
 pub(crate) use watch::{Audience, Tally, guarded};

@@ -11,25 +11,7 @@ use super::{Breach, Change, Notes, Observer, Seen};
 use crate::input::NodeId;
 use crate::report::Details;
 
-/// For [`Network::always`](crate::Network::always): all that nodes claim about one key must be equal.
-///
-/// `claim` gives the key and the value that an event stands for, if it stands for any.
-///
-/// # Examples
-///
-/// ```
-/// # use natcalc_network::{Seen, agreement};
-/// enum Event {
-///     Elected { term: u64 },
-///     Other,
-/// }
-///
-/// let one_leader_a_term = agreement(|seen: &Seen<'_, Event>| match *seen.event {
-///     Event::Elected { term } => Some((term, seen.node)),
-///     Event::Other => None,
-/// });
-/// ```
-pub fn agreement<E, K, V>(
+pub(crate) fn agreement<E, K, V>(
     claim: impl Fn(&Seen<'_, E>) -> Option<(K, V)> + Clone + Send + Sync + 'static,
 ) -> impl FnMut(&Seen<'_, E>) -> Result<(), Breach> + Clone + Send + Sync + 'static
 where
