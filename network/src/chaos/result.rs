@@ -9,6 +9,7 @@ use natcalc_calculus::value::plain;
 use crate::debug::TimedFault;
 use crate::input::{FaultKind, Scenario, spelt};
 use crate::report::Violation;
+use crate::report::counted;
 
 /// The result of a search. It displays as a summary.
 #[derive(Clone, Debug)]
@@ -120,10 +121,6 @@ impl Search {
             }
         }
     }
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 impl fmt::Display for Search {

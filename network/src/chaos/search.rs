@@ -240,7 +240,11 @@ impl<N: Node> Searcher<'_, N> {
     fn conclude(mut self) -> Result<Search, Error> {
         if let Some(Specimen { case, found, faults, first_faults, is_shrunk }) = self.best().cloned() {
             self.result.others.retain(|other| other.property != found.violation.property);
-            let (scenario, violation) = (self.stage.scenario(&case)?, found.violation);
+            let (mut scenario, violation) = (self.stage.scenario(&case)?, found.violation);
+            // Once the bug is mended, the run must not fail for having been made short.
+            if !found.is_final && case.duration < self.stage.layout.duration {
+                scenario.replace("eventually", "off")?;
+            }
             self.result.finding = Some(Finding { violation, scenario, faults, first_faults, is_shrunk });
         }
         Ok(Search { interrupted: self.stage.chaos.control.is_stopped(), ..self.result })

@@ -47,6 +47,8 @@ pub(crate) struct Keys {
     pub(crate) slots: Option<u64>,
     #[serde(deserialize_with = "switch")]
     pub(crate) tcp: bool,
+    #[serde(deserialize_with = "switch")]
+    pub(crate) eventually: bool,
     pub(crate) jitter_ms: f64,
     pub(crate) disk_ms: Option<f64>,
     pub(crate) reconnect_ms: f64,
@@ -74,6 +76,7 @@ impl Default for Keys {
             duration: None,
             slots: None,
             tcp: true,
+            eventually: true,
             jitter_ms: 0.0,
             disk_ms: None,
             reconnect_ms: 10_000.0,
@@ -85,7 +88,7 @@ impl Default for Keys {
 }
 
 impl Keys {
-    pub(crate) const NAMES: [&str; 13] = [
+    pub(crate) const NAMES: [&str; 14] = [
         "seed",
         "topology",
         "nodes",
@@ -93,6 +96,7 @@ impl Keys {
         "duration",
         "slots",
         "tcp",
+        "eventually",
         "jitter-ms",
         "disk-ms",
         "reconnect-ms",

@@ -93,6 +93,11 @@ impl<E, F: FnMut(&Seen<'_, E>) -> bool + Send + 'static> Observer<E> for Eventua
         if !self.has_ended {
             return None;
         }
+        if !notes.layout.judges_eventually {
+            let name = plain(&self.name);
+            notes.warnings.push(format!("`{name}` is not judged, since the scenario has `eventually` off"));
+            return None;
+        }
         let judged =
             self.up.iter().filter(|&(&node, &(paused, _))| !paused && notes.layout.role(node).is_none());
         let are_all_excused = judged.clone().next().is_none();

@@ -19,6 +19,7 @@ use crate::layout::Layout;
 
 pub use csv::{as_text, write_table};
 pub use page::{Section, legend, page};
+pub(crate) use summary::counted;
 pub use svg::{Axis, Plot, SERIES, escape, svg};
 
 /// What the observers of a run have found.

@@ -27,6 +27,10 @@ impl fmt::Display for Metric {
     }
 }
 
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 impl Report {
     /// The summary as pairs of a heading and its text.
     pub(super) fn rows(&self) -> Vec<(String, String)> {
@@ -36,11 +40,11 @@ impl Report {
             Some(slots) => format!("{slots} slots"),
             None => format!("{} s", rounded(self.elapsed.as_secs_f64())),
         };
-        let (nodes, links) = (layout.topology.nodes.len(), layout.topology.edges.len());
-        row(
-            "network",
-            format!("{}, {nodes} nodes, {links} links, {length}, seed {}", layout.protocol, layout.seed),
+        let (nodes, links) = (
+            counted(layout.topology.nodes.len() as u64, "node"),
+            counted(layout.topology.edges.len() as u64, "link"),
         );
+        row("network", format!("{}, {nodes}, {links}, {length}, seed {}", layout.protocol, layout.seed));
         self.details
             .iter()
             .flat_map(|details| details.rows())

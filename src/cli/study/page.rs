@@ -30,7 +30,8 @@ fn quantities(values: &[String]) -> Option<(Vec<f64>, &str)> {
 /// To two digits of the interval, or else to four of the mean.
 pub(super) fn spelt((mean, interval): &Estimate) -> String {
     let half = interval.as_ref().map(|interval| interval.end - mean);
-    let size = half.filter(|&half| half > 0.0).map_or(mean.abs(), |half| 100.0 * half);
+    // Runs that are all alike leave an interval of rounding errors.
+    let size = half.filter(|&half| half > 1e-12 * mean.abs()).map_or(mean.abs(), |half| 100.0 * half);
     let places = if size > 0.0 { (3.0 - size.log10().floor()).clamp(0.0, 12.0) as usize } else { 0 };
     format!("{mean:.places$}{}", half.map(|half| format!(" ± {half:.places$}")).unwrap_or_default())
 }
