@@ -116,8 +116,9 @@ pub trait CheckerExt {
     #[must_use]
     fn keeping_garbage(self) -> Self;
 
-    /// Tells it that the environment takes every output on `channels`, which a trace does not say.
-    fn expect_served(&mut self, channels: &[ChannelId]);
+    /// Tells it what a trace does not say: the environment takes every output on the channels that
+    /// are `served`, and with `is_idle` nothing could move when the run was stopped.
+    fn expect(&mut self, served: &[ChannelId], is_idle: bool);
 
     /// The program's free channels.
     fn free(&self) -> &[FreeChannel];
@@ -139,8 +140,8 @@ impl CheckerExt for Checker {
     }
 
     #[inline]
-    fn expect_served(&mut self, channels: &[ChannelId]) {
-        Self::expect_served(self, channels);
+    fn expect(&mut self, served: &[ChannelId], is_idle: bool) {
+        Self::expect(self, served, is_idle);
     }
 
     #[inline]

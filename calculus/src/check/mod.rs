@@ -22,6 +22,8 @@ pub struct Checker {
     free: Arc<[FreeChannel]>,
     /// Further channels on which the environment takes every output.
     served: Arc<[ChannelId]>,
+    /// Whether the runtime has said that nothing could move when it was stopped.
+    is_idle: bool,
     /// For each label of the trace, the same label in the configuration.
     labels: Arc<Vec<LabelId>>,
     transitions: u64,
@@ -94,6 +96,7 @@ impl Checker {
             configuration: Configuration::new(process),
             free: free.into(),
             served: Arc::default(),
+            is_idle: false,
             labels: Arc::new(vec![LabelId::ROOT]),
             transitions: 0,
             time: 0,
@@ -110,9 +113,9 @@ impl Checker {
         Self { tidy: Configuration::tidy_scopes, ..self }
     }
 
-    /// Refuses from now on an end at which nothing can move, if a send waits on one of `channels`.
-    pub(crate) fn expect_served(&mut self, channels: &[ChannelId]) {
-        self.served = channels.into();
+    /// Takes note of what the runtime knows of its end, and a trace does not say.
+    pub(crate) fn expect(&mut self, served: &[ChannelId], is_idle: bool) {
+        (self.served, self.is_idle) = (served.into(), is_idle);
     }
 
     /// The program's free channels.
@@ -202,6 +205,7 @@ impl Checker {
             Event::End(ref ending) => {
                 match ending {
                     Ending::Quiescent => self.confirm_quiescence()?,
+                    Ending::Stopped if self.is_idle => self.confirm_quiescence()?,
                     // The text is not compared, since its wording may change.
                     Ending::Failed(_) => require(self.has_failed(), || {
                         "no process has failed, so the program has changed or a continuation is not pure"

@@ -62,7 +62,9 @@ fn run(copies: u32, is_served: bool) -> Result<Outcome, Error> {
     while let Some(item) = scheduler.ready.pop() {
         strand.step(item, &mut scheduler);
     }
-    common.halt(Halt::Quiescent);
+    // The world is what stops a run that is served.
+    common.tape.iter().for_each(|tape| tape.claim_idle());
+    common.halt(if is_served { Halt::Stopped } else { Halt::Quiescent });
     conclude(&mut [&mut strand], Vec::new(), Duration::ZERO)
 }
 

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use natcalc_calculus::{AnyProgram, Process};
 
-use crate::engine::{self, Common, Halt, Strand};
+use crate::engine::{self, Common, Halt, Marked, Strand};
 use crate::settings::Settings;
 use crate::sync::Mutex;
 use crate::world::Postponed;
@@ -51,6 +51,10 @@ pub(crate) fn simulate(mut settings: Settings, program: &AnyProgram) -> Result<O
             time = time.max(shift.world().now());
         }
         common.control.set_time(time.as_nanos() as u64);
+        // A network is stopped between two instants, and a step that was lost would go unseen.
+        if ready.iter().all(Marked::is_offered) {
+            common.tape.iter().for_each(|tape| tape.claim_idle());
+        }
         whole.with_strands(shifts, |strands| engine::conclude(strands, ready, time))
     });
     setup.and(outcome)

@@ -33,8 +33,14 @@ pub(crate) struct Recording {
 /// `None` if no check was asked for.
 pub(crate) type CheckResult = Option<Result<(), Box<Rejection>>>;
 
-/// The channels on which the world takes every output.
-pub(super) type Served = Arc<Mutex<Vec<ChannelId>>>;
+/// What lets a checker see a step that was lost.
+#[derive(Default)]
+pub(super) struct Claims {
+    /// The channels on which the world takes every output.
+    pub(super) served: Vec<ChannelId>,
+    /// Whether nothing could move at the end.
+    pub(super) is_idle: bool,
+}
 
 pub(super) struct Recorder {
     file: Option<(String, FrameWriter<Box<dyn Write + Send>>)>,
@@ -42,7 +48,7 @@ pub(super) struct Recorder {
     log: Option<(Dispatch, Listing)>,
     given_up: Arc<AtomicBool>,
     /// `None` without a check.
-    pub(super) served: Option<Served>,
+    pub(super) claims: Option<Arc<Mutex<Claims>>>,
 }
 
 impl Recorder {
@@ -55,8 +61,8 @@ impl Recorder {
         let log = recording
             .log
             .then(|| (tracing::dispatcher::get_default(Dispatch::clone), Listing::new(System::Basic)));
-        let served = recording.check.is_some().then(Served::default);
-        Ok(Self { file: file.transpose()?, check: recording.check, log, given_up, served })
+        let claims = recording.check.is_some().then(Arc::default);
+        Ok(Self { file: file.transpose()?, check: recording.check, log, given_up, claims })
     }
 
     pub(super) fn run(mut self, batches: &Receiver<Batch>) -> Result<CheckResult, Error> {
@@ -79,8 +85,9 @@ impl Recorder {
                 if let Some(step) = self.log.as_mut().and_then(|(_, listing)| listing.step(&event)) {
                     tracing::trace!(target: "natcalc::transition", step = step.number, "{}", step.text());
                 }
-                if let (Event::End(_), Some(checker), Some(served)) = (&event, &mut checker, &self.served) {
-                    checker.expect_served(&served.lock());
+                if let (Event::End(_), Some(checker), Some(claims)) = (&event, &mut checker, &self.claims) {
+                    let claims = claims.lock();
+                    checker.expect(&claims.served, claims.is_idle);
                 }
                 if let Some(Err(rejection)) = checker.as_mut().map(|checker| checker.accept(&event)) {
                     (checker, verdict) = (None, Some(Err(rejection)));

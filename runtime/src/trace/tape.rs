@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::batch::{Batch, Note, Who};
 use super::layer::Outlet;
-use super::recorder::{CheckResult, Recorder, Recording, Served};
+use super::recorder::{CheckResult, Claims, Recorder, Recording};
 use crate::Error;
 use crate::sync::latch::{Latch, LatchGuard};
 
@@ -22,7 +22,7 @@ pub(crate) struct Tape {
     head: Latch<Head>,
     recorder: Mutex<Option<JoinHandle<Result<CheckResult, Error>>>>,
     given_up: Arc<AtomicBool>,
-    served: Option<Served>,
+    claims: Option<Arc<Mutex<Claims>>>,
 }
 
 struct Head {
@@ -71,7 +71,7 @@ impl Tape {
         let (batches, inbox) = crossbeam_channel::bounded(BACKLOG);
         let given_up = Arc::new(AtomicBool::new(false));
         let recorder = Recorder::new(recording, given_up.clone())?;
-        let served = recorder.served.clone();
+        let claims = recorder.claims.clone();
         let thread = std::thread::Builder::new()
             .name("natcalc-recorder".to_owned())
             .spawn(move || recorder.run(&inbox));
@@ -89,7 +89,7 @@ impl Tape {
                 time: 0,
             }),
             given_up,
-            served,
+            claims,
         })
     }
 
@@ -137,7 +137,12 @@ impl Tape {
 
     /// Tells the checker that no send can stay on `channel`, so that it misses one that was lost.
     pub(crate) fn serve(&self, channel: ChannelId) {
-        self.served.iter().for_each(|served| served.lock().push(channel));
+        self.claims.iter().for_each(|claims| claims.lock().served.push(channel));
+    }
+
+    /// Tells the checker that nothing can move, whatever ends the run.
+    pub(crate) fn claim_idle(&self) {
+        self.claims.iter().for_each(|claims| claims.lock().is_idle = true);
     }
 
     /// Records the time, unless a later one has been. Both the world and host code tell it.
