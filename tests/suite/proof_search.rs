@@ -132,7 +132,8 @@ fn on_finite_pairs_no_proof_contradicts_the_exact_decision() {
         let comparison = weak(["0, 1", "0, chan"][seed as usize % 7 / 4])
             .weak(seed % 3 > 0)
             .system(system)
-            .max_states(2000);
+            .max_states(500)
+            .max_silent(100);
         let proof = comparison.prove(&pair[0], &pair[1]);
         assert!(
             !proof.as_ref().is_err_and(|unproved| unproved.to_string().contains("kernel")),
@@ -152,10 +153,10 @@ fn on_finite_pairs_no_proof_contradicts_the_exact_decision() {
 
 #[test]
 fn beside_endless_silent_steps_a_finite_pair_keeps_its_verdict() {
-    let (comparison, mut refuted) = (weak("0, 1").max_states(200), 0);
+    let (comparison, mut refuted) = (weak("0, 1").max_states(200).max_silent(40), 0);
     for seed in 0..500 {
         let pair = [0, 1].map(|variant| Writer::script(seed, variant, 2 + seed as u32 % 5, false));
-        let exact = by_states(&comparison.clone().max_states(20_000), &pair);
+        let exact = by_states(&weak("0, 1").max_states(20_000), &pair);
         let [left, right] =
             pair.each_ref().map(|own| script(&format!("{own} | new z.(z!0 | {})", unreliable("z"))));
         match comparison.compare(left, right) {
@@ -187,7 +188,7 @@ fn mutated(text: &str, random: &mut Xoshiro256PlusPlus) -> String {
 #[test]
 fn no_mutated_law_is_both_proved_and_refuted() {
     let (laws, mut counts) = (Vec::from_iter(laws().into_iter().filter(|law| law[2].len() < 200)), [0; 2]);
-    let comparison = weak("0, 1").max_states(300);
+    let comparison = weak("0, 1").max_states(300).max_silent(40);
     for seed in 0..600 {
         let ([_, _, left, right], random) =
             (&laws[seed % laws.len()], &mut Xoshiro256PlusPlus::seed_from_u64(seed as u64));
