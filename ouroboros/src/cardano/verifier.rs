@@ -56,24 +56,25 @@ impl Verifier {
         Ok(Self { era: era.clone(), rules: Arc::new(era.rules()), jobs, seen: Mutex::default() })
     }
 
-    /// Calls `then`, after verifying the header if there is a guess at its nonce.
+    /// Calls `then`, after verifying `headers` under the guesses at their nonces.
     pub(super) fn submit(
         &self,
-        header: Shared<Header>,
-        nonce: Option<Nonce>,
+        mut headers: Vec<(Shared<Header>, Nonce)>,
         then: impl FnOnce() + Send + 'static,
     ) {
-        let is_new = |_: &Nonce| {
+        headers.retain(|(header, _)| {
             let mut seen = self.seen.lock();
             if seen.len() == REMEMBERED {
                 seen.clear();
             }
             seen.insert(header.hash)
-        };
-        let Some(nonce) = nonce.filter(is_new) else { return then() };
+        });
+        if headers.is_empty() {
+            return then();
+        }
         let (era, rules) = (self.era.clone(), self.rules.clone());
         drop(self.jobs.send(Box::new(move || {
-            verify(&era, &rules, &header, nonce);
+            headers.iter().for_each(|(header, nonce)| verify(&era, &rules, header, *nonce));
             then();
         })));
     }

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::time::Duration;
 
+use futures::FutureExt;
 use natcalc_calculus::Shared;
 use pallas_network::miniprotocols::chainsync::{self, HeaderContent};
 use tokio::time::{Instant, sleep_until, timeout};
@@ -18,12 +19,14 @@ use crate::cardano::peers::Line;
 use crate::cardano::program::Call;
 use crate::cardano::services::Environment;
 use crate::cardano::verifier::pass;
-use crate::consensus::{Chain, Header, Nonces, SlotPoint};
+use crate::consensus::{Chain, Header, Nonce, Nonces, SlotPoint};
 use crate::node::{Outgoing, SyncReply, SyncRequest, ToSyncClient};
 
 type Message = chainsync::Message<HeaderContent>;
 
 const REPLY_TIME: Duration = Duration::from_secs(10);
+/// The most replies that are verified as one job.
+const TOGETHER: usize = 32;
 
 /// How long a peer may have no new header. It is drawn, so that connections do not all end at once.
 fn waiting_time() -> Duration {
@@ -121,7 +124,7 @@ impl Candidate {
 
 pub(in crate::cardano) async fn run(mux: &Mux, mut line: Line<'_>) -> Result<Infallible, Fault> {
     let (mut state, mut since, mut time) = (State::Idle, Instant::now(), REPLY_TIME);
-    let (mut replies, mut candidate) = (0, Candidate::default());
+    let (mut replies, mut candidate) = (Replies::default(), Candidate::default());
     loop {
         tokio::select! {
             biased;
@@ -129,12 +132,12 @@ pub(in crate::cardano) async fn run(mux: &Mux, mut line: Line<'_>) -> Result<Inf
                 let message = message?;
                 state = state.next(&message).ok_or(Fault::OutOfTurn(CHAIN_SYNC))?;
                 if let Some(reply) = translate(&line, message)? {
-                    candidate.admit(&line.peers.environment, &reply).await?;
-                    deliver(&line, replies, reply, &mut candidate.nonces);
-                    replies += 1;
+                    or_first(candidate.admit(&line.peers.environment, &reply), || replies.deliver(&line)).await?;
+                    replies.add(&line, reply, &mut candidate.nonces);
                 }
                 (since, time) = (Instant::now(), if matches!(state, State::MustReply(_)) { waiting_time() } else { REPLY_TIME });
             }
+            () = std::future::ready(()), if !replies.calls.is_empty() => replies.deliver(&line),
             request = line.hear() => {
                 if state == State::Idle {
                     since = Instant::now();
@@ -148,6 +151,16 @@ pub(in crate::cardano) async fn run(mux: &Mux, mut line: Line<'_>) -> Result<Inf
             () = sleep_until(since + time), if state != State::Idle => return Err(Fault::Timeout(CHAIN_SYNC, time)),
         }
     }
+}
+
+/// Awaits `future`, and calls `first` if that has to wait.
+async fn or_first<T>(future: impl Future<Output = T>, first: impl FnOnce()) -> T {
+    let mut future = std::pin::pin!(future);
+    if let Some(done) = future.as_mut().now_or_never() {
+        return done;
+    }
+    first();
+    future.await
 }
 
 async fn ask(mux: &Mux, state: State, request: SyncRequest) -> State {
@@ -187,15 +200,35 @@ fn translate(line: &Line<'_>, message: Message) -> Result<Option<SyncReply>, Fau
     }))
 }
 
-/// `nonces` are those of the peer's chain, while they are known. Replies are numbered, so it does
-/// not matter which header is verified first.
-fn deliver(line: &Line<'_>, number: u64, reply: SyncReply, nonces: &mut Option<Nonces>) {
-    let environment = &line.peers.environment;
-    let header = if let SyncReply::RollForward(header) = &reply { Some(header.clone()) } else { None };
-    let call = Call::SyncClient(line.id, ToSyncClient::Reply(number, reply, environment.now()));
-    let (host, switchboard) = (line.peers.host.clone(), line.peers.switchboard.clone());
-    let tell = move || drop(host.send(&switchboard, call));
-    let Some(header) = header else { return tell() };
-    let nonce = nonces.as_mut().map(|nonces| pass(nonces, &environment.rules, &header));
-    line.peers.verifier.submit(header, nonce, tell);
+/// The replies that have come together, and that the node has yet to be told of.
+#[derive(Default)]
+struct Replies {
+    /// How many there have been on this connection.
+    count: u64,
+    calls: Vec<Call>,
+    headers: Vec<(Shared<Header>, Nonce)>,
+}
+
+impl Replies {
+    /// `nonces` are those of the peer's chain, while they are known.
+    fn add(&mut self, line: &Line<'_>, reply: SyncReply, nonces: &mut Option<Nonces>) {
+        let environment = &line.peers.environment;
+        if let (SyncReply::RollForward(header), Some(nonces)) = (&reply, nonces) {
+            self.headers.push((header.clone(), pass(nonces, &environment.rules, header)));
+        }
+        self.calls.push(Call::SyncClient(line.id, ToSyncClient::Reply(self.count, reply, environment.now())));
+        self.count += 1;
+        if self.calls.len() == TOGETHER {
+            self.deliver(line);
+        }
+    }
+
+    /// The node takes replies by their numbers. It gets the first one last, and so takes all in one
+    /// step, and fetches their blocks as one range.
+    fn deliver(&mut self, line: &Line<'_>) {
+        let (calls, headers) = (std::mem::take(&mut self.calls), std::mem::take(&mut self.headers));
+        let (host, switchboard) = (line.peers.host.clone(), line.peers.switchboard.clone());
+        let tell = move || calls.into_iter().rev().for_each(|call| drop(host.send(&switchboard, call)));
+        line.peers.verifier.submit(headers, tell);
+    }
 }
