@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use natcalc_calculus::{Chan, Process, parallel, stop};
 use serde::{Deserialize, Serialize};
 
-use super::downloads::{Downloads, Stage};
+use super::downloads::{Downloads, Requested, Stage};
 use super::ports::tell;
 use super::weights::Weights;
 use super::{ConnectionId, LONGEST_RANGE, Node, ToFetchClient, ToSyncClient, Work};
@@ -30,7 +30,7 @@ pub(super) enum ToDecision {
     /// The peer does not have this chain from this height on.
     Refused(ConnectionId, u64, Chain),
     /// A request has timed out. The last number is how many blocks the peer had delivered before.
-    Overdue(Seat, u64, Chain, u64),
+    Overdue(Seat, u64, Requested, u64),
     /// The store's chain, with its version.
     Selected(u64, Chain),
     Invalid(Chain),
@@ -110,8 +110,8 @@ pub(super) fn decision(node: &Node, current: Chain) -> Process {
                 decision.reopen(&chain, from, Stage::Asked(id));
                 decision.ask_around(from)
             }
-            ToDecision::Overdue(seat, from, chain, delivered) => {
-                decision.overdue(seat, from, chain, delivered)
+            ToDecision::Overdue(seat, from, blocks, delivered) => {
+                decision.overdue(seat, from, blocks, delivered)
             }
             ToDecision::Selected(version, chain) => decision.selected(version, chain),
             ToDecision::Invalid(chain) => {
@@ -291,25 +291,25 @@ impl Decision {
         parallel(ranges.into_iter().map(|(from, chain)| {
             let fetch = ToFetchClient::Fetch(from, chain.clone());
             peer.fetch.send(if self.node.wired().is_some() { fetch.of(peer.id) } else { fetch })
-                | self.watch(seat, from, chain, peer.delivered)
+                | self.watch(seat, from, Requested::of(&chain, from), peer.delivered)
         }))
     }
 
-    fn watch(&self, seat: Seat, from: u64, chain: Chain, delivered: u64) -> Process {
+    fn watch(&self, seat: Seat, from: u64, blocks: Requested, delivered: u64) -> Process {
         let decision = self.node.decision.clone();
-        let overdue = move |_| decision.send(ToDecision::Overdue(seat, from, chain, delivered));
+        let overdue = move |_| decision.send(ToDecision::Overdue(seat, from, blocks, delivered));
         self.node.clock().after(self.node.settings.fetch_timeout, overdue)
     }
 
-    fn overdue(&mut self, seat: Seat, from: u64, chain: Chain, delivered_before: u64) -> Process {
-        let missing = self.downloads.on(&chain, from).any(|wanted| wanted.stage == Stage::Asked(seat.1));
+    fn overdue(&mut self, seat: Seat, from: u64, blocks: Requested, delivered_before: u64) -> Process {
+        let missing = self.downloads.has(&blocks, Stage::Asked(seat.1));
         let Some(peer) = self.peer(seat).filter(|_| missing) else { return stop() };
         match peer.delivered {
             // It is busy with our earlier requests, which is no stall.
-            delivered if delivered > delivered_before => self.watch(seat, from, chain, delivered),
+            delivered if delivered > delivered_before => self.watch(seat, from, blocks, delivered),
             _ => {
                 peer.stalls += 1;
-                self.reopen(&chain, from, Stage::Asked(seat.1));
+                self.downloads.reopen(&blocks, Stage::Asked(seat.1));
                 self.ask_around(from)
             }
         }

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize, Serializer};
+
 use super::ConnectionId;
 use crate::consensus::{Chain, Point};
 
@@ -21,6 +23,24 @@ pub(super) struct Wanted {
     pub(super) stage: Stage,
     /// The peers that have been asked.
     pub(super) asked: Vec<ConnectionId>,
+}
+
+/// The blocks of one request, last first. Its timer outlasts the answer, and a chain in its place
+/// would keep all that a node syncs in that time in memory.
+#[derive(Clone, Deserialize)]
+pub(super) struct Requested(Box<[Point]>);
+
+impl Requested {
+    pub(super) fn of(chain: &Chain, from: u64) -> Self {
+        Self(chain.above(from - 1).map(Chain::point).collect())
+    }
+}
+
+/// As its chain is, which stored traces rely on.
+impl Serialize for Requested {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.first().copied().unwrap_or_default().hash.serialize(serializer)
+    }
 }
 
 /// The blocks off the current chain that the node knows of.
@@ -53,6 +73,20 @@ impl Downloads {
     pub(super) fn on<'a>(&'a mut self, chain: &'a Chain, from: u64) -> impl Iterator<Item = &'a mut Wanted> {
         let heights = Point::floor(from.min(chain.height() + 1))..Point::floor(chain.height() + 1);
         self.wanted.range_mut(heights).map(|(_, wanted)| wanted).filter(|wanted| chain.extends(&wanted.chain))
+    }
+
+    /// Whether one of `blocks` is at `stage`.
+    pub(super) fn has(&self, blocks: &Requested, stage: Stage) -> bool {
+        blocks.0.iter().any(|block| self.wanted.get(block).is_some_and(|wanted| wanted.stage == stage))
+    }
+
+    /// Opens those of `blocks` that are at `stage`.
+    pub(super) fn reopen(&mut self, blocks: &Requested, stage: Stage) {
+        for block in &blocks.0 {
+            if let Some(wanted) = self.wanted.get_mut(block).filter(|wanted| wanted.stage == stage) {
+                wanted.stage = Stage::Open;
+            }
+        }
     }
 
     pub(super) fn all(&mut self) -> impl Iterator<Item = &mut Wanted> {
