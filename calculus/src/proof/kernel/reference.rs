@@ -140,8 +140,10 @@ impl Table {
             return Err(Bound::Components(self.max_components));
         }
         let parts: Vec<Part> = bag.parts().collect();
-        let processes =
-            parts.iter().map(|&part| self.process(self.shape(part), &self.channels(part).to_vec()));
+        let processes = parts.iter().map(|&part| {
+            let channels: Vec<Channel> = self.channels(part).to_vec();
+            self.process(self.shape(part), &channels)
+        });
         let whole = parallel(processes.collect::<Result<Vec<Process>, Bound>>()?);
         // A script's receive takes any value, so one stands for all.
         let search = Search { inputs: vec![Message::new(Val::Integer(0))], size: FUEL, ..Search::default() };
