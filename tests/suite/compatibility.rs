@@ -1,6 +1,7 @@
 //! What releases have stored still opens, and a program does not change under its revision.
 
 use std::fs;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 
 use natcalc::network::{Network, Node};
@@ -13,6 +14,14 @@ use serde_json::Value;
 
 use crate::support::nodes::{Running, free_ports, number};
 use crate::support::{Folder, project};
+
+// Released types that have gained a cache keep their auto traits.
+const fn crosses_threads_and_panics<T: Send + Sync + UnwindSafe + RefUnwindSafe>() {}
+const _: () = crosses_threads_and_panics::<(
+    natcalc::explore::Problem,
+    natcalc::ouroboros::Draft,
+    NetworkProgram<Praos>,
+)>();
 
 fn fixtures(kind: &str) -> Vec<PathBuf> {
     let mut all: Vec<PathBuf> = fs::read_dir(project("tests/fixtures").join(kind))

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::OnceLock;
 
 use natcalc_calculus::{Shared, Value};
@@ -20,6 +21,10 @@ pub trait Attach: Value + Sync {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Attachment(Shared<Inner>);
+
+// Only its caches can change, and a panic leaves those whole.
+impl UnwindSafe for Attachment {}
+impl RefUnwindSafe for Attachment {}
 
 #[derive(Serialize, Deserialize)]
 struct Inner {

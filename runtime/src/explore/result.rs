@@ -1,6 +1,7 @@
 //! What a search has found.
 
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use natcalc_calculus::value::plain;
 
@@ -68,6 +69,10 @@ pub struct Livelock {
     /// Those of the loop.
     pub cycle: Vec<String>,
 }
+
+// Only caches in its values can change, and a panic leaves those whole.
+impl UnwindSafe for Livelock {}
+impl RefUnwindSafe for Livelock {}
 
 impl Exploration {
     /// Whether the search was complete and found nothing.
