@@ -27,7 +27,10 @@ fn a_long_chain_is_served_synced_and_checked_from_a_short_boot_message() {
         );
         assert!(matches!(wire.receive(2), Sync::IntersectFound(found, _) if found == chain[at].1));
     }
-    for (from, to) in [(0, 0), (100, 300), (2900, 2999), (2959, 2960), (2980, 2990)] {
+    // The search for each starts where the one before has ended.
+    for (from, to) in
+        [(0, 0), (100, 300), (301, 501), (502, 503), (1, 90), (2900, 2999), (2959, 2960), (2980, 2990)]
+    {
         wire.send(3, Fetch::RequestRange { range: (chain[from].1.clone(), chain[to].1.clone()) });
         assert!(matches!(wire.receive(3), Fetch::StartBatch));
         for (header, _) in &chain[from..=to] {

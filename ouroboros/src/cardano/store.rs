@@ -8,6 +8,7 @@
 //!
 //! Format 1 has no anchor and no transactions. It becomes format 2 with the first block that is added.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::ErrorKind;
@@ -227,16 +228,28 @@ impl Blocks {
             .ok_or_else(|| damaged(format_args!("at height {height}")))
     }
 
-    /// The height of `point`, if it is among the first `count` blocks.
-    pub(super) fn locate(&self, era: &Conway, point: SlotPoint, count: u64) -> Result<Option<u64>, Cause> {
-        let (mut low, mut high) = (1, count);
+    /// The height of `point`, if it is among the first `count` blocks. The search widens from `guess`.
+    pub(super) fn locate(
+        &self,
+        era: &Conway,
+        point: SlotPoint,
+        count: u64,
+        mut guess: Option<u64>,
+    ) -> Result<Option<u64>, Cause> {
+        let (mut low, mut high, mut stride) = (1, count, 1_u64);
         while low <= high {
-            let header = self.header(era, low.midpoint(high))?;
+            guess = guess.filter(|guess| (low..=high).contains(guess));
+            let header = self.header(era, guess.unwrap_or(low.midpoint(high)))?;
             match header.slot.cmp(&point.slot) {
-                std::cmp::Ordering::Less => low = header.number + 1,
-                std::cmp::Ordering::Greater => high = header.number - 1,
-                std::cmp::Ordering::Equal => return Ok((header.hash == point.hash).then_some(header.number)),
+                Ordering::Less => {
+                    (low, guess) = (header.number + 1, guess.and_then(|it| it.checked_add(stride)))
+                }
+                Ordering::Greater => {
+                    (high, guess) = (header.number - 1, guess.and_then(|it| it.checked_sub(stride)))
+                }
+                Ordering::Equal => return Ok((header.hash == point.hash).then_some(header.number)),
             }
+            stride = stride.saturating_mul(2);
         }
         Ok(None)
     }

@@ -213,7 +213,7 @@ impl Rules {
         let nonces = chain.nonces().tick(self.parameters(), header.slot).absorb(self.parameters(), header);
         match self
             .window
-            .filter(|&window| header.number > window && header.number.is_multiple_of(window / 4 + 1))
+            .filter(|&window| header.number > window && header.number.is_multiple_of(window / 2 + 1))
         {
             Some(window) => chain.shortened(window).push(header, nonces, body),
             None => chain.push(header, nonces, body),
@@ -283,7 +283,7 @@ impl Rules {
         header.memo.authentic.get_or_init(|| (self.identity, nonce));
     }
 
-    /// These rules for chains that keep only their last `blocks`, and up to a quarter more.
+    /// These rules for chains that keep only their last `blocks`, and up to half as many more.
     pub(crate) fn within(self, blocks: u64) -> Self {
         Self { window: Some(blocks), ..self }
     }

@@ -29,7 +29,11 @@ impl Archive<'_> {
     }
 
     /// The first of `points` that it has, with its height. It always has the origin.
-    pub(super) async fn locate(self, points: &[SlotPoint]) -> Result<Option<(SlotPoint, u64)>, Fault> {
+    pub(super) async fn locate(
+        self,
+        points: &[SlotPoint],
+        guess: Option<u64>,
+    ) -> Result<Option<(SlotPoint, u64)>, Fault> {
         /// A request may have 1,500 points, and an honest one has some twenty.
         const SEARCHES: usize = 128;
 
@@ -42,9 +46,10 @@ impl Archive<'_> {
         self.read(move |environment, blocks| {
             let find = |point: SlotPoint| match point == SlotPoint::default() {
                 true => Some(Ok((point, 0))),
-                false => {
-                    blocks.locate(&environment.era, point, height).transpose().map(|it| Ok((point, it?)))
-                }
+                false => blocks
+                    .locate(&environment.era, point, height, guess)
+                    .transpose()
+                    .map(|it| Ok((point, it?))),
             };
             old.into_iter().find_map(find).transpose()
         })

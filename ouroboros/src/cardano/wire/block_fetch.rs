@@ -82,6 +82,7 @@ pub(in crate::cardano) async fn client(mux: &Mux, mut line: Line<'_>) -> Result<
 }
 
 pub(in crate::cardano) async fn server(mux: &Mux, mut line: Line<'_>) -> Result<Infallible, Fault> {
+    let mut previous = None;
     loop {
         let message = mux.receive(BLOCK_FETCH, SMALL).await?;
         mux.set_running(BLOCK_FETCH, !matches!(message, Message::ClientDone));
@@ -91,6 +92,7 @@ pub(in crate::cardano) async fn server(mux: &Mux, mut line: Line<'_>) -> Result<
                     mux,
                     &mut line,
                     Range { from: from_wire(BLOCK_FETCH, from)?, to: from_wire(BLOCK_FETCH, to)? },
+                    &mut previous,
                 )
                 .await?;
             }
@@ -101,9 +103,18 @@ pub(in crate::cardano) async fn server(mux: &Mux, mut line: Line<'_>) -> Result<
 }
 
 /// A long range is looked up piece by piece, as fast as the peer reads: in the store, and then in the node.
-async fn stream(mux: &Mux, line: &mut Line<'_>, range: Range) -> Result<(), Fault> {
+/// `previous` has the heights of the last stored range, since a peer that syncs asks for as much again.
+async fn stream(
+    mux: &Mux,
+    line: &mut Line<'_>,
+    range: Range,
+    previous: &mut Option<(u64, u64)>,
+) -> Result<(), Fault> {
     let archive = Archive(&line.peers.environment);
-    let (first, last) = (archive.locate(&[range.from]).await?, archive.locate(&[range.to]).await?);
+    let first = archive.locate(&[range.from], previous.map(|(_, to)| to + 1)).await?;
+    let guess = first.zip(*previous).map(|((_, first), (from, to))| first + to.saturating_sub(from));
+    let last = archive.locate(&[range.to], guess).await?;
+    *previous = first.zip(last).map(|((_, first), (_, last))| (first, last));
     let mut blocks = match (first, last) {
         (Some((_, 1..)), None) => look_up(line, Range { from: range.to, ..range }).await?,
         (None, _) => look_up(line, range).await?,
@@ -128,7 +139,8 @@ async fn stream(mux: &Mux, line: &mut Line<'_>, range: Range) -> Result<(), Faul
             }
             next = stored + 1;
         }
-        blocks = match archive.headers(next - 1..=next - 1).await?.pop() {
+        let sent = if last.is_some() { None } else { archive.headers(next - 1..=next - 1).await?.pop() };
+        blocks = match sent {
             Some(sent) => after(line, &sent, range).await?,
             None => Vec::new(),
         };

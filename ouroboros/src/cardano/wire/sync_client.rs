@@ -25,12 +25,13 @@ use crate::node::{Outgoing, SyncReply, SyncRequest, ToSyncClient};
 type Message = chainsync::Message<HeaderContent>;
 
 const REPLY_TIME: Duration = Duration::from_secs(10);
+const LEAST_WAIT: Duration = Duration::from_secs(601);
 /// The most replies that are verified as one job.
 const TOGETHER: usize = 32;
 
 /// How long a peer may have no new header. It is drawn, so that connections do not all end at once.
 fn waiting_time() -> Duration {
-    Duration::from_secs(601 + getrandom::u64().unwrap_or(0) % 311)
+    LEAST_WAIT + Duration::from_secs(getrandom::u64().unwrap_or(0) % 311)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -111,7 +112,7 @@ impl Candidate {
                     let mut chains = environment.chain.subscribe();
                     // Nothing else is read meanwhile, so the wait must end.
                     let near = chains.wait_for(|chain| self.is_near(environment, chain, header));
-                    if timeout(waiting_time(), near).await.is_err() {
+                    if timeout(LEAST_WAIT, near).await.is_err() {
                         return refuse("its header stayed too far ahead of this node's chain");
                     }
                 }

@@ -97,7 +97,9 @@ impl Server<'_> {
     async fn intersect(&mut self, points: Vec<SlotPoint>) -> Result<Option<SlotPoint>, Fault> {
         let found = self.ask(points.clone()).await?;
         let before = points.iter().position(|&point| Some(point) == found).unwrap_or(points.len());
-        let Some((older, height)) = self.archive.locate(&points[..before]).await? else { return Ok(found) };
+        let Some((older, height)) = self.archive.locate(&points[..before], None).await? else {
+            return Ok(found);
+        };
         self.archived = Some(height);
         Ok(Some(older))
     }
@@ -105,7 +107,7 @@ impl Server<'_> {
     /// Answers as many of `count` requests as the store is needed for, and says how many are left.
     async fn catch_up(&mut self, mut count: usize) -> Result<usize, Fault> {
         if self.archived.is_none() {
-            let found = self.archive.locate(&[self.position]).await?;
+            let found = self.archive.locate(&[self.position], None).await?;
             self.archived = found.map(|(_, height)| height).filter(|&height| height < self.archive.height());
         }
         while let Some(height) = self.archived.filter(|_| count > 0) {
