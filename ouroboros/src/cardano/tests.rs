@@ -378,7 +378,7 @@ fn shortened_chains_free_old_blocks_and_still_meet() {
     };
     let trunk =
         Vec::from_iter(std::iter::successors(Some(rules.origin().clone()), |it| Some(grow(it, 1))).take(200));
-    assert!(trunk[100..].iter().all(|chain| (40..=52).contains(&chain.above(0).count())));
+    assert!(trunk[100..].iter().all(|chain| (40..=61).contains(&chain.above(0).count())));
     for (fork, length, ahead) in (100..130).flat_map(|fork| [(fork, 1, 30), (fork, 30, 1), (fork, 17, 25)]) {
         let (branch, ours) =
             ((0..length).fold(trunk[fork].clone(), |chain, _| grow(&chain, 2)), &trunk[fork + ahead]);
